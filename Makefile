@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: setup demo test test-install lint bench clean
+
+setup: .venv/.installed
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: setup
+	$(BIN)/testbed demo --out demo
+
+test: setup
+	$(BIN)/pytest -n auto -m "not install"
+
+test-install: setup
+	$(BIN)/pytest -m install
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: setup
+	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ONLY)
+
+clean:
+	rm -rf .venv demo dist .*_cache .hypothesis
