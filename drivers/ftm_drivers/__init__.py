@@ -1,0 +1,42 @@
+"""Device interfaces, session types and drivers: the ground floor of ftm-testbed.
+
+The names in `__all__` are what a lab's own driver is written against. Submodules are internal.
+"""
+
+from ftm_drivers.devices import (
+    Attenuator,
+    Context,
+    Device,
+    Driver,
+    Identity,
+    Initiator,
+    Limits,
+    Responder,
+    Switch,
+)
+from ftm_drivers.errors import DeviceError, DeviceFault, FtmError, InputError
+from ftm_drivers.session import Frame, Peer, RadioSettings, Schedule, SessionRequest, SessionResult
+from ftm_drivers.settings import Settings
+
+__all__ = [
+    "Attenuator",
+    "Context",
+    "Device",
+    "DeviceError",
+    "DeviceFault",
+    "Driver",
+    "Frame",
+    "FtmError",
+    "Identity",
+    "Initiator",
+    "InputError",
+    "Limits",
+    "Peer",
+    "RadioSettings",
+    "Responder",
+    "Schedule",
+    "SessionRequest",
+    "SessionResult",
+    "Settings",
+    "Switch",
+]

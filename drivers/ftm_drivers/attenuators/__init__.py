@@ -1,0 +1,1 @@
+"""Programmable attenuators, one module for each family."""

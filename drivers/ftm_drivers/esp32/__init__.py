@@ -1,0 +1,1 @@
+"""ESP32 radios over a serial port."""

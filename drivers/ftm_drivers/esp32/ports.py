@@ -1,0 +1,160 @@
+"""Find a board's serial port, at first and again after it has been away."""
+
+import glob
+import os
+import re
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+from pydantic import Field, model_validator
+from serial.tools import list_ports
+
+from ftm_drivers.devices import Context
+from ftm_drivers.errors import DeviceError
+from ftm_drivers.settings import Settings
+from ftm_drivers.transports.serial_lines import SerialLines
+
+T = TypeVar("T")
+
+# Espressif and Adafruit (native USB); Silicon Labs, WCH and FTDI (the bridges on development
+# boards). A port of any other vendor is only written to when it is named.
+_BOARD_VENDORS = (0x303A, 0x239A, 0x10C4, 0x1A86, 0x0403)
+_SEARCH_PAUSE_S = 0.1
+
+
+@dataclass(frozen=True)
+class UsbPort:
+    name: str
+    vendor: int
+    product: int | None
+    location: str | None
+    description: str
+
+    @property
+    def may_be_board(self) -> bool:
+        return self.vendor in _BOARD_VENDORS
+
+
+def usb_ports() -> list[UsbPort]:
+    """List USB serial ports. A location loses its interface part: `1-2.3:1.0` is `1-2.3`."""
+    return [
+        UsbPort(
+            port.device,
+            port.vid,
+            port.pid,
+            port.location and port.location.partition(":")[0],
+            port.description,
+        )
+        for port in sorted(list_ports.comports())
+        if port.vid is not None
+    ]
+
+
+def usb_port_of(name: str) -> UsbPort | None:
+    real_name = os.path.realpath(name)
+    return next((port for port in usb_ports() if port.name in (name, real_name)), None)
+
+
+def normal_mac(text: str) -> str:
+    """Return a MAC address in lower case with colons, or raise ValueError."""
+    digits = re.sub("[:-]", "", text.lower())
+    if not re.fullmatch("[0-9a-f]{12}", digits):
+        raise ValueError(f'should be a MAC address such as "7c:df:a1:00:11:22", not {text!r}')
+    return ":".join(re.findall("..", digits))
+
+
+class PortSettings(Settings):
+    """The keys that every ESP32 driver takes."""
+
+    port: str | None = Field(default=None, min_length=1)
+    usb_location: str | None = Field(default=None, min_length=1)
+    baud: int = Field(default=115200, gt=0)
+    responder_offset_cm: int = Field(default=0, ge=-32768, le=32767)
+    timeout_s: float = Field(default=1.5, gt=0, le=60)
+    session_limit_s: float | None = Field(default=None, ge=0.1, le=600)
+    reconnect_s: float = Field(default=30.0, ge=0, le=86400)
+
+    @property
+    def names_a_board(self) -> bool:
+        return bool(self.port or self.usb_location)
+
+    @model_validator(mode="after")
+    def _one_way_to_find_it(self) -> Self:
+        if not self.names_a_board:
+            ways = [
+                key for key in ("port", "usb_location", "mac") if key in type(self).model_fields
+            ]
+            raise ValueError(f"give {' or '.join(ways)}; `testbed devices` lists them")
+        if self.port and self.usb_location:
+            raise ValueError("give port or usb_location, not both")
+        return self
+
+
+class PortFinder:
+    """Opens the ports where a board could be, until one is accepted.
+
+    With `identifiable`, the greeting can tell one board from another, so a board that has been
+    away is also sought on every other port of its USB kind.
+    """
+
+    def __init__(self, settings: PortSettings, context: Context, *, identifiable: bool) -> None:
+        self._settings = settings
+        self._context = context
+        self._identifiable = identifiable
+        self._last_seen: UsbPort | None = None
+
+    def remember(self, name: str) -> None:
+        self._last_seen = usb_port_of(name) or self._last_seen
+
+    def connect(self, greet: Callable[[SerialLines], T], wait_s: float = 0.0) -> T:
+        """Return what `greet` makes of the first port for which it raises no DeviceError."""
+        deadline = time.monotonic() + wait_s
+        while True:
+            problems = []
+            for name in self._candidates():
+                try:
+                    return self._try(name, greet)
+                except DeviceError as error:
+                    problems.append(error.problem)
+            if time.monotonic() >= deadline:
+                waited = f"it did not come back within {wait_s:g} s: " if wait_s else ""
+                found = "\n".join(problems) or (
+                    "no serial port fits; plug the board in, and look for it with `testbed devices`"
+                )
+                raise DeviceError(self._context.name, waited + found)
+            time.sleep(_SEARCH_PAUSE_S)
+
+    def _try(self, name: str, greet: Callable[[SerialLines], T]) -> T:
+        lines = SerialLines(name, self._settings.baud, self._context)
+        try:
+            greeted = greet(lines)
+        except BaseException:
+            lines.close()
+            raise
+        self.remember(name)
+        return greeted
+
+    def _candidates(self) -> list[str]:
+        port, location, last = self._settings.port, self._settings.usb_location, self._last_seen
+        ports = usb_ports()
+        if location:
+            return [usb.name for usb in ports if usb.location == location.partition(":")[0]]
+        if port is None:
+            names = [usb.name for usb in ports if usb.may_be_board]
+        elif "*" in port and "://" not in port:
+            names = sorted(glob.glob(port))  # noqa: PTH207 - the pattern is absolute
+        else:
+            names = [port]
+        if last is not None:
+            same_socket = [
+                usb.name for usb in ports if last.location and usb.location == last.location
+            ]
+            if self._identifiable:
+                kind = (last.vendor, last.product)
+                alike = [usb.name for usb in ports if (usb.vendor, usb.product) == kind]
+                names = same_socket + names + alike
+            elif last.location:
+                names = same_socket  # Its old name may now be another board's.
+        return list(dict.fromkeys(names))

@@ -1,0 +1,28 @@
+"""Find drivers by entry point, so that a lab can add its own."""
+
+from functools import cache
+from importlib.metadata import entry_points
+
+from ftm_drivers.devices import Driver
+from ftm_drivers.errors import InputError
+from ftm_drivers.settings import nearest
+
+GROUP = "ftm_testbed.drivers"
+
+
+@cache
+def find_driver(name: str) -> Driver:
+    """Import and return the driver that a rig file calls `name`."""
+    offered = entry_points(group=GROUP)
+    if name not in offered.names:
+        raise InputError(f"no driver {name!r} is installed; {nearest(name, offered.names)}")
+    entry = offered[name]
+    try:
+        driver = entry.load()
+    except (ImportError, AttributeError) as error:
+        raise InputError(
+            f"the driver {name!r} ({entry.value}) cannot be loaded: {error}; reinstall its package"
+        ) from error
+    if not isinstance(driver, Driver):
+        raise InputError(f"the entry point {entry.value} should be an ftm_drivers.Driver")
+    return driver

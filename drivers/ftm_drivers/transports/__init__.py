@@ -1,0 +1,1 @@
+"""Carriers of bytes and lines, shared by the drivers."""

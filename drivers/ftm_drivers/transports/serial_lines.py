@@ -1,0 +1,127 @@
+"""Lines over a serial port, or over anything that pyserial has a URL for."""
+
+import errno
+import io
+import os
+import select
+import sys
+import time
+from collections import deque
+from contextlib import suppress
+
+import serial
+
+from ftm_drivers.devices import Context
+from ftm_drivers.errors import DeviceError, DeviceFault
+
+_POLL_S = 0.02
+_LONGEST_LINE = 4096
+_WRITE_TIMEOUT_S = 2.0
+
+
+class SerialLines:
+    """An open port.
+
+    On an ESP32's native USB console a falling RTS reboots the chip. So DTR and RTS stay as
+    opening left them, also after closing, and only `pulse_reset` moves them.
+    """
+
+    def __init__(self, port: str, baud: int, context: Context) -> None:
+        self.port = port
+        self._context = context
+        self._lines: deque[bytes] = deque()
+        self._partial = b""
+        try:
+            self._serial = serial.serial_for_url(port, baud, timeout=0, exclusive=True)
+        except (OSError, ValueError) as error:
+            raise open_error(context.name, port, error) from error
+        self._descriptor: int | None = None
+        try:
+            self._descriptor = self._serial.fileno()
+        except io.UnsupportedOperation:  # Windows and rfc2217:// have nothing to select on.
+            self._serial.timeout = _POLL_S
+        else:
+            self._serial.write_timeout = _WRITE_TIMEOUT_S
+            _keep_lines_up_on_close(self._descriptor)
+
+    def send(self, line: bytes) -> None:
+        self._transcribe(">", line)
+        try:
+            self._serial.write(line)
+        except OSError as error:
+            raise self._lost(error) from error
+
+    def receive(self, deadline: float) -> bytes | None:
+        """Return the next line without its end, or None at `deadline` (time.monotonic)."""
+        while not self._lines:
+            remaining_s = deadline - time.monotonic()
+            if remaining_s <= 0:
+                return None
+            data = self._read(remaining_s)
+            self._transcribe("<", data)
+            *whole, partial = (self._partial + data).split(b"\n")
+            self._partial = partial[-_LONGEST_LINE:]
+            self._lines.extend(line.rstrip(b"\r") for line in whole)
+        return self._lines.popleft()
+
+    def pulse_reset(self) -> None:
+        """Reboot the board into its application: RTS falls while DTR is low."""
+        # A pty has no such lines, and a native USB port vanishes as the chip resets.
+        with suppress(OSError):
+            self._serial.dtr = False
+            self._serial.rts = True
+            time.sleep(0.1)
+            self._serial.rts = False
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._serial.close()
+
+    def _read(self, wait_s: float) -> bytes:
+        try:
+            if self._descriptor is None:
+                return self._serial.read(self._serial.in_waiting or 1)
+            ready, _, _ = select.select([self._descriptor], [], [], wait_s)
+            return self._serial.read(65536) if ready else b""
+        except OSError as error:
+            raise self._lost(error) from error
+
+    def _transcribe(self, direction: str, data: bytes) -> None:
+        if data and self._context.transcript is not None:
+            with self._context.transcript.open("a", encoding="ascii") as file:
+                file.write(f"{time.time():.3f} {direction} {data!r}\n")
+
+    def _lost(self, error: OSError) -> DeviceFault:
+        problem = f"{self.port} went away ({error}); check the USB cable"
+        return DeviceFault(self._context.name, "disconnected", problem)
+
+
+def _keep_lines_up_on_close(descriptor: int) -> None:
+    if sys.platform != "win32" and os.isatty(descriptor):
+        import termios
+
+        with suppress(termios.error):
+            attributes = termios.tcgetattr(descriptor)
+            attributes[2] &= ~termios.HUPCL
+            termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
+
+
+def open_error(device: str, port: str, error: Exception) -> DeviceError:
+    """Turn pyserial's failure to open a port into advice."""
+    code = getattr(error, "errno", None)
+    if code in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in str(error):
+        return DeviceError(
+            device,
+            f"{port} is busy; close the program that holds it: a serial monitor, another "
+            f"campaign or ModemManager (`fuser -v {port}` names it)",
+        )
+    if code in (errno.EACCES, errno.EPERM):
+        return DeviceError(
+            device,
+            f"no permission to open {port}; join the group that owns it "
+            "(`sudo usermod -aG dialout $USER`) and log in again",
+        )
+    reason = "does not exist" if code == errno.ENOENT else f"cannot be opened ({error})"
+    return DeviceError(
+        device, f"{port} {reason}; plug the board in, and look for it with `testbed devices`"
+    )
