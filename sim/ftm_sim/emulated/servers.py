@@ -1,0 +1,118 @@
+"""Put a stand-in behind a pseudo-terminal, a loopback socket or a loopback HTTP server."""
+
+import os
+import re
+import select
+import socketserver
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from http.server import BaseHTTPRequestHandler
+from typing import Protocol
+
+_POLL_S = 0.02
+_LONGEST_LINE = 4096
+
+
+class LineDevice(Protocol):
+    def greeting(self) -> bytes:
+        """What the device sends unasked, when it is switched on or connected to."""
+
+    def answer(self, line: bytes) -> bytes: ...
+
+
+def _converse(
+    device: LineDevice,
+    descriptor: int,
+    receive: Callable[[int], bytes],
+    send: Callable[[bytes], int],
+    stopping: threading.Event,
+) -> None:
+    """Answer lines that end in CR, LF or both, on a descriptor that does not block."""
+    unread, unsent = b"", device.greeting()
+    while not stopping.is_set():
+        writers = [descriptor] if unsent else []
+        readable, writable, _ = select.select([descriptor], writers, [], _POLL_S)
+        with suppress(BlockingIOError):
+            if writable:
+                unsent = unsent[send(unsent) :]
+            if readable:
+                if not (data := receive(4096)):
+                    return
+                *lines, unread = re.split(rb"[\r\n]", unread[-_LONGEST_LINE:] + data)
+                unsent += b"".join(device.answer(line) for line in lines if line)
+
+
+@contextmanager
+def serve_pty(device: LineDevice) -> Iterator[str]:
+    """Yield the name of a serial port with the device on its other end."""
+    import tty
+
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    os.set_blocking(master, False)
+    stopping = threading.Event()
+    ends = (lambda count: os.read(master, count), lambda data: os.write(master, data))
+    thread = threading.Thread(target=_converse, args=(device, master, *ends, stopping), daemon=True)
+    thread.start()
+    try:
+        yield os.ttyname(slave)
+    finally:
+        stopping.set()
+        thread.join()
+        os.close(master)
+        os.close(slave)
+
+
+@contextmanager
+def _listen(handler: type[socketserver.BaseRequestHandler], scheme: str) -> Iterator[str]:
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), handler) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, args=(_POLL_S,), daemon=True).start()
+        try:
+            yield f"{scheme}://127.0.0.1:{server.server_address[1]}"
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def serve_tcp(device: LineDevice, scheme: str) -> Iterator[str]:
+    """Yield `scheme://127.0.0.1:PORT`, where the device answers."""
+    stopping = threading.Event()
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self) -> None:
+            peer = self.request
+            peer.setblocking(False)
+            with suppress(ConnectionError):
+                _converse(device, peer.fileno(), peer.recv, peer.send, stopping)
+
+    with _listen(Handler, scheme) as address:
+        try:
+            yield address
+        finally:
+            stopping.set()
+
+
+def serve_serial(device: LineDevice) -> AbstractContextManager[str]:
+    """A pty where there are any, else a socket that pyserial takes for a port."""
+    return serve_tcp(device, "socket") if sys.platform == "win32" else serve_pty(device)
+
+
+def serve_http(device: LineDevice) -> AbstractContextManager[str]:
+    """Yield `http://127.0.0.1:PORT`, where the path of a GET is a line for the device."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            body = device.answer(self.path[1:].encode("latin-1")).rstrip()
+            with suppress(ConnectionError):
+                self.send_response(200)
+                self.send_header("Content-Length", str(len(body)))
+                self.end_headers()
+                self.wfile.write(body)
+
+        def log_message(self, format: str, *args: object) -> None:
+            """Keep requests off the user's terminal."""
+
+    return _listen(Handler, "http")

@@ -1,0 +1,1 @@
+"""Ranging error models: their distributions, their file format, and drawing from them."""

@@ -1,0 +1,123 @@
+"""The families of distribution that a level's error can follow.
+
+Each is a CDF and a way to turn standard normal draws into its own. Parameters are named and
+ordered as in scipy.stats, whose generic machinery is too slow to fit and draw with.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from ftm_sim.arrays import Floats
+
+Parameters = Sequence[float]
+
+
+@dataclass(frozen=True)
+class Family:
+    """`mass(x, parameters, side)` is the CDF for side +1, and the upper tail for side -1."""
+
+    name: str
+    parameters: tuple[str, ...]
+    positive: tuple[str, ...]
+    mass: Callable[[Floats, Parameters, int], Floats]
+    from_normal: Callable[[Floats, Parameters], Floats]
+
+    def cdf(self, x: Floats, parameters: Parameters) -> Floats:
+        return self.mass(x, parameters, 1)
+
+    def between(self, low: Floats, high: Floats, parameters: Parameters) -> Floats:
+        """The probability of each interval, taken from its nearer tail to keep its digits."""
+        below = self.mass(high, parameters, 1)
+        result = below - self.mass(low, parameters, 1)
+        far = below > 0.999
+        if far.any():
+            result[far] = self.mass(low[far], parameters, -1) - self.mass(high[far], parameters, -1)
+        return result
+
+
+def _normal_mass(x: Floats, parameters: Parameters, side: int) -> Floats:
+    loc, scale = parameters
+    return ndtr(side * (x - loc) / scale)
+
+
+def _normal_draw(z: Floats, parameters: Parameters) -> Floats:
+    loc, scale = parameters
+    return loc + scale * z
+
+
+def _johnson_mass(x: Floats, parameters: Parameters, side: int) -> Floats:
+    gamma, delta, xi, lambda_ = parameters
+    return ndtr(side * (gamma + delta * np.arcsinh((x - xi) / lambda_)))
+
+
+def _johnson_draw(z: Floats, parameters: Parameters) -> Floats:
+    gamma, delta, xi, lambda_ = parameters
+    return xi + lambda_ * np.sinh((z - gamma) / delta)
+
+
+def _exponnorm_mass(x: Floats, parameters: Parameters, side: int) -> Floats:
+    k, loc, scale = parameters
+    z = (x - loc) / scale
+    delayed = np.exp(0.5 / k**2 - z / k + log_ndtr(z - 1 / k))
+    mass: Floats = np.clip(ndtr(side * z) - side * delayed, 0.0, 1.0)
+    return mass
+
+
+def _exponnorm_draw(z: Floats, parameters: Parameters) -> Floats:
+    k, loc, scale = parameters
+    low = loc + scale * z
+    return _invert(_exponnorm_mass, z, parameters, low, low + scale * (10 + 100 * k))
+
+
+def _mixture_mass(x: Floats, parameters: Parameters, side: int) -> Floats:
+    weight = parameters[0]
+    first, second = _normal_mass(x, parameters[1:3], side), _normal_mass(x, parameters[3:], side)
+    return weight * first + (1 - weight) * second
+
+
+def _mixture_draw(z: Floats, parameters: Parameters) -> Floats:
+    first, second = _normal_draw(z, parameters[1:3]), _normal_draw(z, parameters[3:])
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    return _invert(_mixture_mass, z, parameters, low, high)
+
+
+def _invert(
+    mass: Callable[[Floats, Parameters, int], Floats],
+    z: Floats,
+    parameters: Parameters,
+    low: Floats,
+    high: Floats,
+) -> Floats:
+    """Bisect for the quantiles that the standard normal has at `z`."""
+    tail = ndtr(-np.abs(z))
+    for _ in range(48):
+        middle = (low + high) / 2
+        short = np.where(
+            z < 0, mass(middle, parameters, 1) < tail, mass(middle, parameters, -1) > tail
+        )
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return (low + high) / 2
+
+
+NORMAL = Family("normal", ("loc_ps", "scale_ps"), ("scale_ps",), _normal_mass, _normal_draw)
+EXPONNORM = Family(
+    "exponnorm", ("k", "loc_ps", "scale_ps"), ("k", "scale_ps"), _exponnorm_mass, _exponnorm_draw
+)
+JOHNSON_SU = Family(
+    "johnson_su",
+    ("gamma", "delta", "xi_ps", "lambda_ps"),
+    ("delta", "lambda_ps"),
+    _johnson_mass,
+    _johnson_draw,
+)
+MIXTURE = Family(
+    "mixture",
+    ("weight", "loc1_ps", "scale1_ps", "loc2_ps", "scale2_ps"),
+    ("weight", "scale1_ps", "scale2_ps"),
+    _mixture_mass,
+    _mixture_draw,
+)
+FAMILIES = {family.name: family for family in (NORMAL, EXPONNORM, JOHNSON_SU, MIXTURE)}

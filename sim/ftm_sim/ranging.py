@@ -1,0 +1,63 @@
+"""One simulated FTM session. The emulated rig and the simulated rig both come here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftm_drivers.session import Frame, Schedule, SessionResult
+from ftm_sim.arrays import Integers
+from ftm_sim.clock import Clock, timestamps_ps
+from ftm_sim.errors.sampler import Sampler
+
+# t3 - t2 in ESP32 logs: the length of an FTM frame and the gap before its ACK.
+_TURNAROUND_PS = (104e6, 119e6)
+FAILED = SessionResult(status="no_response")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link:
+    """Two radios and what lies between them."""
+
+    power_dbm: float
+    true_rtt_ps: float
+    errors: Sampler
+    initiator_clock: Clock
+    responder_clock: Clock
+
+
+def simulate_session(
+    link: Link, schedule: Schedule, start_s: float, rng: np.random.Generator
+) -> SessionResult:
+    """Range once. n frames give n - 1 RTTs, less those that are lost."""
+    if rng.random() < link.errors.failure_rate(link.power_dbm):
+        return FAILED
+    exchanges = max(schedule.bursts * schedule.frames_per_burst - 1, 1)
+    kept = np.flatnonzero(rng.random(exchanges) >= link.errors.frame_loss_rate(link.power_dbm))
+    if not kept.size:
+        return FAILED
+    rssi_dbm = np.rint(rng.normal(link.power_dbm, link.errors.rssi_std_db, kept.size))
+    stamps = _exchange_timestamps(link, schedule, kept, start_s, rng)
+    tokens = kept % 255 + 1
+    rows = zip(tokens.tolist(), rssi_dbm.tolist(), *stamps.tolist(), strict=True)
+    return SessionResult(frames=tuple(Frame(*row) for row in rows))
+
+
+def _exchange_timestamps(
+    link: Link, schedule: Schedule, exchanges: Integers, start_s: float, rng: np.random.Generator
+) -> Integers:
+    """Return t1..t4, one row each, for the exchanges at these places in the schedule.
+
+    The clocks' offset and drift show in t1 against t2. They add nothing to the RTT: a measured
+    error already holds the drift over one turnaround, and it is counted once.
+    """
+    step_ps = link.errors.step_ps
+    burst, place = np.divmod(exchanges, schedule.frames_per_burst)
+    slot = place + rng.uniform(0, 0.5, exchanges.size)
+    sent_ps = (
+        schedule.start_delay_s + burst * schedule.period_s + slot * schedule.frame_gap_s
+    ) * 1e12
+    turnaround = np.rint(rng.uniform(*_TURNAROUND_PS, exchanges.size) / step_ps).astype(np.int64)
+    t1 = link.responder_clock.ticks(start_s, sent_ps, step_ps)
+    t2 = link.initiator_clock.ticks(start_s, sent_ps + link.true_rtt_ps / 2, step_ps)
+    t4 = t1 + turnaround + link.errors.rtt_steps(link.true_rtt_ps, link.power_dbm, t1.size, rng)
+    return timestamps_ps(np.array([t1, t2, t2 + turnaround, t4]), step_ps)
