@@ -1,0 +1,72 @@
+"""A hardware-in-the-loop testbed controller for Wi-Fi Fine Timing Measurement.
+
+The names in `__all__` are public, and docs/python.md describes them. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ftm_drivers.errors import DeviceError, FtmError, InputError
+    from ftm_sim.errors.files import load_model
+    from ftm_testbed.analysis.fitting import fit
+    from ftm_testbed.analysis.replaying import replay
+    from ftm_testbed.analysis.summary import info
+    from ftm_testbed.campaign.preview import dry_run
+    from ftm_testbed.campaign.runner import run
+    from ftm_testbed.campaign.starters import init
+    from ftm_testbed.capture.export import export
+    from ftm_testbed.capture.importers.importing import import_files
+    from ftm_testbed.capture.opening import open_capture
+    from ftm_testbed.capture.reader import Capture
+    from ftm_testbed.loop import demo
+    from ftm_testbed.report.reporting import compare
+
+# Each name is imported on first use, which keeps numpy and the rest off the start-up path.
+_HOMES = {
+    "Capture": "ftm_testbed.capture.reader",
+    "DeviceError": "ftm_drivers.errors",
+    "FtmError": "ftm_drivers.errors",
+    "InputError": "ftm_drivers.errors",
+    "compare": "ftm_testbed.report.reporting",
+    "demo": "ftm_testbed.loop",
+    "dry_run": "ftm_testbed.campaign.preview",
+    "export": "ftm_testbed.capture.export",
+    "fit": "ftm_testbed.analysis.fitting",
+    "import_files": "ftm_testbed.capture.importers.importing",
+    "info": "ftm_testbed.analysis.summary",
+    "init": "ftm_testbed.campaign.starters",
+    "load_model": "ftm_sim.errors.files",
+    "open_capture": "ftm_testbed.capture.opening",
+    "replay": "ftm_testbed.analysis.replaying",
+    "run": "ftm_testbed.campaign.runner",
+}
+
+__all__ = [
+    "Capture",
+    "DeviceError",
+    "FtmError",
+    "InputError",
+    "compare",
+    "demo",
+    "dry_run",
+    "export",
+    "fit",
+    "import_files",
+    "info",
+    "init",
+    "load_model",
+    "open_capture",
+    "replay",
+    "run",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,3 @@
+from ftm_testbed.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""From captures to summaries, error models, replays and comparisons."""

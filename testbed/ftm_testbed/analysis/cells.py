@@ -1,0 +1,71 @@
+"""A sample as counts in cells, so that quantised values are treated as the intervals they are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ftm_sim.arrays import Floats
+from ftm_testbed.analysis.observations import Sample
+
+_CELLS_PER_SCALE = 32
+_CELLS_PER_STEP = 16
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Each value stands for an interval of `width` round its cell's centre."""
+
+    centres: Floats
+    width: float
+    by_session: "csr_array[np.float64]"
+
+    @property
+    def counts(self) -> Floats:
+        return np.asarray(self.by_session.sum(axis=0), dtype=np.float64)
+
+    @property
+    def edges(self) -> Floats:
+        return np.unique([self.centres - self.width / 2, self.centres + self.width / 2])
+
+    def cdf(self, x: Floats, counts: Floats) -> Floats:
+        """The CDF of `counts`, with each cell's mass spread evenly over its interval."""
+        mass = np.concatenate([[0.0], np.cumsum(counts)])
+        offsets = self.centres - self.centres[0]
+        moment = np.concatenate([[0.0], np.cumsum(counts * offsets)])
+        x = x - self.centres[0]
+        passed = np.searchsorted(offsets, x - self.width / 2)
+        begun = np.searchsorted(offsets, x + self.width / 2)
+        inside = (mass[begun] - mass[passed]) * (x + self.width / 2)
+        partial = (inside - (moment[begun] - moment[passed])) / self.width
+        result: Floats = np.clip((mass[passed] + partial) / mass[-1], 0, 1)
+        return result
+
+    def quantiles(self, probabilities: Floats, counts: Floats) -> Floats:
+        edges = self.edges
+        return np.interp(probabilities, np.maximum.accumulate(self.cdf(edges, counts)), edges)
+
+
+def robust_scale(values: Floats) -> float:
+    """The standard deviation, but no more than a normal with these outer deciles would have."""
+    low, high = np.quantile(values, [0.1, 0.9])
+    std = float(values.std())
+    return min(std, float(high - low) / 2.563) if high - low > 8 else std
+
+
+def to_cells(sample: Sample, step_ps: float | None) -> Cells:
+    """Use the step as the cells' width, or else cells that are narrow against the spread."""
+    values = sample.values_ps
+    grain = robust_scale(values) / _CELLS_PER_SCALE
+    coarse = step_ps is not None and step_ps > grain
+    if step_ps is not None and coarse:
+        grain = max(grain, step_ps / _CELLS_PER_STEP)
+    grain = max(grain, 1.0)
+    origin = float(values[0])
+    places, cell = np.unique(np.rint((values - origin) / grain), return_inverse=True)
+    counts = csr_array(
+        (np.ones(values.size), (sample.session, cell)), shape=(sample.clusters, places.size)
+    )
+    if step_ps is not None and coarse:
+        return Cells(np.bincount(cell, values) / np.bincount(cell), step_ps, counts)
+    return Cells(origin + places * grain, grain, counts)

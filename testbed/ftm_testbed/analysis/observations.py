@@ -1,0 +1,143 @@
+"""A capture as the statistics see it: arrays by session and by frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftm_drivers.session import OK
+from ftm_drivers.timing import ESP32_STEP_PS, METRES_PER_RTT_PS
+from ftm_sim.arrays import Floats, Integers, Mask
+from ftm_testbed.capture.reader import Capture, floats, session_of_frames
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """Some sessions' frames. `session` numbers the `clusters` sessions that have any, from 0."""
+
+    values_ps: Floats
+    session: Integers
+    clusters: int
+    sessions: int
+    failed: int
+
+    def sums(self, weights: Floats | None = None) -> Floats:
+        """Sum a value over each session's frames; by default, count them."""
+        return np.bincount(self.session, weights, self.clusters).astype(np.float64)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observations:
+    """NaN is unknown. The frames are those that have an RTT."""
+
+    # By session:
+    failed: Mask
+    power_dbm: Floats
+    expected_dbm: Floats
+    bandwidth_mhz: Floats
+    true_rtt_ps: Floats
+    frames_requested: Floats
+    # By frame:
+    session: Integers
+    rtt_ps: Floats
+    rssi_dbm: Floats
+    #: The grid that RTTs lie on, if any.
+    step_ps: float | None
+
+    @property
+    def frames_per_session(self) -> Integers:
+        return np.bincount(self.session, minlength=len(self.failed))
+
+    @property
+    def has_truth(self) -> bool:
+        return bool(np.isfinite(self.true_rtt_ps[self.session]).any())
+
+    def sample(self, chosen: Mask, reference_ps: float | None = None) -> Sample:
+        """Return the chosen sessions' RTT less `reference_ps`, or by default less the truth."""
+        if reference_ps is None:
+            chosen = chosen & np.isfinite(self.true_rtt_ps)
+        kept = chosen[self.session]
+        session = self.session[kept]
+        origin_ps = self.true_rtt_ps[session] if reference_ps is None else reference_ps
+        present, numbers = np.unique(session, return_inverse=True)
+        return Sample(
+            values_ps=self.rtt_ps[kept] - origin_ps,
+            session=numbers,
+            clusters=len(present),
+            sessions=int(chosen.sum()),
+            failed=int(self.failed[chosen].sum()),
+        )
+
+
+def observe(capture: Capture) -> Observations:
+    sessions = capture.sessions
+    rtt_ps = floats(capture.frames, "rtt_ps")
+    timed = np.isfinite(rtt_ps)
+    session, rssi_dbm = session_of_frames(capture), floats(capture.frames, "rssi_dbm")
+    return Observations(
+        failed=np.array([status != OK for status in sessions["status"].to_pylist()], dtype=bool),
+        power_dbm=_session_powers(capture, session, rssi_dbm),
+        expected_dbm=floats(sessions, "expected_rssi_dbm"),
+        bandwidth_mhz=floats(sessions, "bandwidth_mhz"),
+        true_rtt_ps=floats(sessions, "true_distance_m") / METRES_PER_RTT_PS,
+        frames_requested=floats(sessions, "frames_requested"),
+        session=session[timed],
+        rtt_ps=rtt_ps[timed],
+        rssi_dbm=rssi_dbm[timed],
+        step_ps=find_step(rtt_ps[timed], session[timed]),
+    )
+
+
+def group_means(values: Floats, group: Integers, groups: int) -> Floats:
+    """Average the known values of each group. A group with none gets NaN."""
+    known = np.isfinite(values)
+    counts = np.bincount(group[known], minlength=groups)
+    sums = np.bincount(group[known], values[known], groups)
+    means = np.full(groups, np.nan)
+    np.divide(sums, counts, out=means, where=counts > 0)
+    return means
+
+
+def _session_powers(capture: Capture, session: Integers, rssi_dbm: Floats) -> Floats:
+    """Return each session's received power.
+
+    In a campaign that is the mean over its point, which gives failed sessions a power too. A point
+    where nothing got through takes its budget, shifted as the others' measurements are.
+    """
+    sessions = capture.sessions
+    own = group_means(rssi_dbm, session, sessions.num_rows)
+    own = np.where(np.isnan(own), floats(sessions, "device_rssi_dbm"), own)
+    expected = floats(sessions, "expected_rssi_dbm")
+    points, point = np.unique(sessions["point"].to_numpy(), return_inverse=True)
+    pooled = group_means(own, point, len(points))[point]
+    budgeted = expected + (budget_offset_db(pooled, expected) or 0.0)
+    return np.where(np.isnan(expected), own, np.where(np.isnan(pooled), budgeted, pooled))
+
+
+def budget_offset_db(power_dbm: Floats, expected_dbm: Floats) -> float | None:
+    """How far measured power typically lies above the link budget."""
+    offsets = (power_dbm - expected_dbm)[np.isfinite(power_dbm - expected_dbm)]
+    return float(np.median(offsets)) if offsets.size else None
+
+
+def find_step(rtt_ps: Floats, session: Integers) -> float | None:
+    """Find the grid that RTTs move on within a session, allowing for rounding to picoseconds."""
+    moves = np.abs(np.diff(rtt_ps))[np.diff(session) == 0]
+    moves = moves[moves > 8]
+    if moves.size < 8:
+        return None
+    guesses = [
+        _refined(moves, smallest) for smallest in np.quantile(moves, [0, 0.02], method="lower")
+    ]
+    steps = [step for step in (ESP32_STEP_PS, *guesses) if _on_grid(moves, step)]
+    # Values on a grid are also on every finer one that divides it.
+    return next((step for step in steps if step > max(steps) / 1.5), None)
+
+
+def _refined(moves: Floats, one_step: float) -> float:
+    near = moves[moves < 20.5 * one_step]
+    multiples = np.maximum(np.rint(near / one_step), 1)
+    return round(float(multiples @ near / (multiples @ multiples)), 1)
+
+
+def _on_grid(moves: Floats, step: float) -> bool:
+    return bool(np.cos(2 * np.pi * moves / step).mean() > 0.85)

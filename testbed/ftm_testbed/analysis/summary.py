@@ -1,0 +1,169 @@
+"""What a capture holds, and what to beware of."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ftm_drivers.session import OK
+from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_sim.arrays import Floats
+from ftm_testbed.analysis.levels import choose_bands
+from ftm_testbed.analysis.observations import Observations, observe
+from ftm_testbed.capture.opening import CaptureLike, open_capture
+from ftm_testbed.capture.reader import Capture, floats
+from ftm_testbed.phrases import count, tally
+
+_ROUTINE_EVENTS = ("responder_started",)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The mean and the sample standard deviation, which one value does not have."""
+
+    mean: float
+    std: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevelSummary:
+    rssi_dbm: float
+    bandwidth_mhz: int | None
+    sessions: int
+    failed_sessions: int
+    frames: int
+    rtt_ps: Moments | None
+    error_m: Moments | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """`sessions` includes the failed ones. `failures` counts them by reason, `events` by kind."""
+
+    capture: str
+    name: str | None
+    source: str
+    complete: bool
+    created_at: str
+    seed: int | None
+    devices: dict[str, Any]
+    sessions: int
+    failed_sessions: int
+    failures: dict[str, int]
+    frames: int
+    rtt_ps: Moments | None
+    error_m: Moments | None
+    rssi_dbm: Moments | None
+    step_ps: float | None
+    levels: list[LevelSummary]
+    events: dict[str, int]
+    warnings: list[str]
+
+
+def info(capture: CaptureLike) -> Summary:
+    """Summarise a capture."""
+    capture = open_capture(capture)
+    seen = observe(capture)
+    statuses = Counter(capture.sessions["status"].to_pylist())
+    failures = {status: number for status, number in statuses.most_common() if status != OK}
+    events = dict(Counter(capture.events["kind"].to_pylist()).most_common())
+    error_m = (seen.rtt_ps - seen.true_rtt_ps[seen.session]) * METRES_PER_RTT_PS
+    levels = []
+    for band in choose_bands([seen]):
+        chosen = band.select(seen)
+        frames = chosen[seen.session]
+        levels.append(
+            LevelSummary(
+                rssi_dbm=round(float(seen.power_dbm[chosen].mean()), 2),
+                bandwidth_mhz=band.bandwidth_mhz,
+                sessions=int(chosen.sum()),
+                failed_sessions=int(seen.failed[chosen].sum()),
+                frames=int(frames.sum()),
+                rtt_ps=_moments(seen.rtt_ps[frames]),
+                error_m=_moments(error_m[frames]),
+            )
+        )
+    return Summary(
+        capture=capture.name,
+        name=capture.provenance.get("name") or None,
+        source=capture.source,
+        complete=capture.complete,
+        created_at=capture.provenance["created_at"],
+        seed=capture.provenance.get("seed"),
+        devices=capture.runs[-1]["setup"]["devices"] if capture.runs else {},
+        sessions=capture.sessions.num_rows,
+        failed_sessions=sum(failures.values()),
+        failures=failures,
+        frames=capture.frames.num_rows,
+        rtt_ps=_moments(seen.rtt_ps),
+        error_m=_moments(error_m),
+        rssi_dbm=_moments(floats(capture.frames, "rssi_dbm")),
+        step_ps=seen.step_ps,
+        levels=levels,
+        events=events,
+        warnings=[
+            *_incomplete(capture),
+            *capture.provenance.get("notes", []),
+            *_session_warnings(capture, failures, events),
+            *_frame_warnings(capture, seen),
+        ],
+    )
+
+
+def _moments(values: Floats) -> Moments | None:
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return None
+    return Moments(float(values.mean()), float(values.std(ddof=1)) if values.size > 1 else None)
+
+
+def _incomplete(capture: Capture) -> list[str]:
+    if capture.complete:
+        return []
+    if "planned_sessions" not in capture.provenance:
+        return ["incomplete: it was made from an incomplete capture"]
+    last = capture.runs[-1] if capture.runs else {}
+    detail = [line for line in (last.get("detail") or "").splitlines() if not line.startswith(" ")]
+    cause = detail[-1].split("Error: ")[-1] if detail else "it is still running, or was killed"
+    return [
+        f"incomplete: {capture.sessions.num_rows:,} of {capture.provenance['planned_sessions']:,} "
+        f"sessions ({cause}); `testbed run CAMPAIGN --out {capture.name} --resume` finishes it"
+    ]
+
+
+def _session_warnings(
+    capture: Capture, failures: dict[str, int], events: dict[str, int]
+) -> list[str]:
+    warnings = []
+    if capture.sessions.num_rows and not capture.frames.num_rows:
+        all_failed = sum(failures.values()) == capture.sessions.num_rows
+        cause = (
+            f"every session failed ({tally(failures)})" if all_failed else "it has no frame table"
+        )
+        warnings.append(f"it holds no measured frame: {cause}")
+    if faults := {kind: number for kind, number in events.items() if kind not in _ROUTINE_EVENTS}:
+        warnings.append(f"devices had trouble during the run: {tally(faults)}")
+    return warnings
+
+
+def _frame_warnings(capture: Capture, seen: Observations) -> list[str]:
+    rtt_ps, device_ps = (floats(capture.frames, name) for name in ("rtt_ps", "device_rtt_ps"))
+    disowned = floats(capture.frames, "device_valid") == 0
+    cases = {
+        "with a negative RTT that the device reported as 0; the signed value is used": (
+            (device_ps == 0) & (rtt_ps < -2)
+        ),
+        "marked invalid by the device, but with sound timestamps, which are used": (
+            disowned & np.isfinite(rtt_ps)
+        ),
+        "with no usable RTT, left out of all statistics": np.isnan(rtt_ps),
+    }
+    warnings = [
+        f"{count(int(found.sum()), 'frame')} {what}" for what, found in cases.items() if found.any()
+    ]
+    if seen.rtt_ps.size and not seen.has_truth:
+        warnings.append(
+            "the true distance is unknown, so there are no errors; import with --distance"
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""Rig and campaign files, the plan that they make, and the runner that carries it out."""

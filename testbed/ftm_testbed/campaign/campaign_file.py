@@ -1,0 +1,74 @@
+"""The campaign file: what to sweep, and how often."""
+
+import itertools
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from ftm_drivers.errors import InputError
+from ftm_drivers.settings import Settings, dotted, validate
+
+MOST_POINTS = 100_000
+LARGEST_SEED = 2**63 - 1
+
+
+class _Range(Settings):
+    start: float
+    stop: float
+    step: float = Field(gt=0)
+
+
+def _expand(table: dict[str, Any]) -> list[float | int]:
+    """Return the values from start to stop, both included, upward or downward."""
+    try:
+        span = validate(_Range, table, dotted)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    steps = abs(span.stop - span.start) / span.step
+    if steps >= MOST_POINTS:
+        raise ValueError(f"this range has more than {MOST_POINTS:,} values; use a larger step")
+    if abs(steps - round(steps)) > 1e-6:
+        raise ValueError(f"steps of {span.step:g} from {span.start:g} do not reach {span.stop:g}")
+    step = math.copysign(span.step, span.stop - span.start)
+    values = [round(span.start + index * step, 9) for index in range(round(steps) + 1)]
+    return [int(value) if value.is_integer() else value for value in values]
+
+
+class Sweep(Settings):
+    """Every combination is a point. The last key changes fastest."""
+
+    channel: list[int] = Field(default=[1], min_length=1)
+    bandwidth_mhz: list[int] = Field(default=[20], min_length=1)
+    tx_power_dbm: list[float] = Field(default=[20.0], min_length=1)
+    frames: list[int] = Field(default=[32], min_length=1)
+    burst_period_ms: list[int] = Field(default=[200], min_length=1)
+    attenuation_db: Annotated[list[float], Field(min_length=1)] | None = None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        """Take a value, a range, or a list of either."""
+        items = given if isinstance(given, list) else [given]
+        return [v for item in items for v in (_expand(item) if isinstance(item, dict) else [item])]
+
+    @field_validator("*")
+    @classmethod
+    def _no_value_twice(cls, values: list[float]) -> list[float]:
+        if len(set(values)) < len(values):
+            ordered = sorted(values)
+            twice = next(a for a, b in itertools.pairwise(ordered) if a == b)
+            raise ValueError(f"{twice:g} is there twice; to come back to a point, set repeats")
+        return values
+
+
+class Campaign(Settings):
+    format: Literal[1] = 1
+    name: str = ""
+    notes: str = ""
+    rig: str = Field(default="rig.toml", min_length=1)
+    seed: int = Field(default=0, ge=0, le=LARGEST_SEED)
+    sessions: int = Field(default=10, ge=1, le=10_000_000)
+    repeats: int = Field(default=1, ge=1, le=1_000_000)
+    order: Literal["listed", "shuffled"] = "listed"
+    sweep: Sweep = Sweep()

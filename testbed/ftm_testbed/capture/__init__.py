@@ -1,0 +1,1 @@
+"""Captures: the one shape that hardware, simulation and imports all give."""

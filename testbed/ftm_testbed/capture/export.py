@@ -1,0 +1,67 @@
+"""Export a capture as one flat table."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet
+
+from ftm_drivers.errors import InputError
+from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_testbed.capture.opening import CaptureLike, open_capture
+from ftm_testbed.capture.reader import Capture, floats, session_of_frames
+from ftm_testbed.outputs import StrPath, check_free, replacing
+
+
+def export(
+    capture: CaptureLike, out: StrPath, *, sessions: bool = False, force: bool = False
+) -> int:
+    """Write a `.csv` or `.parquet` table, and return its number of rows.
+
+    A row is a frame. With `sessions` it is a session, and failed ones appear too.
+    """
+    out = Path(out)
+    suffix = out.suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise InputError(f"{out}: the name should end in .csv or .parquet")
+    check_free(out, force, [capture])
+    capture = open_capture(capture)
+    table = _session_table(capture) if sessions else _frame_table(capture)
+    table = table.append_column("source", pa.repeat(capture.source, table.num_rows))
+    with replacing(out) as draft:
+        if suffix == ".csv":
+            pyarrow.csv.write_csv(_inert(table), draft)
+        else:
+            pyarrow.parquet.write_table(table, draft)
+    return int(table.num_rows)
+
+
+def _frame_table(capture: Capture) -> pa.Table:
+    table = capture.frames
+    sessions = capture.sessions.take(session_of_frames(capture))
+    distance_m = floats(table, "rtt_ps") * METRES_PER_RTT_PS
+    derived = {
+        "distance_m": distance_m,
+        "error_m": distance_m - floats(sessions, "true_distance_m"),
+    }
+    for name, values in derived.items():
+        table = table.append_column(name, pa.array(values.round(6), from_pandas=True))
+    for name in (*capture.points.column_names, "status", "start_s", "responder"):
+        table = table.append_column(name, sessions[name])
+    return table
+
+
+def _session_table(capture: Capture) -> pa.Table:
+    frames = np.bincount(session_of_frames(capture), minlength=capture.sessions.num_rows)
+    return capture.sessions.append_column("frames", pa.array(frames, pa.int64()))
+
+
+def _inert(table: pa.Table) -> pa.Table:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    for index, column in enumerate(table.schema):
+        if column.type == pa.string():
+            text = pc.replace_substring_regex(table[index], r"^([=+\-@\t\r])", r"'\1")
+            table = table.set_column(index, column, text)
+    return table

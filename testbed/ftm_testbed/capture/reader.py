@@ -1,0 +1,95 @@
+"""A capture in memory: columns."""
+
+import json
+import sqlite3
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ftm_drivers.errors import InputError
+from ftm_sim.arrays import Floats, Integers
+from ftm_sim.errors.model import Source
+from ftm_testbed.capture.database import read_provenance
+from ftm_testbed.capture.schema import TABLES, key_of
+
+_ARROW_TYPES = {"INTEGER": pa.int64(), "REAL": pa.float64(), "TEXT": pa.string()}
+_ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Capture:
+    """The tables are pyarrow Tables, with the columns that docs/formats.md lists.
+
+    Each row of `sessions` also carries its point's columns.
+    """
+
+    name: str
+    source: Source
+    complete: bool
+    provenance: Mapping[str, Any] = field(repr=False)
+    runs: tuple[Mapping[str, Any], ...] = field(repr=False)
+    points: pa.Table = field(repr=False)
+    sessions: pa.Table = field(repr=False)
+    frames: pa.Table = field(repr=False)
+    events: pa.Table = field(repr=False)
+
+
+def floats(table: pa.Table, column: str) -> Floats:
+    """Return a column with NaN for null."""
+    return np.asarray(table[column].cast(pa.float64(), safe=False).to_numpy(), dtype=np.float64)
+
+
+def session_of_frames(capture: Capture) -> Integers:
+    """Return, for each frame, the position of its session in `capture.sessions`."""
+    return _positions(capture.sessions, capture.frames, "session")
+
+
+def read_capture(connection: sqlite3.Connection, name: str) -> Capture:
+    try:
+        provenance = read_provenance(connection)
+        points, sessions = _read_table(connection, "points"), _read_table(connection, "sessions")
+        settings = points.take(_positions(points, sessions, "point")).drop_columns("point")
+        for column in settings.column_names:
+            sessions = sessions.append_column(column, settings[column])
+        runs = _read_table(connection, "runs").to_pylist()
+        capture = Capture(
+            name=name,
+            source=provenance["source"],
+            complete=provenance["complete"],
+            provenance=provenance,
+            runs=tuple({**run, "setup": json.loads(run["setup"])} for run in runs),
+            points=points,
+            sessions=sessions,
+            frames=_read_table(connection, "frames"),
+            events=_read_table(connection, "events"),
+        )
+        session_of_frames(capture)
+    except (KeyError, pa.ArrowException) as error:
+        raise InputError(
+            f"{name} does not hold what a capture should ({error}); if it was edited, go back "
+            "to the original"
+        ) from error
+    return capture
+
+
+def _positions(parents: pa.Table, children: pa.Table, key: str) -> Integers:
+    known, wanted = parents[key].to_numpy(), children[key].to_numpy()
+    if not np.isin(wanted, known).all():
+        raise KeyError(f"a row refers to a {key} that is not there")
+    return np.asarray(np.searchsorted(known, wanted), dtype=np.int64)
+
+
+def _read_table(connection: sqlite3.Connection, table: str) -> pa.Table:
+    columns = TABLES[table]
+    layout = pa.schema([(name, _ARROW_TYPES[kind.split()[0]]) for name, kind in columns.items()])
+    cursor = connection.execute(
+        f"SELECT {', '.join(columns)} FROM {table} ORDER BY {key_of(table)}"
+    )
+    batches = []
+    while rows := cursor.fetchmany(_ROWS_AT_ONCE):
+        records = pa.array(rows, type=pa.struct(layout))
+        batches.append(pa.RecordBatch.from_struct_array(records))
+    return pa.Table.from_batches(batches, layout)

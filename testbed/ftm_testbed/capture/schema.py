@@ -1,0 +1,79 @@
+"""The tables of a capture file. docs/formats.md says what each column means."""
+
+FORMAT_VERSION = 1
+#: SQLite's application id: "FTMc".
+APPLICATION_ID = 0x46544D63
+
+TABLES: dict[str, dict[str, str]] = {
+    "provenance": {"key": "TEXT", "value": "TEXT NOT NULL"},
+    "runs": {
+        "run": "INTEGER",
+        "first_session": "INTEGER NOT NULL",
+        "started_at": "TEXT NOT NULL",
+        "ended_at": "TEXT",
+        "outcome": "TEXT",
+        "detail": "TEXT",
+        "setup": "TEXT NOT NULL",
+    },
+    "points": {
+        "point": "INTEGER",
+        "label": "TEXT",
+        "true_distance_m": "REAL",
+        "attenuation_db": "REAL",
+        "expected_rssi_dbm": "REAL",
+        "channel": "INTEGER",
+        "bandwidth_mhz": "INTEGER",
+        "tx_power_dbm": "REAL",
+        "frames_requested": "INTEGER",
+        "burst_period_ms": "INTEGER",
+    },
+    "sessions": {
+        "session": "INTEGER",
+        "point": "INTEGER NOT NULL",
+        "visit": "INTEGER",
+        "status": "TEXT NOT NULL",
+        "detail": "TEXT",
+        "start_s": "REAL",
+        "duration_s": "REAL",
+        "attenuation_read_db": "REAL",
+        "responder": "TEXT",
+        "line": "INTEGER",
+        "device_rtt_ps": "INTEGER",
+        "device_distance_m": "REAL",
+        "device_rssi_dbm": "REAL",
+    },
+    # After rtt_ps come the fields of ftm_drivers.Frame, in its order.
+    "frames": {
+        "session": "INTEGER",
+        "frame": "INTEGER",
+        "rtt_ps": "INTEGER",
+        "token": "INTEGER",
+        "rssi_dbm": "REAL",
+        "t1_ps": "INTEGER",
+        "t2_ps": "INTEGER",
+        "t3_ps": "INTEGER",
+        "t4_ps": "INTEGER",
+        "device_rtt_ps": "INTEGER",
+        "device_valid": "INTEGER",
+        "averaged": "INTEGER",
+        "rtt_variance_ps2": "REAL",
+    },
+    "events": {
+        "event": "INTEGER",
+        "session": "INTEGER",
+        "time_s": "REAL",
+        "device": "TEXT",
+        "kind": "TEXT NOT NULL",
+        "detail": "TEXT",
+    },
+}
+
+
+def key_of(table: str) -> str:
+    return "session, frame" if table == "frames" else next(iter(TABLES[table]))
+
+
+def create_statement(table: str) -> str:
+    columns = ", ".join(f"{name} {kind}" for name, kind in TABLES[table].items())
+    storage = " WITHOUT ROWID" if table == "frames" else ""
+    return f"CREATE TABLE {table} ({columns}, PRIMARY KEY ({key_of(table)})){storage}"

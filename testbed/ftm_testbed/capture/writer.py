@@ -1,0 +1,137 @@
+"""Write captures: all at once, or session by session while others read."""
+
+import json
+import platform
+import sqlite3
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from ftm_drivers.errors import FtmError
+from ftm_drivers.session import SessionResult
+from ftm_testbed.capture import schema
+from ftm_testbed.outputs import make_folder, replacing
+
+_INSERT_FRAME = f"INSERT INTO frames VALUES ({', '.join('?' * len(schema.TABLES['frames']))})"
+
+
+def utc_now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("ftm-testbed", "numpy", "scipy", "pyserial")}
+    return {**packages, "python": platform.python_version(), "system": platform.system()}
+
+
+class Writer:
+    """Adds rows. Nothing is kept until the connection commits."""
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.connection = connection
+
+    def add(self, table: str, **columns: Any) -> None:
+        marks = ", ".join("?" * len(columns))
+        statement = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks})"
+        self.connection.execute(statement, tuple(columns.values()))
+
+    def add_session(self, number: int, result: SessionResult, **columns: Any) -> None:
+        self.add(
+            "sessions",
+            session=number,
+            status=result.status,
+            detail=result.detail,
+            device_rtt_ps=result.device_rtt_ps,
+            device_distance_m=result.device_distance_m,
+            device_rssi_dbm=result.device_rssi_dbm,
+            **columns,
+        )
+        rows = [(number, index, frame.rtt_ps, *frame) for index, frame in enumerate(result.frames)]
+        self.connection.executemany(_INSERT_FRAME, rows)
+
+    def describe(self, **provenance: Any) -> None:
+        rows = [(key, json.dumps(value)) for key, value in provenance.items()]
+        self.connection.executemany("INSERT OR REPLACE INTO provenance VALUES (?, ?)", rows)
+
+
+def start_capture(connection: sqlite3.Connection, provenance: Mapping[str, Any]) -> Writer:
+    """Make an empty database a capture."""
+    connection.execute("PRAGMA journal_mode = MEMORY")
+    connection.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
+    connection.execute(f"PRAGMA user_version = {schema.FORMAT_VERSION}")
+    connection.execute("BEGIN")
+    for table in schema.TABLES:
+        connection.execute(schema.create_statement(table))
+    writer = Writer(connection)
+    writer.describe(id=uuid.uuid4().hex, created_at=utc_now(), versions=versions(), **provenance)
+    return writer
+
+
+@contextmanager
+def new_capture(path: Path, provenance: Mapping[str, Any]) -> Iterator[Writer]:
+    """Yield a writer whose capture appears at `path`, whole, when the block ends."""
+    with _storage_errors(path), replacing(path) as draft:
+        with closing(sqlite3.connect(draft)) as connection:
+            yield start_capture(connection, provenance)
+            connection.commit()
+        # SQLite would apply what a killed run left of the old capture to the new one.
+        for suffix in ("-wal", "-shm", "-journal"):
+            path.with_name(path.name + suffix).unlink(missing_ok=True)
+
+
+@contextmanager
+def appending(path: Path, *, durable: bool) -> Iterator[Writer]:
+    """Yield a writer whose commits survive a kill and, if `durable`, a power cut."""
+    with _storage_errors(path), closing(sqlite3.connect(path, timeout=60)) as connection:
+        # Without a journal file, a kill while changing mode leaves nothing to roll back, which a
+        # read-only reader could not do. The change is one write to the header.
+        if connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
+            connection.execute("PRAGMA journal_mode = OFF")
+            connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        try:
+            yield Writer(connection)
+        finally:
+            # Fold the log back in, to leave one file. A reader or a full disk can prevent that.
+            with suppress(sqlite3.Error):
+                connection.rollback()
+                connection.execute("PRAGMA busy_timeout = 2000")
+                connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                connection.execute("PRAGMA journal_mode = MEMORY")
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """Hold the right to write `path`, by a lock that dies with its process."""
+    make_folder(path.parent)
+    lock = FileLock(path.with_name(f".{path.name}.lock"), blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise FtmError(f"{path} is being written by another run; let it end, or stop it") from None
+    except OSError as error:
+        raise FtmError(
+            f"{path} cannot be written: {error.strerror}; choose another folder"
+        ) from error
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
+@contextmanager
+def _storage_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise FtmError(
+            f"{path} cannot be written: {error}; check the disk's free space and permissions"
+        ) from error

@@ -1,0 +1,51 @@
+"""The `testbed` command. It only translates, and imports the library when a command needs it."""
+
+import io
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from ftm_testbed.cli import campaign_commands, capture_commands
+
+app = typer.Typer(
+    name="testbed",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.add_typer(campaign_commands.commands)
+app.add_typer(capture_commands.commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"ftm-testbed {version('ftm-testbed')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Measure Wi-Fi FTM ranging, fit its errors, mirror it in simulation, and compare.
+
+    Start with `testbed demo`. Exit status: 0 done, 1 failed, 2 bad input.
+    """
+
+
+def main() -> NoReturn:
+    # The matrices here are small: a pool of BLAS threads only slows them down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="testbed")
+    sys.exit(0)

@@ -1,0 +1,92 @@
+"""Commands that run campaigns."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ftm_testbed
+from ftm_testbed.cli.options import Force, Json, explained
+
+commands = typer.Typer()
+
+
+@commands.command()
+@explained
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")] = Path("demo"),
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Run the whole loop on an emulated rig; needs no hardware."""
+    from ftm_testbed.cli import progress, terminal, views
+
+    with progress.sessions_bar("emulated rig", "mirror") as advance:
+        result = ftm_testbed.demo(out, force=force, progress=advance)
+    terminal.show(result, views.demo, json)
+
+
+@commands.command()
+@explained
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
+    example: Annotated[str, typer.Option(metavar="NAME", help="What to start from.")] = "emulated",
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Write a commented rig.toml and campaign.toml to start from."""
+    from ftm_testbed.cli import terminal
+
+    rig, campaign = ftm_testbed.init(folder, example=example, force=force)
+    advice = f"Wrote {rig} and {campaign}.\nNext: testbed run {campaign} --dry-run"
+    terminal.show({"files": [rig, campaign]}, lambda _: [advice], json)
+
+
+@commands.command()
+@explained
+def run(
+    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="CAPTURE", help="The capture to write.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish an incomplete capture.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the plan, and touch no device.")
+    ] = False,
+    simulate: Annotated[
+        str | None,
+        typer.Option(metavar="MODEL", help="Simulate the rig, with a model file or `esp32`."),
+    ] = None,
+    emulate: Annotated[
+        bool, typer.Option("--emulate", help="Rehearse: run the real drivers on stand-ins.")
+    ] = False,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Override the file's seed.")] = None,
+    transcripts: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep each radio's raw serial traffic here.")
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Run a campaign into a capture."""
+    from ftm_testbed.cli import progress, terminal, views
+
+    if out is None and not dry_run:
+        raise ftm_testbed.InputError("give --out CAPTURE, or see the plan with --dry-run")
+    preview = ftm_testbed.dry_run(campaign, simulate=simulate, emulate=emulate, seed=seed)
+    if dry_run or out is None:
+        terminal.show(preview, views.preview, json)
+        return
+    terminal.warn(preview.warnings)
+    with progress.sessions_bar(f"{preview.source} rig") as advance:
+        result = ftm_testbed.run(
+            campaign,
+            out,
+            resume=resume,
+            force=force,
+            simulate=simulate,
+            emulate=emulate,
+            seed=seed,
+            transcripts=transcripts,
+            progress=advance,
+        )
+    terminal.show(result, views.run_result, json)

@@ -1,0 +1,37 @@
+"""What the commands share: options, and the way that expected failures end."""
+
+import functools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, ParamSpec
+
+import typer
+
+P = ParamSpec("P")
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace output that already exists.")]
+CaptureIn = Annotated[
+    Path, typer.Argument(metavar="CAPTURE", help="A capture, or any file that `import` reads.")
+]
+CaptureOut = Annotated[Path, typer.Option("--out", metavar="CAPTURE", help="The capture to write.")]
+
+
+def explained(command: Callable[P, None]) -> Callable[P, None]:
+    """End an expected failure with its message and exit status, and no traceback."""
+
+    @functools.wraps(command)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> None:
+        from ftm_drivers.errors import FtmError, InputError
+
+        try:
+            command(*args, **kwargs)
+        except BrokenPipeError:
+            raise
+        except (FtmError, OSError, KeyboardInterrupt) as error:
+            notes = getattr(error, "__notes__", [])
+            print(f"testbed: {str(error) or 'stopped'}", *notes, sep="\n", file=sys.stderr)
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+    return guarded

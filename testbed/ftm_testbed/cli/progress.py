@@ -1,0 +1,59 @@
+"""Progress on standard error: a bar in a terminal, and a line for each tenth in a log."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from rich import progress as bars
+from rich.console import Console
+
+from ftm_drivers.session import OK
+from ftm_testbed.campaign.runner import Progress
+from ftm_testbed.phrases import duration
+
+
+class _Display:
+    def __init__(self, bar: bars.Progress, stages: Iterator[str]) -> None:
+        self._bar = bar
+        self._stages = stages
+        self._task: bars.TaskID | None = None
+        self._stage = ""
+        self._first = self._failed = 0
+        self._started = 0.0
+
+    def advance(self, now: Progress) -> None:
+        if self._task is None:
+            self._stage, self._first, self._failed = next(self._stages), now.done, 0
+            self._started = time.monotonic()
+            self._task = self._bar.add_task(self._stage, total=now.total, completed=now.done, at="")
+        self._failed += now.status != OK
+        attenuation = "" if now.attenuation_db is None else f"{now.attenuation_db:g} dB, "
+        at = f"{attenuation}channel {now.channel}, {self._failed} failed"
+        self._bar.update(self._task, completed=now.done, total=now.total, at=at)
+        if self._bar.disable and now.done * 10 // now.total > (now.done - 1) * 10 // now.total:
+            each_s = (time.monotonic() - self._started) / max(now.done - self._first, 1)
+            left = duration(each_s * (now.total - now.done))
+            with suppress(OSError):  # A full log file must not end a campaign.
+                self._bar.console.out(
+                    f"{self._stage}: {now.done}/{now.total} sessions, {left} left"
+                )
+        if now.done == now.total:
+            self._task = None
+
+
+@contextmanager
+def sessions_bar(*stages: str) -> Iterator[Callable[[Progress], None]]:
+    """Yield a callback for one campaign after another, named by `stages`."""
+    console = Console(stderr=True, highlight=False)
+    with bars.Progress(
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(bar_width=20),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(),
+        bars.TextColumn("left  {task.fields[at]}"),
+        console=console,
+        disable=not console.is_terminal,
+        refresh_per_second=4,
+        speed_estimate_period=600,
+    ) as bar:
+        yield _Display(bar, iter(stages)).advance

@@ -1,0 +1,64 @@
+"""Print results: text and tables for people, or one JSON object for programs."""
+
+import dataclasses
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pydantic import BaseModel
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from ftm_testbed.report.tables import TextTable
+
+T = TypeVar("T")
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def show(
+    result: T,
+    view: "Callable[[T], Iterable[str | TextTable]]",
+    as_json: bool,
+    wrote: Iterable[Path] = (),
+) -> None:
+    if as_json:
+        print(json.dumps(result, default=_plain, indent=2, allow_nan=False))
+        return
+    # Names and notes come from files: they are never markup, and never terminal codes.
+    console = Console(markup=False, emoji=False, highlight=False)
+    for part in (*view(result), *(f"Wrote {path}" for path in wrote)):
+        if isinstance(part, str):
+            console.print(_CONTROL.sub("?", part), soft_wrap=not console.is_terminal)
+        else:
+            _print_table(console, part)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if isinstance(value, Path):
+        return str(value)
+    names = (field.name for field in dataclasses.fields(value))
+    return {name: getattr(value, name) for name in names if not name.startswith("_")}
+
+
+def _print_table(console: Console, text: "TextTable") -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    for header in text.headers:
+        table.add_column(header, justify="left" if header in text.left else "right", no_wrap=True)
+    for row in text.rows:
+        table.add_row(*(_CONTROL.sub("?", cell) for cell in row))
+    # In a narrow terminal, let lines wrap rather than cut numbers short.
+    usual_width, console.width = console.width, 10_000
+    console.print("", table, "")
+    console.width = usual_width

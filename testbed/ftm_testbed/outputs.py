@@ -1,0 +1,56 @@
+"""Write result files whole or not at all, and never over a file unasked."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ftm_drivers.errors import FtmError, InputError
+
+StrPath = str | os.PathLike[str]
+
+
+def check_free(path: Path, force: bool, inputs: Iterable[object] = ()) -> None:
+    """Refuse an output that exists, unless forced, and always one that is also an input."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file to write")
+    if not path.exists():
+        return
+    names = [Path(name) for name in inputs if isinstance(name, str | os.PathLike)]
+    if any(name.exists() and name.samefile(path) for name in names):
+        raise InputError(f"{path} is also an input; choose another name for the output")
+    if not force:
+        raise InputError(f"{path} already exists; choose another name, or replace it with --force")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"the folder {path} cannot be made: {error.strerror}; choose another place"
+        ) from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a name to write to, which becomes `path` if all goes well."""
+    make_folder(path.parent)
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        draft.write_bytes(b"")
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise FtmError(
+            f"{path} cannot be written: {error.strerror or error}; "
+            "check the folder's permissions and free space"
+        ) from error
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")

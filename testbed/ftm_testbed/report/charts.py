@@ -1,0 +1,234 @@
+"""A comparison's charts, as Vega-Lite specifications."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import altair as alt
+import numpy as np
+
+from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_testbed.analysis.cells import Cells
+from ftm_testbed.analysis.comparison import Comparison, Row, Side
+
+# Blue and vermilion stay apart for colour-blind readers, and the dashes do in black and white.
+_COLOURS = ["#0072B2", "#D55E00"]
+_DASHES = [[1, 0], [5, 3]]
+_MOST_PANELS = 12
+_MOST_BINS = 45
+_QQ_PROBABILITIES = np.linspace(0.01, 0.99, 50)
+
+Records = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    title: str
+    caption: str
+    spec: dict[str, Any]
+
+
+def comparison_figures(comparison: Comparison) -> list[Figure]:
+    """Return the figures that this comparison has data for."""
+    what = comparison.quantity
+    some = " An even choice of the levels is shown." * (len(comparison.levels) >= _MOST_PANELS)
+    charts = [
+        (
+            "error-against-power",
+            f"{what.capitalize()} against received power",
+            "Points are means and bars their 95 % intervals. Bands hold the middle 90 % of frames.",
+            _against_power(comparison),
+        ),
+        (
+            "distributions",
+            "Distributions",
+            f"The share of frames in each bin, without the outer 0.2 % at either end.{some}",
+            _distributions(comparison),
+        ),
+        (
+            "qq",
+            "Q-Q plots",
+            "Quantiles from 1 to 99 %. Equal distributions lie on the line; an offset is a "
+            "difference in bias, another slope one in spread, a bend one in shape.",
+            _qq(comparison),
+        ),
+        (
+            "failures",
+            "Failed sessions",
+            "The share of sessions that gave no range.",
+            _failures(comparison),
+        ),
+    ]
+    return [
+        Figure(name, title, caption, _styled(chart))
+        for name, title, caption, chart in charts
+        if chart is not None
+    ]
+
+
+def _styled(chart: Any) -> dict[str, Any]:
+    styled = (
+        chart.configure(font="Helvetica, Arial, Liberation Sans, sans-serif")
+        .configure_view(stroke=None)
+        .configure_axis(
+            gridColor="#ececec", labelFontSize=11, titleFontSize=12, titleFontWeight=400
+        )
+        .configure_header(labelFontSize=12, labelFontWeight="bold", labelPadding=4)
+        .configure_legend(orient="top", title=None, labelFontSize=12, labelLimit=420)
+    )
+    return dict(styled.to_dict())
+
+
+def _chart(records: Records) -> alt.Chart:
+    return alt.Chart({"values": records})
+
+
+def _names(comparison: Comparison) -> list[str]:
+    return [
+        f"A: {comparison.a_name} ({comparison.a_source})",
+        f"B: {comparison.b_name} ({comparison.b_source})",
+    ]
+
+
+def _sides(comparison: Comparison, row: Row) -> Iterator[tuple[str, Side]]:
+    return zip(_names(comparison), (row.a, row.b), strict=True)
+
+
+def _colour(comparison: Comparison) -> alt.Color:
+    scale = alt.Scale(domain=_names(comparison), range=_COLOURS)
+    return alt.Color("capture:N", scale=scale, legend=alt.Legend(symbolOpacity=1))
+
+
+def _dash(comparison: Comparison) -> alt.StrokeDash:
+    scale = alt.Scale(domain=_names(comparison), range=_DASHES)
+    return alt.StrokeDash("capture:N", scale=scale, legend=None)
+
+
+def _by_power(comparison: Comparison, known: str) -> Records:
+    return [
+        {
+            "capture": name,
+            "bandwidth": f"{row.bandwidth_mhz or '?'} MHz",
+            "rssi": row.rssi_dbm,
+            "mean": side.bias_m,
+            "low": (side.bias_interval_m or [None])[0] if side.sessions >= 5 else None,
+            "high": (side.bias_interval_m or [None])[-1] if side.sessions >= 5 else None,
+            "q05": side.q05_m,
+            "q95": side.q95_m,
+            "failed": side.failure_rate,
+        }
+        for row in comparison.levels
+        for name, side in _sides(comparison, row)
+        if getattr(side, known) is not None
+    ]
+
+
+def _power_base(comparison: Comparison, records: Records) -> alt.Chart:
+    x = alt.X("rssi:Q", title="received power (dBm)", scale=alt.Scale(zero=False, padding=12))
+    return _chart(records).encode(x=x, color=_colour(comparison))
+
+
+def _per_bandwidth(chart: Any, records: Records, height: int) -> Any:
+    chart = chart.properties(width=1040, height=height)
+    several = len({record["bandwidth"] for record in records}) > 1
+    return chart.facet(row=alt.Row("bandwidth:N", title=None)) if several else chart
+
+
+def _against_power(comparison: Comparison) -> Any:
+    if not (records := _by_power(comparison, "bias_m")):
+        return None
+    base, title = _power_base(comparison, records), f"{comparison.quantity} (m)"
+    mean = alt.Y("mean:Q", title=title, scale=alt.Scale(zero=False))
+    layers = alt.layer(
+        base.mark_area(opacity=0.13).encode(y=alt.Y("q05:Q", title=title), y2="q95:Q"),
+        base.mark_rule().encode(y=alt.Y("low:Q", title=title), y2="high:Q"),
+        base.mark_line(strokeWidth=1.5).encode(y=mean, strokeDash=_dash(comparison)),
+        base.mark_circle(size=36, opacity=1).encode(y=mean),
+    )
+    return _per_bandwidth(layers, records, 300)
+
+
+def _failures(comparison: Comparison) -> Any:
+    records = _by_power(comparison, "failure_rate")
+    if not any(record["failed"] for record in records):
+        return None
+    y = alt.Y("failed:Q", title="failed sessions", axis=alt.Axis(format="%"))
+    base = _power_base(comparison, records).encode(y=y)
+    lines = base.mark_line(strokeWidth=1.5).encode(strokeDash=_dash(comparison))
+    return _per_bandwidth(lines + base.mark_circle(size=36, opacity=1), records, 170)
+
+
+def _panels(comparison: Comparison) -> list[tuple[Row, Cells, Cells]]:
+    rows = [comparison.overall, *(comparison.levels if len(comparison.levels) > 1 else [])]
+    panels = [(row, row.a._cells, row.b._cells) for row in rows if row.a._cells and row.b._cells]
+    if len(panels) <= _MOST_PANELS:
+        return panels
+    picks = np.linspace(1, len(panels) - 1, _MOST_PANELS - 1).round().astype(int)
+    return [panels[0], *(panels[index] for index in picks)]
+
+
+def _grid(chart: Any, labels: list[str], height: int) -> Any:
+    width, height = (228, height) if len(labels) > 1 else (420, 280)
+    facet = alt.Facet("level:N", sort=labels, title=None)
+    panels = chart.properties(width=width, height=height).facet(facet, columns=4, spacing=14)
+    return panels.resolve_scale(x="independent", y="independent")
+
+
+def _distributions(comparison: Comparison) -> Any:
+    records: Records = []
+    panels = _panels(comparison)
+    for row, *both in panels:
+        ends = np.array([cells.quantiles(np.array([0.002, 0.998]), cells.counts) for cells in both])
+        # Bins are whole numbers of cells and begin on a cell's edge, or steps would show as combs.
+        cell = max(cells.width for cells in both)
+        width = cell * np.ceil(max(np.ptp(ends), cell) / cell / _MOST_BINS)
+        anchor = both[0].centres[both[0].counts.argmax()] - cell / 2
+        first, last = (
+            np.floor((ends.min() - anchor) / width),
+            np.ceil((ends.max() - anchor) / width),
+        )
+        edges = anchor + width * np.arange(first - 1, last + 2)
+        centres_m = ((edges[1:] - width / 2) * METRES_PER_RTT_PS).round(4).tolist()
+        for name, cells in zip(_names(comparison), both, strict=True):
+            shares = np.diff(cells.cdf(edges, cells.counts)).round(5).tolist()
+            records += [
+                {"level": row.label, "capture": name, "x": x, "share": share}
+                for x, share in zip(centres_m, shares, strict=True)
+            ]
+    if not records:
+        return None
+    base = _chart(records).encode(
+        x=alt.X("x:Q", title=f"{comparison.quantity} (m)", scale=alt.Scale(zero=False, nice=False)),
+        y=alt.Y("share:Q", title=None, stack=None, axis=alt.Axis(format="%", tickCount=4)),
+        color=_colour(comparison),
+    )
+    outline = base.mark_line(interpolate="step", strokeWidth=1.3)
+    layers = base.mark_area(interpolate="step", opacity=0.18) + outline
+    return _grid(layers, [row.label for row, _, _ in panels], 115)
+
+
+def _qq(comparison: Comparison) -> Any:
+    records: Records = []
+    panels = _panels(comparison)
+    for row, *both in panels:
+        a_m, b_m = (
+            (cells.quantiles(_QQ_PROBABILITIES, cells.counts) * METRES_PER_RTT_PS).round(4).tolist()
+            for cells in both
+        )
+        records += [{"level": row.label, "a": a, "b": b} for a, b in zip(a_m, b_m, strict=True)]
+    if not records:
+        return None
+    free = alt.Scale(zero=False)
+    a_title, b_title = (
+        f"{letter}, {source} (m)"
+        for letter, source in (("A", comparison.a_source), ("B", comparison.b_source))
+    )
+    base = _chart(records).encode(x=alt.X("a:Q", title=a_title, scale=free))
+    diagonal = base.mark_line(color="#999", strokeWidth=1).encode(
+        y=alt.Y("a:Q", title=b_title, scale=free)
+    )
+    points = base.mark_circle(size=14, color="#222").encode(
+        y=alt.Y("b:Q", title=b_title, scale=free)
+    )
+    return _grid(diagonal + points, [row.label for row, _, _ in panels], 150)

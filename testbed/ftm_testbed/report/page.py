@@ -1,0 +1,53 @@
+"""The HTML report: one file, with no script and nothing to fetch."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from ftm_drivers.errors import InputError
+from ftm_sim.errors.model import ErrorModel
+from ftm_testbed.analysis.comparison import Comparison
+from ftm_testbed.analysis.differences import FALSE_ALARM_RATE
+from ftm_testbed.analysis.fitting import fit
+from ftm_testbed.analysis.summary import info
+from ftm_testbed.capture.reader import Capture
+from ftm_testbed.phrases import source_label, tally
+from ftm_testbed.report.charts import Figure
+from ftm_testbed.report.rendering import to_svg
+from ftm_testbed.report.tables import comparison_table, model_table
+
+
+def render_report(comparison: Comparison, a: Capture, b: Capture, figures: list[Figure]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(source_label=source_label, tally=tally)
+    model, model_origin = _model_behind(a, b)
+    return environment.get_template("report.html").render(
+        comparison=comparison,
+        sides=[(letter, capture, info(capture)) for letter, capture in (("A", a), ("B", b))],
+        figures=[(figure, Markup(to_svg(figure))) for figure in figures],
+        levels=comparison_table(comparison),
+        model=model,
+        model_origin=model_origin,
+        model_levels=model and model_table(model),
+        false_alarm_rate=FALSE_ALARM_RATE,
+        version=version("ftm-testbed"),
+    )
+
+
+def _model_behind(a: Capture, b: Capture) -> tuple[ErrorModel | None, str]:
+    for letter, capture in (("B", b), ("A", a)):
+        if "model" in capture.provenance:
+            model = ErrorModel.model_validate(capture.provenance["model"])
+            return model, f"The model that {letter} was simulated with"
+    try:
+        return fit(a), "Neither capture is simulated, so this model was fitted to A for the report"
+    except InputError as error:
+        return None, str(error)

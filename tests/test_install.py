@@ -1,0 +1,35 @@
+"""The package as users get it, away from the checkout. `make test-install` runs these."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+pytestmark = pytest.mark.install
+
+
+def call(*arguments, cwd):
+    done = subprocess.run(list(map(str, arguments)), cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def installed(request, tmp_path_factory):
+    """The folder of commands of a new environment that holds the package and no extras."""
+    home = tmp_path_factory.mktemp(request.param)
+    if request.param == "wheel":
+        call(sys.executable, "-m", "build", "--outdir", home, ROOT, cwd=home)
+        (source,) = home.glob("*.whl")
+    else:
+        source = f"git+{ROOT.as_uri()}"
+    call(sys.executable, "-m", "venv", "venv", cwd=home)
+    call(home / "venv/bin/pip", "install", "--quiet", "--no-compile", source, cwd=home)
+    return home / "venv/bin"
+
+
+def test_the_demo_runs(installed, tmp_path):
+    assert "cannot be told apart" in call(installed / "testbed", "demo", cwd=tmp_path)
+    assert (tmp_path / "demo/report.html").read_text().count("<svg") >= 4
