@@ -10,6 +10,7 @@ from ftm_drivers.textfiles import read_bytes, read_text
 from ftm_sim.errors.model import FORMAT, VERSION, ErrorModel
 
 _PUBLISHED = Path(__file__).with_name("published")
+_MARKS_AND_SPACE = b"\xef\xbb\xbf\xfe\xff\0 \t\r\n"
 
 ModelLike = ErrorModel | str | os.PathLike[str]
 
@@ -32,7 +33,7 @@ def load_model(model: ModelLike) -> ErrorModel:
             + ", ".join(published_models())
         )
     not_a_model = f"{path} is not an error model; `testbed fit CAPTURE --out MODEL` makes one"
-    if b"{" not in read_bytes(path, 64):
+    if not read_bytes(path, 4096).lstrip(_MARKS_AND_SPACE).startswith(b"{"):
         raise InputError(not_a_model)
     text = read_text(path, max_mib=64)
     try:
