@@ -1,4 +1,7 @@
 import os
+import re
+import subprocess
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -7,6 +10,11 @@ import pytest
 from hypothesis import settings
 
 import ftm_testbed
+from ftm_sim.emulated.esp32 import Esp32StandIn
+from ftm_sim.emulated.esp32_stock import StockStandIn
+from ftm_sim.emulated.ftm_engine import Air
+from support.boards import Cable, HostBuild, StandInBoard
+from support.rigs import make_bench
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100
@@ -35,3 +43,35 @@ def field_data():
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     return ftm_testbed.demo(tmp_path_factory.mktemp("demo"))
+
+
+@pytest.fixture(scope="session")
+def host_build(tmp_path_factory):
+    """The folder with the firmware's `node` and `fuzz` programs, built with the sanitizers."""
+    out, source = tmp_path_factory.mktemp("firmware"), Path(__file__).parents[1] / "firmware/host"
+    done = subprocess.run(
+        ["make", "-s", "-C", source, f"OUT={out}", "node", "fuzz"], capture_output=True, text=True
+    )
+    if done.returncode and re.search(r"cannot find.*(asan|ubsan|clang_rt)", done.stderr):
+        pytest.skip("the C compiler has no sanitizer libraries")
+    assert done.returncode == 0, done.stderr
+    return out
+
+
+@pytest.fixture
+def plug(request, tmp_path):
+    """`plug(kind, number)` gives a Cable to a "c", "python", "stock" or "summary" board."""
+    air = Air(make_bench())
+    with ExitStack() as stack:
+
+        def plug(kind, number, **options):
+            if kind == "c":
+                program = request.getfixturevalue("host_build") / "node"
+                board = HostBuild(program, tmp_path, number, **options)
+            elif kind == "python":
+                board = StandInBoard(Esp32StandIn(air, number), air)
+            else:
+                board = StandInBoard(StockStandIn(air, number, tables=kind == "stock"), air)
+            return stack.enter_context(closing(Cable(board, tmp_path / f"ttyACM{number}")))
+
+        yield plug

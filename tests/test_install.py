@@ -1,5 +1,6 @@
 """The package as users get it, away from the checkout. `make test-install` runs these."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -33,3 +34,17 @@ def installed(request, tmp_path_factory):
 def test_the_demo_runs(installed, tmp_path):
     assert "cannot be told apart" in call(installed / "testbed", "demo", cwd=tmp_path)
     assert (tmp_path / "demo/report.html").read_text().count("<svg") >= 4
+
+
+def test_flash_finds_the_firmware_source(installed, tmp_path):
+    done = subprocess.run(
+        [installed / "testbed", "flash", "--port", "absent"],
+        env={"PATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    source = Path(re.search(r"- build (.*) elsewhere", done.stderr)[1])
+    assert source.is_relative_to(installed.parent)
+    assert {"main/radio.c", "core/ftm_node.c", "sdkconfig.defaults"} <= {
+        str(path.relative_to(source)) for path in source.rglob("*")
+    }

@@ -43,9 +43,9 @@ class Schedule:
 
 @dataclass(frozen=True, kw_only=True)
 class Peer:
-    """How an initiator addresses a running responder."""
+    """How an initiator addresses a running responder. Some know only their MAC, or their SSID."""
 
-    mac: str
+    mac: str | None
     channel: int
     ssid: str | None = None
 

@@ -1,10 +1,11 @@
 """Strict validation of what users write, with messages that name the key and the fix."""
 
 import difflib
+import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from ftm_drivers.errors import InputError
@@ -21,6 +22,17 @@ def nearest(word: str, choices: Iterable[str]) -> str:
         name for name in names if lowered and name.startswith(lowered)
     ]
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+
+
+def _normal_mac(text: str) -> str:
+    """Return a MAC address in lower case with colons, or raise ValueError."""
+    digits = re.sub("[:-]", "", text.lower())
+    if not re.fullmatch("[0-9a-f]{12}", digits):
+        raise ValueError(f'should be a MAC address such as "7c:df:a1:00:11:22", not {text!r}')
+    return ":".join(re.findall("..", digits))
+
+
+Mac = Annotated[str, AfterValidator(_normal_mac)]
 
 
 class Settings(BaseModel):

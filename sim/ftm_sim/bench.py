@@ -51,14 +51,14 @@ class Bench:
         self._rng = stream(self._seed, self._purpose, number)
 
     def range(
-        self, radio: RadioSettings, mac: str, schedule: Schedule, offset_ps: float = 0.0
+        self, radio: RadioSettings, mac: str | None, schedule: Schedule, offset_ps: float = 0.0
     ) -> SessionResult:
         """Run a session from an initiator tuned to `radio`. `offset_ps` is added to every t1."""
         start_s = self.now_s()
         self._now_us += round(schedule.duration_s * 1e6)
         if self._speed:
             time.sleep(schedule.duration_s / self._speed)
-        responder = self.responders.get(mac)
+        responder = self.responders.get(mac or "")
         if responder is None or responder.channel != radio.channel:
             return FAILED
         link = Link(

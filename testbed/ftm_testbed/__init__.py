@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ftm_testbed.analysis.fitting import fit
     from ftm_testbed.analysis.replaying import replay
     from ftm_testbed.analysis.summary import info
+    from ftm_testbed.boards import devices, flash
     from ftm_testbed.campaign.preview import dry_run
     from ftm_testbed.campaign.runner import run
     from ftm_testbed.campaign.starters import init
@@ -30,6 +31,8 @@ _HOMES = {
     "InputError": "ftm_drivers.errors",
     "compare": "ftm_testbed.report.reporting",
     "demo": "ftm_testbed.loop",
+    "devices": "ftm_testbed.boards",
+    "flash": "ftm_testbed.boards",
     "dry_run": "ftm_testbed.campaign.preview",
     "export": "ftm_testbed.capture.export",
     "fit": "ftm_testbed.analysis.fitting",
@@ -49,9 +52,11 @@ __all__ = [
     "InputError",
     "compare",
     "demo",
+    "devices",
     "dry_run",
     "export",
     "fit",
+    "flash",
     "import_files",
     "info",
     "init",

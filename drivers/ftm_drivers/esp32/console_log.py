@@ -56,6 +56,20 @@ class LoggedSession:
     #: The kinds of line read. None of them comes twice in one session.
     seen: set[str] = field(default_factory=set)
 
+    def summary_row(self) -> Frame | None:
+        """The session as one averaged row, for firmware that prints no table.
+
+        The engine floors its mean at 0, so a 0 is no measurement.
+        """
+        if self.status != OK or self.device_rtt_ps is None:
+            return None
+        return Frame(
+            rssi_dbm=self.device_rssi_dbm,
+            device_rtt_ps=self.device_rtt_ps,
+            device_valid=self.device_rtt_ps > 0,
+            averaged=self.valid_readings,
+        )
+
     def result(self) -> SessionResult:
         return SessionResult(
             status=self.status or (OK if self.frames else UNFINISHED),

@@ -2,24 +2,20 @@
 
 from contextlib import suppress
 
-from pydantic import field_validator
-
 from ftm_drivers.devices import Context, Driver, Identity
 from ftm_drivers.errors import DeviceError, DeviceFault
 from ftm_drivers.esp32 import capabilities, wire
 from ftm_drivers.esp32.link import Link
-from ftm_drivers.esp32.ports import PortFinder, PortSettings, normal_mac
+from ftm_drivers.esp32.ports import PortFinder, PortSettings
 from ftm_drivers.session import OK, Peer, RadioSettings, Schedule, SessionRequest, SessionResult
+from ftm_drivers.settings import Mac
 from ftm_drivers.transports.serial_lines import SerialLines
+
+_TIMEOUTS_BEFORE_REBOOT = 3
 
 
 class Esp32Settings(PortSettings):
-    mac: str | None = None
-
-    @field_validator("mac")
-    @classmethod
-    def _is_mac(cls, mac: str | None) -> str | None:
-        return None if mac is None else normal_mac(mac)
+    mac: Mac | None = None
 
     @property
     def names_a_board(self) -> bool:
@@ -45,6 +41,7 @@ class Esp32:
         self._open_link: Link | None = None
         self._boot: str | None = None
         self._wedged = False
+        self._timeouts = 0
 
     def check(self, radio: RadioSettings) -> None:
         capabilities.check(radio)
@@ -73,6 +70,12 @@ class Esp32:
         self._configure("STA", radio)
 
     def measure(self, peer: Peer, request: SessionRequest) -> SessionResult:
+        if peer.mac is None:
+            raise DeviceError(
+                self._context.name,
+                "the responder's MAC address is unknown; give it as ap_mac in the responder's "
+                "table (it is the MAC that `testbed flash` prints, plus one)",
+            )
         expected_s = self.schedule(request).duration_s
         try:
             end, frames = self._link.session(
@@ -85,7 +88,11 @@ class Esp32:
         except DeviceFault as fault:
             self._wedged = fault.kind in ("hung", "refused")
             raise
-        if end.get("status") == "timeout":
+        self._timeouts = self._timeouts + 1 if end.get("status") == "timeout" else 0
+        if self._timeouts >= _TIMEOUTS_BEFORE_REBOOT:
+            self._wedged, self._timeouts = True, 0
+            raise DeviceFault(self._context.name, "hung", "session after session hangs")
+        if self._timeouts:
             self._context.report("timeout", "the firmware ended a session that hung")
             return SessionResult(status="timeout")
         status = capabilities.status_name(self._number(end, "status"))
@@ -101,7 +108,7 @@ class Esp32:
         fields = self._configure("AP", radio, off=self._settings.responder_offset_cm)
         if "mac" not in fields:
             raise DeviceError(self._context.name, f"its reply has no mac: {fields}; flash it again")
-        return Peer(mac=fields["mac"], channel=radio.channel)
+        return Peer(mac=fields["mac"], channel=radio.channel, ssid=fields.get("ssid"))
 
     def verify(self) -> None:
         hello = self._link.hello()

@@ -2,7 +2,6 @@
 
 import glob
 import os
-import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -57,14 +56,6 @@ def usb_port_of(name: str) -> UsbPort | None:
     return next((port for port in usb_ports() if port.name in (name, real_name)), None)
 
 
-def normal_mac(text: str) -> str:
-    """Return a MAC address in lower case with colons, or raise ValueError."""
-    digits = re.sub("[:-]", "", text.lower())
-    if not re.fullmatch("[0-9a-f]{12}", digits):
-        raise ValueError(f'should be a MAC address such as "7c:df:a1:00:11:22", not {text!r}')
-    return ":".join(re.findall("..", digits))
-
-
 class PortSettings(Settings):
     """The keys that every ESP32 driver takes."""
 
@@ -105,15 +96,12 @@ class PortFinder:
         self._identifiable = identifiable
         self._last_seen: UsbPort | None = None
 
-    def remember(self, name: str) -> None:
-        self._last_seen = usb_port_of(name) or self._last_seen
-
     def connect(self, greet: Callable[[SerialLines], T], wait_s: float = 0.0) -> T:
         """Return what `greet` makes of the first port for which it raises no DeviceError."""
         deadline = time.monotonic() + wait_s
         while True:
             problems = []
-            for name in self._candidates():
+            for name in self.candidates():
                 try:
                     return self._try(name, greet)
                 except DeviceError as error:
@@ -133,10 +121,10 @@ class PortFinder:
         except BaseException:
             lines.close()
             raise
-        self.remember(name)
+        self._last_seen = usb_port_of(name) or self._last_seen
         return greeted
 
-    def _candidates(self) -> list[str]:
+    def candidates(self) -> list[str]:
         port, location, last = self._settings.port, self._settings.usb_location, self._last_seen
         ports = usb_ports()
         if location:

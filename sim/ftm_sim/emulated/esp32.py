@@ -4,7 +4,7 @@ import binascii
 import re
 
 from ftm_drivers.session import RadioSettings
-from ftm_sim.emulated.ftm_engine import FRAMES_PER_BURST, Air, granted_tx
+from ftm_sim.emulated.ftm_engine import FRAMES_PER_BURST, Air, Report, granted_tx, schedule_for
 
 _LONGEST_REQUEST = 127
 _REQUEST = re.compile(rb">(FTM ([0-9]{1,5}) ([A-Z]+)((?: [!-)+-~]+)*))\*([0-9A-F]{4})")
@@ -50,6 +50,7 @@ class Esp32StandIn:
         """Reset the board, and return what it prints as it starts."""
         self._boots += 1
         self._reset_reason = reason
+        self._air.refusing.discard(self.ap_mac)
         self._become("idle", RadioSettings())
         return self.greeting()
 
@@ -110,7 +111,9 @@ class Esp32StandIn:
             return f"OK mac={self.mac} tx={tx}"
         self._air.bench.responders[self.ap_mac] = radio
         self._air.offsets_cm[self.ap_mac] = offset_cm
-        return f"OK mac={self.ap_mac} tx={tx}"
+        ssid = f"ftm-{self.mac[9:].replace(':', '')}-{channel}-{bandwidth_mhz}"
+        self._air.ssids[ssid] = self.ap_mac
+        return f"OK mac={self.ap_mac} tx={tx} ssid={ssid}"
 
     def _range(self, request_id: int, fields: dict[str, str]) -> bytes:
         if self._last_session is not None and self._last_session[0] == request_id:
@@ -118,19 +121,22 @@ class Esp32StandIn:
         digits = fields.get("mac", "").lower()
         if not re.fullmatch(r"[0-9a-f]{12}", digits):
             raise _Refusal("code=arg key=mac")
-        frame_count, period, _ = (_number(fields, key) for key in ("n", "p", "to"))
+        frame_count, period, limit_ms = (_number(fields, key) for key in ("n", "p", "to"))
         if self._role != "sta":
             raise _Refusal("code=state")
         mac = bytes.fromhex(digits).hex(":")
         report = self._air.range(self._radio, mac, frame_count, period)
+        timed_out = schedule_for(frame_count, period).duration_s * 1000 > limit_ms
+        if timed_out:
+            report = Report(report.status)
         lines = [
             f"ROW {index} {f.token} {f.rssi_dbm:.0f} {rtt} {f.t1_ps} {f.t2_ps} {f.t3_ps} {f.t4_ps}"
             for index, (f, rtt) in enumerate(report.rows)
         ]
         raw_ns = report.raw_ps // 1000
         lines.append(
-            f"END status={report.status} rows={len(lines)} raw={raw_ns} est={raw_ns} "
-            f"dist={report.distance_cm}"
+            f"END status={'timeout' if timed_out else report.status} rows={len(lines)} "
+            f"raw={raw_ns} est={raw_ns} dist={report.distance_cm}"
         )
         text = b"".join(_line(request_id, line) for line in lines)
         self._last_session = (request_id, text)

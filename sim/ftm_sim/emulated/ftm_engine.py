@@ -33,20 +33,28 @@ def granted_tx(quarter_dbm: int) -> int:
     return max(step for step in _TX_STEPS if step <= quarter_dbm)
 
 
+def schedule_for(frame_count: int, period: int) -> Schedule:
+    per_burst = FRAMES_PER_BURST[frame_count]
+    bursts = (frame_count or 32) // per_burst
+    return Schedule(bursts=bursts, frames_per_burst=per_burst, period_s=(period or 2) / 10)
+
+
 class Air:
-    """The bench as ESP32 stand-ins share it: they also have responder offsets."""
+    """The bench as ESP32 stand-ins share it: with their responders' names and offsets.
+
+    A responder whose address is in `refusing` rejects every request until it reboots.
+    """
 
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
         self.offsets_cm: dict[str, int] = {}
+        self.ssids: dict[str, str] = {}
+        self.refusing: set[str] = set()
 
     def range(self, radio: RadioSettings, mac: str, frame_count: int, period: int) -> Report:
-        per_burst = FRAMES_PER_BURST[frame_count]
-        schedule = Schedule(
-            bursts=(frame_count or 32) // per_burst,
-            frames_per_burst=per_burst,
-            period_s=(period or 2) / 10,
-        )
+        if mac in self.refusing:
+            return Report(CONF_REJECTED)
+        schedule = schedule_for(frame_count, period)
         offset_ps = self.offsets_cm.get(mac, 0) / 100 / METRES_PER_RTT_PS
         result = self.bench.range(radio, mac, schedule, offset_ps)
         if result.status != OK:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ftm_sim.emulated.esp32 import Esp32StandIn
+from ftm_sim.emulated.esp32_stock import StockStandIn
 from ftm_sim.emulated.ftm_engine import Air
 from ftm_sim.emulated.rcdat import RcdatStandIn
 from ftm_sim.emulated.servers import serve_http, serve_serial, serve_tcp
@@ -30,6 +31,10 @@ def _esp32(air: Air, number: int, settings: Any) -> AbstractContextManager[str]:
     return serve_serial(Esp32StandIn(air, number))
 
 
+def _esp32_stock(air: Air, number: int, settings: Any) -> AbstractContextManager[str]:
+    return serve_serial(StockStandIn(air, number, ap_mac=settings.ap_mac))
+
+
 def _rcdat(air: Air, number: int, settings: Any) -> AbstractContextManager[str]:
     unit = RcdatStandIn(air.bench, settings.max_db or 90, settings.step_db)
     return serve_http(unit) if settings.address.startswith("http") else serve_tcp(unit, "telnet")
@@ -37,6 +42,7 @@ def _rcdat(air: Air, number: int, settings: Any) -> AbstractContextManager[str]:
 
 STAND_INS = {
     "esp32": StandIn(_esp32, ("port", "usb_location", "mac")),
+    "esp32-stock": StandIn(_esp32_stock, ("port", "usb_location")),
     "minicircuits": StandIn(_rcdat, ("address",), "telnet://emulated"),
 }
 

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ftm_testbed.cli import campaign_commands, capture_commands
+from ftm_testbed.cli import bench_commands, campaign_commands, capture_commands
 
 app = typer.Typer(
     name="testbed",
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 app.add_typer(campaign_commands.commands)
 app.add_typer(capture_commands.commands)
+app.add_typer(bench_commands.commands)
 
 
 def _print_version(wanted: bool) -> None:

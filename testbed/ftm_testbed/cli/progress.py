@@ -42,6 +42,28 @@ class _Display:
 
 
 @contextmanager
+def steps_bar() -> Iterator[Callable[[str, float | None], None]]:
+    """Yield a callback for a step's name and the share of it that is done, if that is known."""
+    console = Console(stderr=True, highlight=False, markup=False)
+    columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
+    with bars.Progress(
+        *columns, console=console, disable=not console.is_terminal, transient=True
+    ) as bar:
+        tasks: dict[str, bars.TaskID] = {}
+
+        def advance(step: str, share: float | None) -> None:
+            if step not in tasks:
+                for task in tasks.values():
+                    bar.update(task, visible=False)
+                console.print(step, soft_wrap=True)
+                tasks[step] = bar.add_task("", total=None)
+            if share is not None:
+                bar.update(tasks[step], total=1, completed=share, visible=True)
+
+        yield advance
+
+
+@contextmanager
 def sessions_bar(*stages: str) -> Iterator[Callable[[Progress], None]]:
     """Yield a callback for one campaign after another, named by `stages`."""
     console = Console(stderr=True, highlight=False)

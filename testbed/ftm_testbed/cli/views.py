@@ -9,9 +9,11 @@ from ftm_testbed.phrases import count, duration, number, source_label, tally
 from ftm_testbed.report.tables import TextTable, comparison_table, model_table
 
 if TYPE_CHECKING:
+    from ftm_drivers.esp32.probe import Port
     from ftm_sim.errors.model import ErrorModel
     from ftm_testbed.analysis.comparison import Comparison
     from ftm_testbed.analysis.summary import Moments, Summary
+    from ftm_testbed.boards import Flashed
     from ftm_testbed.campaign.preview import Preview
     from ftm_testbed.campaign.runner import RunResult
     from ftm_testbed.loop import DemoResult
@@ -126,6 +128,26 @@ def comparison(result: Comparison) -> View:
     yield "Pairs are A / B. W is the Wasserstein distance; the floor is A against itself."
     yield from _labelled("note", result.notes)
     yield f"\n{result.summary}"
+
+
+def ports(found: dict[str, list[Port]]) -> View:
+    if not found["ports"]:
+        yield "No USB serial port was found. Plug a board in with a data cable, or name a port."
+        return
+    rows = [
+        [port.port, port.usb_location or "-", port.driver or "-", port.mac or "-", port.status]
+        for port in found["ports"]
+    ]
+    headers = ["port", "usb_location", "driver", "mac", "what answers"]
+    yield TextTable(headers, rows, left=tuple(headers))
+
+
+def flashed(done: dict[str, list[Flashed]]) -> View:
+    for board in done["boards"]:
+        yield (
+            f"{board.port}: {board.chip} {board.mac}, {board.written_bytes:,} bytes written and "
+            f"verified; {board.running or 'not asked what it runs'}"
+        )
 
 
 def demo(result: DemoResult) -> View:

@@ -1,0 +1,1 @@
+"""Build the firmware, and write it to boards through esptool."""
