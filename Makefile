@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-install lint bench clean
+.PHONY: setup demo test test-install test-kernel lint bench clean
 
 setup: .venv/.installed
 
@@ -14,10 +14,13 @@ demo: setup
 	$(BIN)/testbed demo --out demo
 
 test: setup
-	$(BIN)/pytest -n auto -m "not install"
+	$(BIN)/pytest -n auto -m "not install and not kernel"
 
 test-install: setup
 	$(BIN)/pytest -m install
+
+test-kernel: setup
+	$(BIN)/pytest -m kernel tests/kernel
 
 lint: setup
 	$(BIN)/ruff check .

@@ -15,6 +15,7 @@ from ftm_drivers.devices import (
     Switch,
 )
 from ftm_drivers.errors import DeviceError, DeviceFault, FtmError, InputError
+from ftm_drivers.registry import open_device
 from ftm_drivers.session import Frame, Peer, RadioSettings, Schedule, SessionRequest, SessionResult
 from ftm_drivers.settings import Settings
 
@@ -39,4 +40,5 @@ __all__ = [
     "SessionResult",
     "Settings",
     "Switch",
+    "open_device",
 ]

@@ -1,11 +1,14 @@
 """Find drivers by entry point, so that a lab can add its own."""
 
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import cache
 from importlib.metadata import entry_points
+from typing import Any
 
-from ftm_drivers.devices import Driver
+from ftm_drivers.devices import Context, Driver
 from ftm_drivers.errors import InputError
-from ftm_drivers.settings import nearest
+from ftm_drivers.settings import dotted, nearest, validate
 
 GROUP = "ftm_testbed.drivers"
 
@@ -26,3 +29,13 @@ def find_driver(name: str) -> Driver:
     if not isinstance(driver, Driver):
         raise InputError(f"the entry point {entry.value} should be an ftm_drivers.Driver")
     return driver
+
+
+@contextmanager
+def open_device(driver: str, **settings: Any) -> Iterator[Any]:
+    """Open one device outside any rig. `settings` are its keys in a rig file."""
+    found = find_driver(driver)
+    device = found.create(validate(found.settings, settings, dotted), Context(driver))
+    with closing(device):
+        device.open()
+        yield device

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ftm_drivers.errors import DeviceError
 from ftm_drivers.timing import rtt_from_timestamps
 
 OK = "ok"
@@ -19,21 +20,29 @@ class RadioSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class SessionRequest:
-    """The FTM parameters that the initiator asks for. Zero means no preference."""
+    """The FTM parameters that the initiator asks for.
+
+    `frames` counts the whole session. Zero means no preference, and None is left to the radio.
+    """
 
     frames: int = 32
     burst_period_ms: int = 200
+    bursts: int | None = None
+    burst_duration_us: int | None = None
+    retries: int | None = None
+    asap: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
-    """How a radio is expected to lay a request out in time."""
+    """How a radio is expected to lay a request out, and whether its rows are bursts' means."""
 
     bursts: int
     frames_per_burst: int
     period_s: float
     start_delay_s: float = 0.08
     frame_gap_s: float = 0.004
+    reports_means: bool = False
 
     @property
     def duration_s(self) -> float:
@@ -48,6 +57,16 @@ class Peer:
     mac: str | None
     channel: int
     ssid: str | None = None
+
+    def address(self, initiator: str) -> str:
+        """Return the MAC, for an initiator that cannot do without it."""
+        if self.mac is None:
+            raise DeviceError(
+                initiator,
+                "the responder's MAC address is unknown; give it as ap_mac in the responder's "
+                "table (it is the MAC that esptool prints, plus one)",
+            )
+        return self.mac
 
 
 class Frame(NamedTuple):

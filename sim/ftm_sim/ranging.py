@@ -32,14 +32,26 @@ def simulate_session(
     if rng.random() < link.errors.failure_rate(link.power_dbm):
         return FAILED
     exchanges = max(schedule.bursts * schedule.frames_per_burst - 1, 1)
-    kept = np.flatnonzero(rng.random(exchanges) >= link.errors.frame_loss_rate(link.power_dbm))
+    rows = schedule.bursts if schedule.reports_means else exchanges
+    kept = np.flatnonzero(rng.random(rows) >= link.errors.frame_loss_rate(link.power_dbm))
     if not kept.size:
         return FAILED
     rssi_dbm = np.rint(rng.normal(link.power_dbm, link.errors.rssi_std_db, kept.size))
+    if schedule.reports_means:
+        count = schedule.frames_per_burst - 1
+        means = (_burst_row(link, count, rssi, rng) for rssi in rssi_dbm.tolist())
+        return SessionResult(frames=tuple(means))
     stamps = _exchange_timestamps(link, schedule, kept, start_s, rng)
     tokens = kept % 255 + 1
-    rows = zip(tokens.tolist(), rssi_dbm.tolist(), *stamps.tolist(), strict=True)
-    return SessionResult(frames=tuple(Frame(*row) for row in rows))
+    columns = zip(tokens.tolist(), rssi_dbm.tolist(), *stamps.tolist(), strict=True)
+    return SessionResult(frames=tuple(Frame(*row) for row in columns))
+
+
+def _burst_row(link: Link, averaged: int, rssi_dbm: float, rng: np.random.Generator) -> Frame:
+    rtt_ps, variance = link.errors.burst(link.true_rtt_ps, link.power_dbm, averaged, rng)
+    return Frame(
+        rssi_dbm=rssi_dbm, device_rtt_ps=rtt_ps, averaged=averaged, rtt_variance_ps2=variance
+    )
 
 
 def _exchange_timestamps(

@@ -86,6 +86,11 @@ def _boards_of(path: Path) -> dict[str, Esp32Settings]:
     rig = load_rig(path)
     if rig.emulated:
         raise InputError(f'{path} is an emulated rig; set mode = "hardware", and name its ports')
+    for name, device in rig.devices.items():
+        if isinstance(device.settings, Esp32Settings) and device.remote and device.remote.host:
+            raise InputError(
+                f"{path}: {name} is on {device.remote.host}; flash it there, by --port"
+            )
     boards = {
         name: device.settings
         for name, device in rig.devices.items()

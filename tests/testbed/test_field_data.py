@@ -50,3 +50,23 @@ def test_the_s2_log_goes_round_the_loop(field_data, tmp_path):
     assert "imported" in (tmp_path / "report.html").read_text()
     published = ftm_testbed.replay(real, tmp_path / "published.ftm", model="esp32")
     assert {"bias", "spread"} <= set(ftm_testbed.compare(real, published).overall.differences)
+
+
+@pytest.mark.parametrize(
+    ("name", "frames", "mean_ps", "rssi_dbm", "failures"),
+    [
+        ("legacy-success.txt", 100, -45_392.8, None, {}),
+        ("mainline-success.txt", 1, 48_877, -50, {}),
+        ("mainline-success-lci.txt", 1, 88_982, -47, {}),
+        ("mainline-no-response.txt", 0, None, None, {"no_response": 1}),
+        ("mainline-unsupported.txt", 0, None, None, {"not_started": 1}),
+        ("legacy-einval.txt", 0, None, None, {"not_started": 1}),
+        ("legacy-status5-fragment.txt", 0, None, None, {"failed": 1}),
+    ],
+)
+def test_iw_output(field_data, name, frames, mean_ps, rssi_dbm, failures):
+    found = ftm_testbed.info(field_data / "iw" / name)
+    assert (found.frames, found.failures) == (frames, failures)
+    assert (found.rtt_ps and found.rtt_ps.mean) == pytest.approx(mean_ps, abs=0.05)
+    assert (found.rssi_dbm and found.rssi_dbm.mean) == rssi_dbm
+    assert frames < 2 or found.rtt_ps.std == pytest.approx(3_218.4, abs=0.05)

@@ -36,6 +36,9 @@ def check(radio: RadioSettings) -> None:
 
 
 def schedule(request: SessionRequest) -> Schedule:
+    for key in ("bursts", "burst_duration_us", "retries", "asap"):
+        if (value := getattr(request, key)) is not None:
+            raise InputError(f"{key} {value}: an ESP32 chooses this itself; leave it out")
     if request.frames not in _LAYOUTS:
         raise InputError(
             f"frames {request.frames}: an ESP32 takes 8, 16, 24, 32, 64 or 0 (no preference)"

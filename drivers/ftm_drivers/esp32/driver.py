@@ -70,18 +70,12 @@ class Esp32:
         self._configure("STA", radio)
 
     def measure(self, peer: Peer, request: SessionRequest) -> SessionResult:
-        if peer.mac is None:
-            raise DeviceError(
-                self._context.name,
-                "the responder's MAC address is unknown; give it as ap_mac in the responder's "
-                "table (it is the MAC that `testbed flash` prints, plus one)",
-            )
         expected_s = self.schedule(request).duration_s
         try:
             end, frames = self._link.session(
                 expected_s,
                 capabilities.time_limit_s(request, self._settings.session_limit_s),
-                mac=peer.mac.replace(":", ""),
+                mac=peer.address(self._context.name).replace(":", ""),
                 n=request.frames,
                 p=request.burst_period_ms // 100,
             )

@@ -1,10 +1,12 @@
-"""Put a stand-in behind a pseudo-terminal, a loopback socket or a loopback HTTP server."""
+"""Put a stand-in behind a pseudo-terminal, a loopback server or a Unix socket."""
 
 import os
 import re
 import select
+import socket
 import socketserver
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -66,14 +68,21 @@ def serve_pty(device: LineDevice) -> Iterator[str]:
 
 
 @contextmanager
-def _listen(handler: type[socketserver.BaseRequestHandler], scheme: str) -> Iterator[str]:
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), handler) as server:
-        server.daemon_threads = True
+def _running(server: socketserver.BaseServer) -> Iterator[None]:
+    with server:
         threading.Thread(target=server.serve_forever, args=(_POLL_S,), daemon=True).start()
         try:
-            yield f"{scheme}://127.0.0.1:{server.server_address[1]}"
+            yield
         finally:
             server.shutdown()
+
+
+@contextmanager
+def _listen(handler: type[socketserver.BaseRequestHandler], scheme: str) -> Iterator[str]:
+    server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), handler)
+    server.daemon_threads = True
+    with _running(server):
+        yield f"{scheme}://127.0.0.1:{server.server_address[1]}"
 
 
 @contextmanager
@@ -116,3 +125,25 @@ def serve_http(device: LineDevice) -> AbstractContextManager[str]:
             """Keep requests off the user's terminal."""
 
     return _listen(Handler, "http")
+
+
+@contextmanager
+def serve_packets(converse: Callable[[socket.socket], None]) -> Iterator[str]:
+    """Yield the path of a Unix socket that keeps message boundaries, as netlink does."""
+    if sys.platform != "linux":
+        raise OSError("the stand-ins for Intel cards need Linux; --simulate works anywhere")
+
+    class Server(socketserver.ThreadingUnixStreamServer):
+        socket_type = socket.SOCK_SEQPACKET
+        daemon_threads = True
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self) -> None:
+            with suppress(ConnectionError):
+                converse(self.request)
+
+    with (
+        tempfile.TemporaryDirectory(prefix="ftm-") as folder,
+        _running(Server(f"{folder}/socket", Handler)),
+    ):
+        yield f"{folder}/socket"

@@ -104,6 +104,8 @@ class ErrorModel(Settings):
     description: str = ""
     #: Errors are against the true RTT, or only against the mean at the strongest level.
     reference: Literal["truth", "strongest_level"] = "truth"
+    #: How many frames' mean the levels describe. Null is unknown.
+    averaged: int | None = Field(default=1, ge=1)
     step_ps: float | None = Field(default=None, ge=1, le=1e6)
     rssi_std_db: float = Field(default=0.5, ge=0, le=100)
     levels: list[Level] = Field(min_length=1)

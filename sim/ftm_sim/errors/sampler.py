@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats, Integers
@@ -19,6 +19,8 @@ _STRONG_LINK_FRAME_LOSS = 0.04
 _Z_LIMIT = 4.5
 _Z_GRID = np.linspace(-_Z_LIMIT, _Z_LIMIT, 1801)
 
+_EVEN_DRAWS = ndtri((np.arange(200) + 0.5) / 200)
+
 
 class Sampler:
     """A model's levels for one bandwidth, ready to draw from.
@@ -34,6 +36,7 @@ class Sampler:
         sensitivity_dbm: float = SENSITIVITY_DBM,
     ) -> None:
         self.step_ps = model.step_ps or 1.0
+        self._averaged = model.averaged
         self.rssi_std_db = model.rssi_std_db
         self._sensitivity_dbm = sensitivity_dbm
         self._levels = sorted(_levels_for(model, bandwidth_mhz), key=_power)
@@ -58,10 +61,26 @@ class Sampler:
     def rtt_steps(
         self, true_rtt_ps: float, power_dbm: float, count: int, rng: np.random.Generator
     ) -> Integers:
-        """Draw one session's measured RTTs, as whole numbers of the step."""
+        """Draw single frames' measured RTTs, as whole numbers of the step."""
         errors_ps = self.errors_ps(power_dbm, rng.standard_normal(count))
+        if self._averaged not in (None, 1):
+            # The levels describe means, and independent frames scatter more widely than those.
+            centre_ps = self.errors_ps(power_dbm, _EVEN_DRAWS).mean()
+            errors_ps = centre_ps + (errors_ps - centre_ps) * np.sqrt(self._averaged or 1)
         steps: Floats = np.rint((true_rtt_ps + errors_ps) / self.step_ps)
         return steps.astype(np.int64)
+
+    def burst(
+        self, true_rtt_ps: float, power_dbm: float, averaged: int | None, rng: np.random.Generator
+    ) -> tuple[int, float | None]:
+        """Draw the mean RTT of `averaged` frames, and their variance if that can be known."""
+        frames_ps = self.rtt_steps(true_rtt_ps, power_dbm, averaged or 1, rng) * self.step_ps
+        known = self._averaged is not None and frames_ps.size > 1
+        mean_ps = float(frames_ps.mean())
+        if self._averaged != 1 and (averaged is None or self._averaged in (None, averaged)):
+            # Such rows are what the levels describe, shape and all.
+            mean_ps = true_rtt_ps + float(self.errors_ps(power_dbm, rng.standard_normal(1))[0])
+        return round(mean_ps), float(frames_ps.var(ddof=1)) if known else None
 
     def failure_rate(self, power_dbm: float) -> float:
         return self._rate("failure_rate", power_dbm, self._faded(power_dbm))

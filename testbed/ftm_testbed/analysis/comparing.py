@@ -46,7 +46,7 @@ def compare_captures(a: Capture, b: Capture) -> Comparison:
         summary=summarise(overall, levels, resolution_m),
         overall=overall,
         levels=levels,
-        notes=_notes(a, b, with_truth, levels),
+        notes=_notes(a, b, with_truth, levels) + _averaging_notes(both),
     )
 
 
@@ -120,6 +120,15 @@ def _side(sample: Sample, step_ps: float | None) -> Side:
         q95_m=q95_m,
         _cells=cells,
     )
+
+
+def _averaging_notes(both: tuple[Observations, Observations]) -> list[str]:
+    a, b = (float(np.median(seen.averaged)) if seen.averaged.size else np.nan for seen in both)
+    if not abs(a - b) > 0.2 * min(a, b):
+        return []
+    return [
+        f"A's rows are means of {a:g} frames and B's of {b:g}, so expect their spreads to differ."
+    ]
 
 
 def _notes(a: Capture, b: Capture, with_truth: bool, levels: list[Row]) -> list[str]:

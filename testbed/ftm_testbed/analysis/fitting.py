@@ -1,5 +1,6 @@
 """Fit an error model to a capture."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ftm_testbed.analysis.level_fit import Unfittable, count_evidence, fit_level
 from ftm_testbed.analysis.levels import choose_bands
 from ftm_testbed.analysis.observations import (
     Observations,
+    Sample,
     budget_offset_db,
     group_means,
     observe,
@@ -43,6 +45,7 @@ def fit(capture: CaptureLike, out: StrPath | None = None, *, force: bool = False
         name=capture.provenance.get("name") or Path(capture.name).stem,
         source=capture.source,
         reference="truth" if reference_ps is None else "strongest_level",
+        averaged=seen.fewest_averaged,
         step_ps=seen.step_ps,
         rssi_std_db=_rssi_std_db(seen),
         levels=levels,
@@ -87,7 +90,9 @@ def _fit_levels(
         sample, powers = seen.sample(chosen, reference_ps), seen.power_dbm[chosen]
         rssi_dbm = round(float(powers.mean()), 2) if np.isfinite(powers).all() else None
         try:
-            error, evidence = fit_level(sample, seen.step_ps, stream(0, "fit", index))
+            error, evidence = fit_level(
+                _alike(sample, seen, chosen), seen.step_ps, stream(0, "fit", index)
+            )
         except Unfittable as problem:
             error, evidence = None, count_evidence(sample)
             problems.append(f"No distribution{_at(rssi_dbm)}: {problem}.")
@@ -104,16 +109,27 @@ def _fit_levels(
     return levels, problems
 
 
+def _alike(sample: Sample, seen: Observations, chosen: Mask) -> Sample:
+    """Widen means of many frames to the scatter that the capture's shortest bursts would have."""
+    if seen.fewest_averaged is None or not sample.values_ps.size:
+        return sample
+    weights = seen.averaged[chosen[seen.session]] / seen.fewest_averaged
+    if (weights == 1).all():
+        return sample
+    centre_ps = np.average(sample.values_ps, weights=weights)
+    return replace(sample, values_ps=centre_ps + (sample.values_ps - centre_ps) * np.sqrt(weights))
+
+
 def _at(rssi_dbm: float | None) -> str:
     return "" if rssi_dbm is None else f" at {rssi_dbm:.0f} dBm"
 
 
 def _frame_loss_rate(seen: Observations, chosen: Mask) -> float | None:
-    frames = seen.frames_per_session
-    counted = chosen & (frames > 0) & (seen.frames_requested > 1)
+    frames = np.bincount(seen.session, seen.averaged, len(chosen))
+    counted = chosen & (frames > 0) & (seen.rtts_requested > 0)
     if not counted.any():
         return None
-    return max(0.0, float(1 - frames[counted].sum() / (seen.frames_requested[counted] - 1).sum()))
+    return max(0.0, float(1 - frames[counted].sum() / seen.rtts_requested[counted].sum()))
 
 
 def _rssi_std_db(seen: Observations) -> float:
@@ -136,6 +152,9 @@ def _notes(capture: Capture, seen: Observations, levels: list[Level]) -> list[st
         "level. That only holds if nothing moved; import with --distance to fit true errors.": (
             not seen.has_truth
         ),
+        "Rows are means of frames. The levels describe the mean of "
+        f"{seen.fewest_averaged or 'an unknown number'}; other lengths of burst are scaled as if "
+        "frames were independent.": bool((seen.averaged != 1).any()),
         f"Left out {count(left_out, 'frame')} with no RSSI or no true distance.": left_out > 0,
         f"The best of the families still fits poorly (p < {_POOR_FIT_P})"
         f"{','.join(_at(level.rssi_dbm) for level in poor)}.": bool(poor),

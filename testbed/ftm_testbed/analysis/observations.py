@@ -35,11 +35,13 @@ class Observations:
     expected_dbm: Floats
     bandwidth_mhz: Floats
     true_rtt_ps: Floats
-    frames_requested: Floats
+    #: How many RTTs the session would give with no loss.
+    rtts_requested: Floats
     # By frame:
     session: Integers
     rtt_ps: Floats
     rssi_dbm: Floats
+    averaged: Floats
     #: The grid that RTTs lie on, if any.
     step_ps: float | None
 
@@ -50,6 +52,12 @@ class Observations:
     @property
     def has_truth(self) -> bool:
         return bool(np.isfinite(self.true_rtt_ps[self.session]).any())
+
+    @property
+    def fewest_averaged(self) -> int | None:
+        """The fewest frames that a row is the mean of, if every row says."""
+        known = self.averaged.size and np.isfinite(self.averaged).all()
+        return int(self.averaged.min()) if known else None
 
     def sample(self, chosen: Mask, reference_ps: float | None = None) -> Sample:
         """Return the chosen sessions' RTT less `reference_ps`, or by default less the truth."""
@@ -79,10 +87,12 @@ def observe(capture: Capture) -> Observations:
         expected_dbm=floats(sessions, "expected_rssi_dbm"),
         bandwidth_mhz=floats(sessions, "bandwidth_mhz"),
         true_rtt_ps=floats(sessions, "true_distance_m") / METRES_PER_RTT_PS,
-        frames_requested=floats(sessions, "frames_requested"),
+        rtts_requested=floats(sessions, "frames_requested")
+        - np.nan_to_num(floats(sessions, "bursts"), nan=1),
         session=session[timed],
         rtt_ps=rtt_ps[timed],
         rssi_dbm=rssi_dbm[timed],
+        averaged=floats(capture.frames, "averaged")[timed],
         step_ps=find_step(rtt_ps[timed], session[timed]),
     )
 

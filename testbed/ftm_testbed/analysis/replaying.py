@@ -24,7 +24,7 @@ from ftm_testbed.capture.writer import new_capture, sole_writer
 from ftm_testbed.outputs import StrPath, check_free
 
 _KEPT_OF_SESSION = ("point", "visit", "start_s", "duration_s", "attenuation_read_db", "responder")
-_KEPT_OF_FRAME = ["rtt_ps", "token", "rssi_dbm", "t1_ps", "t2_ps", "t3_ps", "t4_ps"]
+_KEPT_OF_FRAME = ["rtt_ps", "token", "rssi_dbm", "t1_ps", "t2_ps", "t3_ps", "t4_ps", "averaged"]
 _STRONG_DBM = 0.0
 
 
@@ -105,9 +105,14 @@ def _simulate(
         steps = errors.rtt_steps(true_rtt_ps[index], power, len(rows), rng)
         rtts = np.floor(steps * errors.step_ps).astype(np.int64).tolist()
         shift_db = round(power - power_dbm[like])
-        yield SessionResult(
-            frames=tuple(_frame(row, rtt, shift_db) for row, rtt in zip(rows, rtts, strict=True))
-        )
+        made = [_frame(row, rtt, shift_db) for row, rtt in zip(rows, rtts, strict=True)]
+        for place, averaged in enumerate(columns["averaged"]):
+            if averaged != 1:
+                rtt_ps, variance = errors.burst(true_rtt_ps[index], power, averaged, rng)
+                made[place] = made[place]._replace(
+                    device_rtt_ps=rtt_ps, averaged=averaged, rtt_variance_ps2=variance
+                )
+        yield SessionResult(frames=tuple(made))
 
 
 def _apparent_truth_ps(seen: Observations, samplers: list[Sampler], seed: int) -> float:
@@ -125,7 +130,7 @@ def _apparent_truth_ps(seen: Observations, samplers: list[Sampler], seed: int) -
 
 def _frame(row: tuple[Any, ...], rtt_ps: int, shift_db: int) -> Frame:
     """Return the recorded frame with a new RTT, which moves t4 if there are timestamps."""
-    old_rtt_ps, token, rssi_dbm, t1, t2, t3, t4 = row
+    old_rtt_ps, token, rssi_dbm, t1, t2, t3, t4, _ = row
     rssi_dbm = None if rssi_dbm is None else rssi_dbm + shift_db
     if old_rtt_ps is not None and None not in (t1, t2, t3, t4):
         t1, t4 = t1 % TIMESTAMP_WRAP_PS, (t4 + rtt_ps - old_rtt_ps) % TIMESTAMP_WRAP_PS

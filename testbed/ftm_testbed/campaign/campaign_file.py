@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -43,7 +43,11 @@ class Sweep(Settings):
     tx_power_dbm: list[float] = Field(default=[20.0], min_length=1)
     frames: list[int] = Field(default=[32], min_length=1)
     burst_period_ms: list[int] = Field(default=[200], min_length=1)
-    attenuation_db: Annotated[list[float], Field(min_length=1)] | None = None
+    bursts: list[int] | None = Field(default=None, min_length=1)
+    burst_duration_us: list[int] | None = Field(default=None, min_length=1)
+    retries: list[int] | None = Field(default=None, min_length=1)
+    asap: list[bool] | None = Field(default=None, min_length=1)
+    attenuation_db: list[float] | None = Field(default=None, min_length=1)
 
     @field_validator("*", mode="before")
     @classmethod

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, cast
 
@@ -36,12 +36,11 @@ class Point:
 
     def columns(self) -> dict[str, Any]:
         """Return the point as a row of a capture's `points` table."""
+        request = asdict(self.request)
         return {
-            "channel": self.radio.channel,
-            "bandwidth_mhz": self.radio.bandwidth_mhz,
-            "tx_power_dbm": self.radio.tx_power_dbm,
-            "frames_requested": self.request.frames,
-            "burst_period_ms": self.request.burst_period_ms,
+            **asdict(self.radio),
+            "frames_requested": request.pop("frames"),
+            **request,
             "attenuation_db": self.attenuation_db,
             "expected_rssi_dbm": self.expected_rssi_dbm,
             "true_distance_m": self.true_distance_m,
@@ -95,7 +94,8 @@ class Plan:
         one_pass_s = 0.0
         for point in self.points:
             schedule = initiator.schedule(point.request)
-            report_s = schedule.bursts * schedule.frames_per_burst * _REPORT_S_PER_FRAME
+            frames = schedule.bursts * schedule.frames_per_burst
+            report_s = 0 if schedule.reports_means else frames * _REPORT_S_PER_FRAME
             one_pass_s += settle_s + self.campaign.sessions * (schedule.duration_s + report_s)
         return one_pass_s * self.campaign.repeats
 
@@ -134,18 +134,21 @@ def checked_seed(seed: int) -> int:
 
 
 def _expand(file: TomlFile, campaign: Campaign, path: CablePath) -> tuple[Point, ...]:
-    axes = [values or [None] for values in campaign.sweep.model_dump().values()]
-    if (size := math.prod(map(len, axes))) > MOST_POINTS:
+    axes = {key: values or [None] for key, values in campaign.sweep.model_dump().items()}
+    if (size := math.prod(map(len, axes.values()))) > MOST_POINTS:
         raise file.error(["sweep"], f"it makes {size:,} points, and the limit is {MOST_POINTS:,}")
-    return tuple(
-        Point(
-            radio=RadioSettings(channel=channel, bandwidth_mhz=width, tx_power_dbm=tx_dbm),
-            request=SessionRequest(frames=frames, burst_period_ms=period_ms),
-            attenuation_db=db,
-            expected_rssi_dbm=round(path.received_dbm(tx_dbm, db), 6),
-            true_distance_m=path.distance_m,
-        )
-        for channel, width, tx_dbm, frames, period_ms, db in itertools.product(*axes)
+    combinations = itertools.product(*axes.values())
+    return tuple(_point(dict(zip(axes, values, strict=True)), path) for values in combinations)
+
+
+def _point(values: dict[str, Any], path: CablePath) -> Point:
+    radio = RadioSettings(**{key.name: values[key.name] for key in fields(RadioSettings)})
+    return Point(
+        radio=radio,
+        request=SessionRequest(**{key.name: values[key.name] for key in fields(SessionRequest)}),
+        attenuation_db=values["attenuation_db"],
+        expected_rssi_dbm=round(path.received_dbm(radio.tx_power_dbm, values["attenuation_db"]), 6),
+        true_distance_m=path.distance_m,
     )
 
 

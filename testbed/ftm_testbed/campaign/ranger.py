@@ -68,7 +68,7 @@ class Ranger:
             self._refusals = self._restarts = 0
         else:
             rig.responder.verify()  # A responder that went away is a fault, not a weak link.
-            self._refusals += result.status == "rejected"
+            self._refusals += result.status in ("rejected", "peer_busy")
         return peer, result
 
     def _restart_responder(self) -> None:

@@ -28,7 +28,9 @@ def definition(plan: Plan, simulate: ErrorModel | None) -> dict[str, Any]:
     }
     if simulate or rig.emulated:
         model = simulate or emulator_model(rig)
-        shaping["model"] = model.model_dump(include={"step_ps", "rssi_std_db", "levels"})
+        shaping["model"] = model.model_dump(
+            include={"averaged", "step_ps", "rssi_std_db", "levels"}
+        )
     if rig.emulated and not simulate:
         shaping["emulator"] = rig.emulator.model_dump(exclude={"model", "speed"})
     return shaping

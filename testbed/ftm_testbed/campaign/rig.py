@@ -85,7 +85,7 @@ def open_rig(
         for role, device in spec.roles.items():
             transcript = transcripts and transcripts / f"{device.name}.log"
             context = Context(device.name, reporter(device.name), transcript)
-            devices[role] = device.driver.create(device.settings, context)
+            devices[role] = device.create(context)
             if isinstance(time, Bench) and simulate is not None:
                 devices[role] = _SIMULATED[role](time, devices[role])
             stack.callback(devices[role].close)
@@ -125,9 +125,9 @@ def _with_stand_ins(spec: RigSpec, bench: Bench, stack: ExitStack) -> RigSpec:
                 ("devices", device.name, "driver"),
                 f"there is no stand-in for {device.driver_name!r}; rehearse with --simulate",
             )
-        stand_in = STAND_INS[device.driver_name]
-        address = stack.enter_context(stand_in.serve(air, number, device.settings))
-        settings = device.settings.model_copy(update=stand_in.readdress(address))
+        serve = STAND_INS[device.driver_name].serve
+        changes = stack.enter_context(serve(air, number, device.settings))
+        settings = device.settings.model_copy(update=changes)
         roles[role] = replace(device, settings=settings)
     return replace(spec, roles=roles)
 

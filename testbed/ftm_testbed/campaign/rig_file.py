@@ -8,10 +8,12 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from ftm_drivers.devices import Driver, Role
+from ftm_drivers.devices import Context, Driver, Role
 from ftm_drivers.errors import InputError
 from ftm_drivers.registry import find_driver
-from ftm_drivers.settings import Settings, nearest, validate
+from ftm_drivers.remote.connection import RemoteSettings
+from ftm_drivers.remote.proxy import RemoteDevice
+from ftm_drivers.settings import KeyPath, Settings, nearest, validate
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.cable import CablePath
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
@@ -44,7 +46,7 @@ class RfPath(Settings):
 
 
 class Emulator(Settings):
-    model: str = "esp32"
+    model: str | None = None
     speed: float | None = Field(default=None, gt=0)
     extra_loss_db: float = 0.0
     sensitivity_dbm: float = SENSITIVITY_DBM
@@ -65,6 +67,12 @@ class DeviceSpec:
     driver_name: str
     driver: Driver
     settings: Settings
+    remote: RemoteSettings | None
+
+    def create(self, context: Context) -> object:
+        if self.remote is None:
+            return self.driver.create(self.settings, context)
+        return RemoteDevice(self.driver_name, self.settings, self.remote, context)
 
 
 @dataclass(frozen=True)
@@ -108,8 +116,18 @@ def _device(file: TomlFile, name: str, table: dict[str, Any], emulated: bool) ->
         raise file.error((*keys, "driver"), str(error)) from None
     if emulated:
         table = with_placeholder_address(driver_name, table)
-    settings = validate(driver.settings, table, lambda inner: file.place((*keys, *inner)))
-    return DeviceSpec(name, driver_name, driver, settings)
+
+    def place(inner: KeyPath) -> str:
+        return file.place((*keys, *inner))
+
+    known = [*driver.settings.model_fields, *RemoteSettings.model_fields]
+    if unknown := [key for key in table if key not in known]:
+        raise file.error((*keys, unknown[0]), f"unknown key; {nearest(unknown[0], known)}")
+    far = {key: table.pop(key) for key in RemoteSettings.model_fields if key in table}
+    remote = validate(RemoteSettings, far, place)
+    in_agent = not emulated and ("host" in far or "agent" in far)
+    settings = validate(driver.settings, table, place)
+    return DeviceSpec(name, driver_name, driver, settings, remote if in_agent else None)
 
 
 def _roles(

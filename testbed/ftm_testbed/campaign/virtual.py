@@ -16,7 +16,8 @@ def rf_path_digest(rig: RigSpec) -> str:
 
 
 def emulator_model(rig: RigSpec) -> ErrorModel:
-    name = rig.emulator.model
+    is_card = rig.roles["initiator"].driver_name in ("nl80211", "iw")
+    name = rig.emulator.model or ("intel-8260" if is_card else "esp32")
     return load_model(name if name in published_models() else rig.file.path.parent / name)
 
 

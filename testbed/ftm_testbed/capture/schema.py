@@ -26,6 +26,10 @@ TABLES: dict[str, dict[str, str]] = {
         "tx_power_dbm": "REAL",
         "frames_requested": "INTEGER",
         "burst_period_ms": "INTEGER",
+        "bursts": "INTEGER",
+        "burst_duration_us": "INTEGER",
+        "retries": "INTEGER",
+        "asap": "INTEGER",
     },
     "sessions": {
         "session": "INTEGER",

@@ -30,7 +30,9 @@ def demo(
 @explained
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="What to start from.")] = "emulated",
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="emulated, or intel-8260.")
+    ] = "emulated",
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -55,7 +57,7 @@ def run(
     ] = False,
     simulate: Annotated[
         str | None,
-        typer.Option(metavar="MODEL", help="Simulate the rig, with a model file or `esp32`."),
+        typer.Option(metavar="MODEL", help="Simulate the rig, with a model file or name."),
     ] = None,
     emulate: Annotated[
         bool, typer.Option("--emulate", help="Rehearse: run the real drivers on stand-ins.")

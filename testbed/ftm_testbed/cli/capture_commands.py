@@ -14,7 +14,9 @@ commands = typer.Typer()
 @commands.command("import")
 @explained
 def import_(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="ESP-IDF console logs.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="ESP-IDF logs or iw output.")
+    ],
     out: CaptureOut,
     distance: Annotated[
         str | None,

@@ -26,6 +26,10 @@ _POINT_COLUMNS = {
     "MHz": "bandwidth_mhz",
     "frames": "frames_requested",
     "period ms": "burst_period_ms",
+    "bursts": "bursts",
+    "burst us": "burst_duration_us",
+    "retries": "retries",
+    "asap": "asap",
     "TX dBm": "tx_power_dbm",
     "attenuation dB": "attenuation_db",
     "RX dBm": "expected_rssi_dbm",
@@ -45,8 +49,10 @@ def _moments(moments: Moments | None, spec: str, unit: str = "") -> str:
 def preview(plan: Preview) -> View:
     yield f"{plan.name or 'Campaign'}: {source_label(plan.source)}"
     shown = plan.points[:_MOST_POINTS_SHOWN]
-    rows = [[number(point[key], "g") for key in _POINT_COLUMNS.values()] for point in shown]
-    yield TextTable(list(_POINT_COLUMNS), rows)
+    columns = {title: key for title, key in _POINT_COLUMNS.items() if shown[0][key] is not None}
+    yield TextTable(
+        list(columns), [[f"{point[key]:g}" for key in columns.values()] for point in shown]
+    )
     if len(shown) < len(plan.points):
         yield f"... and {len(plan.points) - len(shown):,} more points; --json lists them all."
     yield (

@@ -12,6 +12,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import read_text
 from ftm_testbed.capture.database import is_database, snapshot
 from ftm_testbed.capture.importers.esp_idf import read_console_log
+from ftm_testbed.capture.importers.iw import read_iw_output
 from ftm_testbed.capture.importers.recording import Recording
 from ftm_testbed.capture.importers.truth import true_distance_m
 from ftm_testbed.capture.reader import Capture, read_capture
@@ -29,7 +30,7 @@ def import_files(
     distance: float | str | None = None,
     force: bool = False,
 ) -> Capture:
-    """Read ESP-IDF console logs into the capture `out`, and return it.
+    """Read ESP-IDF console logs and iw output into the capture `out`, and return it.
 
     `distance` is the true one in metres, or "from-name" to take each file's from its name.
     """
@@ -56,12 +57,12 @@ def _read(path: Path) -> Recording:
     text = read_text(path, max_mib=_LARGEST_FILE_MIB, noisy=True)
     if not text.strip():
         raise InputError(f"{path} is empty")
-    recording = read_console_log(text)
+    recording = read_console_log(text) or read_iw_output(text)
     if recording is None:
         raise InputError(
             f"{path} is not a capture, and holds no FTM session in a form that can be imported. "
             "An ESP-IDF log should be the initiator's, with lines such as 'Requesting FTM session' "
-            "or a table headed '| RTT |'"
+            "or a table headed '| RTT |'; iw's output should have 'RTT_AVG:' or 'rtt: ... psec'"
         )
     return recording
 

@@ -1,0 +1,1 @@
+"""Drive a device in another process, on another host or with more privilege."""

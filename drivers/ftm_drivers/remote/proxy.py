@@ -1,0 +1,111 @@
+"""A device of any role whose driver runs in an agent."""
+
+import time
+from typing import Any
+
+from ftm_drivers.devices import Context, Identity, Limits
+from ftm_drivers.errors import DeviceError, DeviceFault
+from ftm_drivers.registry import find_driver
+from ftm_drivers.remote import calls
+from ftm_drivers.remote.connection import Connection, RemoteSettings
+from ftm_drivers.settings import Settings
+
+_PAUSE_S = 0.5
+# The runner recovers radios. These calls are safe to repeat, so the proxy recovers for them.
+_REPEATABLE = ("set_db", "park", "select")
+
+
+class RemoteDevice:
+    """Questions that need no I/O go to a twin here, which is never opened."""
+
+    def __init__(
+        self, driver_name: str, settings: Settings, remote: RemoteSettings, context: Context
+    ) -> None:
+        self._twin: Any = find_driver(driver_name).create(settings, context)
+        self._creation = {
+            "call": "create",
+            "version": calls.VERSION,
+            "name": context.name,
+            "driver": driver_name,
+            "settings": settings.model_dump(mode="json", exclude_defaults=True),
+        }
+        self._remote = remote
+        self._context = context
+        self._connection: Connection | None = None
+        self._limits: Limits | None = None
+
+    @property
+    def limits(self) -> Limits:
+        return self._limits or self._twin.limits
+
+    def open(self) -> Identity:
+        try:
+            return self._connect()
+        except DeviceFault as fault:
+            if fault.kind != "link_dropped":
+                raise
+            raise DeviceError(
+                fault.device,
+                f"{fault.problem}. Check that ssh logs in without a prompt, and that ftm-testbed "
+                'is installed there; agent = "/full/path/to/testbed-agent" says where',
+            ) from None
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            connection.close()
+
+    def recover(self) -> None:
+        if self._connection is not None:
+            self._call("recover")
+            return
+        deadline = time.monotonic() + self._remote.host_wait_s
+        while True:
+            try:
+                # After a silent drop, the old agent holds the device until it gives up.
+                self._connect()
+            except DeviceError as error:
+                if time.monotonic() >= deadline:
+                    waited = f"it did not come back within {self._remote.host_wait_s:g} s"
+                    raise DeviceError(error.device, f"{waited}: {error.problem}") from None
+                time.sleep(_PAUSE_S)
+            else:
+                self._context.report("reconnected", f"to {self._remote.host or 'its agent'}")
+                return
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in calls.SIGNATURES or name == "limits":
+            return getattr(self._twin, name)
+        method = self._repeated if name in _REPEATABLE else self._call
+        return lambda *arguments: method(name, *arguments)
+
+    def _connect(self) -> Identity:
+        self._connection = Connection(self._remote, self._context)
+        try:
+            self._connection.exchange(self._creation)
+            identity: Identity = self._call("open")
+            self._limits = self._call("limits") if hasattr(self._twin, "limits") else None
+        except BaseException:
+            self.close()
+            raise
+        return identity
+
+    def _repeated(self, name: str, *arguments: Any) -> Any:
+        try:
+            return self._call(name, *arguments)
+        except DeviceFault as fault:
+            self._context.report(fault.kind, fault.problem)
+            self.recover()
+            return self._call(name, *arguments)
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        if self._connection is None:
+            raise DeviceFault(self._context.name, "link_dropped", "its agent is not running")
+        kinds, result_kind = calls.SIGNATURES[name]
+        request = {"call": name, "arguments": list(map(calls.pack, kinds, arguments))}
+        try:
+            return calls.unpack(result_kind, self._connection.exchange(request))
+        except DeviceFault as fault:
+            if fault.kind == "link_dropped":
+                self.close()
+            raise

@@ -1,0 +1,31 @@
+"""Import what `iw ... measurement ftm_request` printed."""
+
+from ftm_drivers.intel.bursts import session_from
+from ftm_drivers.intel.iw_output import IwOutput
+from ftm_drivers.session import SessionResult
+from ftm_testbed.capture.importers.recording import RecordedSession, Recording
+from ftm_testbed.phrases import count
+
+
+def read_iw_output(text: str) -> Recording | None:
+    """Return a session for each peer of each request, or None if there is none."""
+    output, sessions = IwOutput(text), []
+    for request in output.requests:
+        if request.refusal is not None:
+            refused = SessionResult(status="not_started", detail=request.refusal[1])
+            sessions.append(RecordedSession(result=refused, columns={"line": request.line}))
+        for mac in dict.fromkeys(burst.mac for burst in request.bursts):
+            result = session_from([burst for burst in request.bursts if burst.mac == mac])
+            columns = {"line": request.line, "responder": mac}
+            sessions.append(RecordedSession(result=result, columns=columns))
+    if not sessions:
+        return None
+    notes = sorted(
+        {f"the kernel refused a request: {r.refusal[1]}" for r in output.requests if r.refusal}
+    )
+    if output.damaged:
+        skipped = count(len(output.damaged), "result")
+        notes.append(f"skipped {skipped} (first on line {output.damaged[0]}): cut or garbled")
+    if len(peers := {session.columns.get("responder") for session in sessions} - {None}) > 1:
+        notes.append(f"it holds {len(peers)} responders, and one distance is taken for all")
+    return Recording(format="iw output", sessions=sessions, notes=notes)

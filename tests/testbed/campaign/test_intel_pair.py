@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from ftm_testbed import compare, fit, open_capture, replay, run
+from support.rigs import PATH, write_campaign
+
+# The paper's Table 2: gamma, delta, xi and lambda.
+TABLE_2 = {
+    -34: (3.185, 5.478, 6607.307, 10570.049),
+    -54: (5.245, 6.785, 11337.622, 13422.492),
+    -60: (2.956, 5.965, 7871.393, 16622.557),
+    -66: (1.568, 2.651, 6467.335, 10780.686),
+    -72: (1.684, 1.538, 9816.639, 9491.488),
+    -74: (4.690, 1.959, 28439.427, 6570.589),
+    -76: (7.140, 2.171, 38988.747, 3882.820),
+    -78: (8.522, 2.687, 64794.774, 7235.396),
+    -80: (10.561, 3.346, 99724.650, 11258.496),
+    -82: (21.623, 7.213, 282943.146, 33155.660),
+}
+
+
+def intel(folder, sweep, initiator=None, responder=None, **keys):
+    """At 0 dB this rig delivers -34 dBm."""
+    devices = {
+        "initiator": initiator or {"driver": "nl80211"},
+        "responder": responder or {"driver": "hostapd"},
+        "attenuator": {"driver": "minicircuits"},
+    }
+    rig = {"devices": devices, "path": {**PATH, "fixed_loss_db": 54}}
+    return write_campaign(folder, rig=rig, sweep=sweep, **keys)
+
+
+def test_a_sweep_recovers_table_2(tmp_path):
+    sweep = {"attenuation_db": [-34 - dbm for dbm in TABLE_2], "frames": 128, "bursts": 64}
+    model = fit(run(intel(tmp_path, sweep, sessions=32), tmp_path / "a.ftm").capture)
+    shares = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+    for level, parameters in zip(model.levels, TABLE_2.values(), strict=True):
+        paper = stats.johnsonsu(*parameters)
+        # A sample quantile's standard error.
+        errors = np.sqrt(shares * (1 - shares) / 2048) / paper.pdf(paper.ppf(shares))
+        fitted = level.error.from_normal(stats.norm.ppf(shares))
+        assert (np.abs(fitted - paper.ppf(shares)) < 4 * errors).all(), level.rssi_dbm
+
+
+def test_both_bandwidths_have_the_papers_noise(tmp_path):
+    sweep = {"attenuation_db": 6, "bandwidth_mhz": [20, 40], "frames": 128, "bursts": 64}
+    levels = fit(run(intel(tmp_path, sweep, sessions=32), tmp_path / "a.ftm").capture).levels
+    found = {level.bandwidth_mhz: level.evidence.std_ps.value for level in levels}
+    assert found == pytest.approx({20: 2563, 40: 1075}, rel=3 / np.sqrt(2 * 2048))
+
+
+def test_bursts_are_fitted_and_mirrored_as_means(tmp_path):
+    sweep = {"attenuation_db": 6, "frames": [20, 68], "bursts": 4}  # Means of 4, and of 16.
+    campaign = intel(tmp_path, sweep, sessions=150)
+    real = open_capture(run(campaign, tmp_path / "a.ftm").capture)
+    model = fit(real)
+    (level,) = model.levels
+    assert (model.averaged, level.frame_loss_rate) == (4, 0)
+    assert level.evidence.std_ps.value == pytest.approx(2563 / 2, rel=0.07)
+    mirror = open_capture(run(campaign, tmp_path / "b.ftm", simulate=model).capture)
+    for capture in (real, mirror, replay(real, tmp_path / "c.ftm", model=model)):
+        rtt_ps, averaged, variance = (
+            capture.frames[name].to_numpy() for name in ("rtt_ps", "averaged", "rtt_variance_ps2")
+        )
+        assert [rtt_ps[averaged == n].std() for n in (4, 16)] == pytest.approx(
+            [1281, 641], rel=0.13
+        )
+        assert np.sqrt(variance.mean()) == pytest.approx(2563, rel=0.08)
+    assert compare(real, mirror).verdict == "indistinguishable"
+
+
+@pytest.mark.parametrize("dialect", ["legacy", "mainline"])
+def test_iw_against_an_access_point_gives_what_nl80211_does(tmp_path, dialect):
+    sweep = {
+        "attenuation_db": [6, 80],
+        "channel": 11,
+        "bandwidth_mhz": 40,
+        "frames": 8,
+        "bursts": 2,
+    }
+    access_point = {"driver": "access-point", "mac": "02:00:00:00:07:07", "channel": 11}
+    captures = [
+        open_capture(run(intel(tmp_path, sweep, radio, access_point), tmp_path / name).capture)
+        for name, radio in (("a", {"driver": "iw", "dialect": dialect}), ("b", None))
+    ]
+    assert captures[0].frames == captures[1].frames
+    assert captures[0].sessions["status"].to_pylist() == ["ok"] * 5 + ["no_response"] * 5
+    assert captures[0].source == "emulated"
