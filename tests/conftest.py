@@ -32,6 +32,12 @@ def pytest_runtest_makereport():
     return report
 
 
+@pytest.fixture(autouse=True)
+def own_locks(tmp_path_factory, monkeypatch):
+    """Tests that run side by side use the same made-up addresses."""
+    monkeypatch.setenv("FTM_LOCK_DIR", str(tmp_path_factory.mktemp("locks")))
+
+
 @pytest.fixture(scope="session")
 def field_data():
     folder = os.environ.get("FTM_FIELD_DATA")

@@ -10,7 +10,8 @@ from typer.testing import CliRunner
 
 import ftm_testbed
 from ftm_drivers.registry import GROUP, entry_points, find_driver
-from ftm_testbed.campaign import campaign_file, rig_file
+from ftm_drivers.remote.connection import RemoteSettings
+from ftm_testbed.campaign import campaign_file, rf_path, rig_file
 from ftm_testbed.capture.schema import TABLES
 from ftm_testbed.cli import app
 
@@ -45,7 +46,9 @@ def test_protocol_examples_have_right_checksums():
 
 
 def test_every_key_column_and_function_is_documented():
-    kinds = [campaign_file.Campaign, campaign_file.Sweep, rig_file.RfPath, rig_file.Emulator]
+    kinds = [campaign_file.Campaign, campaign_file.Sweep, rig_file.Emulator]
+    kinds += [campaign_file.Precision, campaign_file.Reference, RemoteSettings]
+    kinds += [rf_path.RfPath, rf_path.Cable, rf_path.Splitter]
     kinds += [find_driver(name).settings for name in entry_points(group=GROUP).names]
     names = [key for kind in kinds for key in kind.model_fields]
     names += [column for columns in TABLES.values() for column in columns]

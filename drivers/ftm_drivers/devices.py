@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
+from ftm_drivers.errors import FtmError
 from ftm_drivers.session import Peer, RadioSettings, Schedule, SessionRequest, SessionResult
 from ftm_drivers.settings import Settings
 
@@ -47,16 +48,24 @@ def _ignore(kind: str, detail: str) -> None:
     """Stand for the capture's event log where there is no capture."""
 
 
+def no_operator(instruction: str) -> None:
+    raise FtmError(
+        f"this needs an operator ({instruction}); run it in a terminal, or in Python pass prompt="
+    )
+
+
 @dataclass(frozen=True)
 class Context:
     """What the rig gives a device.
 
     `report(kind, detail)` logs an event in the capture. Raw traffic is appended to `transcript`.
+    `prompt(instruction)` returns once the operator has carried it out.
     """
 
     name: str
     report: Callable[[str, str], None] = _ignore
     transcript: Path | None = None
+    prompt: Callable[[str], None] = no_operator
 
 
 class Device(Protocol):
@@ -109,6 +118,10 @@ class Attenuator(Device, Protocol):
 
 
 class Switch(Device, Protocol):
+    @property
+    def ports(self) -> int:
+        """Its ports are numbered from 1 to this."""
+
     def select(self, port: int) -> int:
         """Join the common port to `port` and return the port read back."""
 

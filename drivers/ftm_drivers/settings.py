@@ -17,10 +17,11 @@ _MOST_PROBLEMS_SHOWN = 8
 def nearest(word: str, choices: Iterable[str]) -> str:
     """Return advice for a misspelt word: the closest choice, else all of them."""
     names = sorted(choices)
-    lowered = word.lower()
-    close = difflib.get_close_matches(lowered, names, n=1) or [
-        name for name in names if lowered and name.startswith(lowered)
+    lowered, by_lower = word.lower(), {name.lower(): name for name in names}
+    keys = difflib.get_close_matches(lowered, by_lower, n=1) or [
+        key for key in by_lower if lowered and key.startswith(lowered)
     ]
+    close = [by_lower[key] for key in keys]
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
 
 
@@ -81,6 +82,8 @@ def _explain(error: ErrorDetails, place: Callable[[KeyPath], str]) -> list[str]:
             problem = str(context["error"])
         case "model_type" | "dict_type":
             problem = f"should be a table of keys, not {given!r:.60}"
+        case "list_type" if isinstance(given, dict):
+            problem = f"should be a list of tables; write [[{dotted(keys)}]], with double brackets"
         case "too_short":
             problem = "should not be empty"
         case _:

@@ -1,19 +1,41 @@
 """The virtual bench: the one state that couples simulated or emulated devices."""
 
+import math
 import time
-from functools import cache
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
 
 from ftm_drivers.session import RadioSettings, Schedule, SessionResult
-from ftm_sim.cable import CablePath
+from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_sim.cable import Route, frequency_mhz
 from ftm_sim.clock import Clock
 from ftm_sim.errors.model import ErrorModel
 from ftm_sim.errors.sampler import SENSITIVITY_DBM, Sampler
+from ftm_sim.multipath import Arrival, carrier_phase, receive
 from ftm_sim.randomness import stream
 from ftm_sim.ranging import FAILED, Link, simulate_session
 
+#: The routes at a frequency in MHz, and at a distance in metres if they run over the air.
+Routes = Callable[[float, float | None], Sequence[Route]]
+_LEAK_DISTANCE_M = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flaws:
+    """How a bench differs from its rig file. docs/campaigns.md describes each."""
+
+    extra_loss_db: float = 0.0
+    attenuator_error_db: float = 0.0
+    leak_loss_db: float | None = None
+    offset_ps: float = 0.0
+    drift_ps_per_hour: float = 0.0
+    sensitivity_dbm: float = SENSITIVITY_DBM
+
 
 class Bench:
-    """A cable, an attenuator, the responders that are on the air, and virtual time.
+    """RF paths, the devices' settings, the responders that are on the air, and virtual time.
 
     `purpose` keeps an emulated run and its mirror apart although they share a seed. With `speed`,
     a session also takes real time: 1 is as long as on hardware.
@@ -21,19 +43,23 @@ class Bench:
 
     def __init__(
         self,
-        path: CablePath,
+        routes: Routes,
         model: ErrorModel,
         *,
         seed: int,
         purpose: str,
         start_s: float = 0.0,
         speed: float | None = None,
-        sensitivity_dbm: float = SENSITIVITY_DBM,
+        flaws: Flaws | None = None,
     ) -> None:
-        self.attenuation_db = 0.0
+        self.attenuation: dict[str, float] = defaultdict(float)
+        self.switches: dict[str, int] = {}
+        self.plugged: str | None = None
+        self.air_distance_m: float | None = None
         self.responders: dict[str, RadioSettings] = {}
-        self.sampler = cache(lambda bandwidth_mhz: Sampler(model, bandwidth_mhz, sensitivity_dbm))
-        self._path = path
+        self._flaws = flaws = flaws or Flaws()
+        self.sampler = cache(lambda width_mhz: Sampler(model, width_mhz, flaws.sensitivity_dbm))
+        self._routes = lru_cache(256)(routes)
         self._seed = seed
         self._purpose = purpose
         self._speed = speed
@@ -54,18 +80,54 @@ class Bench:
         self, radio: RadioSettings, mac: str | None, schedule: Schedule, offset_ps: float = 0.0
     ) -> SessionResult:
         """Run a session from an initiator tuned to `radio`. `offset_ps` is added to every t1."""
-        start_s = self.now_s()
+        start_s, flaws = self.now_s(), self._flaws
         self._now_us += round(schedule.duration_s * 1e6)
         if self._speed:
             time.sleep(schedule.duration_s / self._speed)
         responder = self.responders.get(mac or "")
         if responder is None or responder.channel != radio.channel:
             return FAILED
+        if not (arrivals := self._arrivals(responder)):
+            return FAILED
+        bandwidth_mhz = min(radio.bandwidth_mhz, responder.bandwidth_mhz)
+        power_dbm, distance_m = receive(arrivals, bandwidth_mhz)
+        bias_ps = flaws.offset_ps + flaws.drift_ps_per_hour * start_s / 3600 - offset_ps
         link = Link(
-            power_dbm=self._path.received_dbm(responder.tx_power_dbm, self.attenuation_db),
-            true_rtt_ps=self._path.true_rtt_ps - offset_ps,
-            errors=self.sampler(min(radio.bandwidth_mhz, responder.bandwidth_mhz)),
+            power_dbm=power_dbm,
+            true_rtt_ps=distance_m / METRES_PER_RTT_PS + bias_ps,
+            errors=self.sampler(bandwidth_mhz),
             initiator_clock=self._clocks[0],
             responder_clock=self._clocks[1],
         )
         return simulate_session(link, schedule, start_s, self._rng)
+
+    def _arrivals(self, sender: RadioSettings) -> tuple[Arrival, ...]:
+        mhz, arrivals = frequency_mhz(sender.channel), []
+        routes = self._routes(mhz, self.air_distance_m)
+        live = next(filter(self._is_live, routes), None)
+        for tap in live.taps if live else ():
+            loss_db = (
+                tap.loss_db + self._flaws.extra_loss_db + sum(map(self._actual_db, tap.attenuators))
+            )
+            phase = carrier_phase(tap.distance_m, mhz)
+            arrivals.append((sender.tx_power_dbm - loss_db, tap.distance_m, phase))
+        if self._flaws.leak_loss_db is not None:
+            # A leak takes many ways, so it adds in power: put it in quadrature to the direct tap.
+            phase = (arrivals[0][2] if arrivals else 0.0) + math.pi / 2
+            arrivals.append(
+                (sender.tx_power_dbm - self._flaws.leak_loss_db, _LEAK_DISTANCE_M, phase)
+            )
+        return tuple(arrivals)
+
+    def _is_live(self, route: Route) -> bool:
+        switched = route.switches.items() <= self.switches.items()
+        return switched and route.plugged in (None, self.plugged)
+
+    def _actual_db(self, name: str) -> float:
+        """A setting, with a slow bow and a step-to-step ripple that are the same every time."""
+        db, size = self.attenuation[name], self._flaws.attenuator_error_db
+        if not size or not db:
+            return db
+        bow = math.sin(db / 12 + stream(self._seed, name).uniform(0, 2 * math.pi))
+        ripple = stream(self._seed, name, round(db * 100)).uniform(-1, 1)
+        return db + size * (0.7 * bow + 0.3 * ripple)

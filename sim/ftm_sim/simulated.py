@@ -3,7 +3,7 @@
 Each stands for a real device, which is never opened: it only says what it would accept.
 """
 
-from ftm_drivers.devices import Attenuator, Identity, Initiator, Radio
+from ftm_drivers.devices import Attenuator, Identity, Initiator, Radio, Switch
 from ftm_drivers.errors import DeviceError
 from ftm_drivers.session import Peer, RadioSettings, Schedule, SessionRequest, SessionResult
 from ftm_sim.bench import Bench
@@ -13,8 +13,9 @@ _PARKED_DB = 200.0
 
 
 class _SimulatedDevice:
-    def __init__(self, bench: Bench) -> None:
+    def __init__(self, bench: Bench, name: str) -> None:
         self._bench = bench
+        self._name = name
 
     def open(self) -> Identity:
         return Identity(model="simulated", emulated=True)
@@ -24,8 +25,8 @@ class _SimulatedDevice:
 
 
 class _SimulatedRadio(_SimulatedDevice):
-    def __init__(self, bench: Bench, real: Radio) -> None:
-        super().__init__(bench)
+    def __init__(self, bench: Bench, name: str, real: Radio) -> None:
+        super().__init__(bench, name)
         self.check = real.check
 
     def recover(self) -> None:
@@ -33,8 +34,8 @@ class _SimulatedRadio(_SimulatedDevice):
 
 
 class SimulatedInitiator(_SimulatedRadio):
-    def __init__(self, bench: Bench, real: Initiator) -> None:
-        super().__init__(bench, real)
+    def __init__(self, bench: Bench, name: str, real: Initiator) -> None:
+        super().__init__(bench, name, real)
         self._real = real
         self._radio = RadioSettings()
 
@@ -61,15 +62,25 @@ class SimulatedResponder(_SimulatedRadio):
 
 
 class SimulatedAttenuator(_SimulatedDevice):
-    def __init__(self, bench: Bench, real: Attenuator) -> None:
-        super().__init__(bench)
+    def __init__(self, bench: Bench, name: str, real: Attenuator) -> None:
+        super().__init__(bench, name)
         self.limits = real.limits
 
     def set_db(self, db: float) -> float:
         if objection := self.limits.objection(db):
-            raise DeviceError("simulated attenuator", objection)
-        self._bench.attenuation_db = db
+            raise DeviceError(self._name, objection)
+        self._bench.attenuation[self._name] = db
         return db
 
     def park(self) -> float:
-        return self.set_db(self.limits.max_db or _PARKED_DB)
+        return self.set_db(_PARKED_DB if self.limits.max_db is None else self.limits.max_db)
+
+
+class SimulatedSwitch(_SimulatedDevice):
+    def __init__(self, bench: Bench, name: str, real: Switch) -> None:
+        super().__init__(bench, name)
+        self.ports = real.ports
+
+    def select(self, port: int) -> int:
+        self._bench.switches[self._name] = port
+        return port

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from ftm_testbed.analysis.fitting import fit
     from ftm_testbed.analysis.replaying import replay
     from ftm_testbed.analysis.summary import info
-    from ftm_testbed.boards import devices, flash
     from ftm_testbed.campaign.preview import dry_run
     from ftm_testbed.campaign.runner import run
     from ftm_testbed.campaign.starters import init
@@ -20,6 +19,10 @@ if TYPE_CHECKING:
     from ftm_testbed.capture.importers.importing import import_files
     from ftm_testbed.capture.opening import open_capture
     from ftm_testbed.capture.reader import Capture
+    from ftm_testbed.care.bench import open_rig
+    from ftm_testbed.care.boards import devices, flash
+    from ftm_testbed.care.calibrating import calibrate_rig
+    from ftm_testbed.care.checking import check_rig
     from ftm_testbed.loop import demo
     from ftm_testbed.report.reporting import compare
 
@@ -29,10 +32,12 @@ _HOMES = {
     "DeviceError": "ftm_drivers.errors",
     "FtmError": "ftm_drivers.errors",
     "InputError": "ftm_drivers.errors",
+    "calibrate_rig": "ftm_testbed.care.calibrating",
+    "check_rig": "ftm_testbed.care.checking",
     "compare": "ftm_testbed.report.reporting",
     "demo": "ftm_testbed.loop",
-    "devices": "ftm_testbed.boards",
-    "flash": "ftm_testbed.boards",
+    "devices": "ftm_testbed.care.boards",
+    "flash": "ftm_testbed.care.boards",
     "dry_run": "ftm_testbed.campaign.preview",
     "export": "ftm_testbed.capture.export",
     "fit": "ftm_testbed.analysis.fitting",
@@ -41,6 +46,7 @@ _HOMES = {
     "init": "ftm_testbed.campaign.starters",
     "load_model": "ftm_sim.errors.files",
     "open_capture": "ftm_testbed.capture.opening",
+    "open_rig": "ftm_testbed.care.bench",
     "replay": "ftm_testbed.analysis.replaying",
     "run": "ftm_testbed.campaign.runner",
 }
@@ -50,6 +56,8 @@ __all__ = [
     "DeviceError",
     "FtmError",
     "InputError",
+    "calibrate_rig",
+    "check_rig",
     "compare",
     "demo",
     "devices",
@@ -62,6 +70,7 @@ __all__ = [
     "init",
     "load_model",
     "open_capture",
+    "open_rig",
     "replay",
     "run",
 ]

@@ -8,8 +8,9 @@ from pathlib import Path
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.comparison import Comparison
 from ftm_testbed.analysis.fitting import fit
-from ftm_testbed.campaign.runner import Progress, run
+from ftm_testbed.campaign.runner import run
 from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
+from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.outputs import StrPath, check_free, write_text
 from ftm_testbed.report.reporting import compare
 

@@ -1,4 +1,5 @@
 import errno
+import os
 import socket
 import termios
 import threading
@@ -68,7 +69,7 @@ def test_devices_says_what_answers_and_disturbs_nothing(cables):
         radio.open()
         first, busy, example, other = ftm_testbed.devices()
     assert (first.driver, first.mac, first.usb_location) == ("esp32", "02:00:00:00:01:00", "1-1")
-    assert "is busy; close the program" in busy.status
+    assert f"is busy: process {os.getpid()} of" in busy.status
     assert (example.driver, other.driver) == ("esp32-stock", None)
     assert other.status.startswith("not asked")
     assert [line.split()[2] for line in cables[0].sent if line[:1] == b"<"] == [b"BOOT", b"OK"]
@@ -81,6 +82,15 @@ def test_closing_a_port_will_not_drop_its_control_lines(cables):
         termios.tcsetattr(port, termios.TCSANOW, attributes)
         ftm_testbed.devices(str(cables[0].port))
         assert not termios.tcgetattr(port)[2] & termios.HUPCL
+
+
+def test_a_port_that_another_program_holds(cables):
+    with (
+        serial.Serial(str(cables[0].port), exclusive=True),
+        ours(port=str(cables[0].port)) as radio,
+        pytest.raises(DeviceError, match="is busy; close the program"),
+    ):
+        radio.open()
 
 
 def test_no_permission(monkeypatch):

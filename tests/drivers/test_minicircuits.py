@@ -8,8 +8,9 @@ import pytest
 
 from ftm_drivers import Context, DeviceError
 from ftm_drivers.attenuators.minicircuits import Rcdat, RcdatSettings
-from ftm_sim.emulated.rcdat import RcdatStandIn
-from ftm_sim.emulated.servers import serve_http, serve_tcp
+from ftm_sim.emulated.dial import Dial
+from ftm_sim.emulated.minicircuits import RcdatStandIn
+from ftm_sim.emulated.servers import serve_tcp
 from support.rigs import make_bench
 from support.transcripts import transcript
 
@@ -31,7 +32,10 @@ def test_the_range_comes_from_the_model_name():
 
 
 def test_a_model_name_without_a_range_needs_max_db():
-    with transcript((":MN?", "MN=ZVVA")) as link, pytest.raises(DeviceError, match="set max_db"):
+    with (
+        transcript((":MN?", "MN=ZVVA"), *HELLO[1:]) as link,
+        pytest.raises(DeviceError, match="set max_db"),
+    ):
         unit(link).open()
 
 
@@ -39,10 +43,10 @@ def test_a_model_name_without_a_range_needs_max_db():
     ("exchanges", "message"),
     [
         ([(":SETATT=92.00", "2"), (":ATT?", "90.0")], "its maximum of 90 dB"),
-        ([(":SETATT=92.00", "1"), (":ATT?", "91.5")], "reads back 91.5"),
+        ([(":SETATT=92.00", "1"), (":ATT?", "91.5"), (":ATT?", "91.5")], "reads back 91.5"),
         ([(":SETATT=92.00", "0")], "answered ':SETATT=92.00' with '0'"),
         ([(":SETATT=92.00", "-99 Unrecognized Command. Model=X")], "Unrecognized"),
-        ([(":SETATT=92.00", "1"), (":ATT?", "92.0 0.0 0.0 0.0")], "single-channel"),
+        ([(":SETATT=92.00", "1"), (":ATT?", "92.0 0.0 0.0 0.0")], "driver, channel and password"),
     ],
 )
 def test_a_set_that_did_not_take_is_an_error(exchanges, message):
@@ -59,20 +63,11 @@ def test_a_value_off_the_grid_is_never_sent(db):
 def test_one_reconnection_is_tried_and_reported():
     events, lost = [], (":SETATT=12.25", ConnectionResetError())
     with transcript(lost, (":SETATT=12.25", "1"), (":ATT?", "12.25"), lost, lost) as link:
-        device = unit(link, events=events)
+        device = unit(link, events=events, reconnect_s=0)
         assert device.set_db(12.25) == 12.25
         with pytest.raises(DeviceError, match=r"no answer to ':SETATT=12\.25'"):
             device.set_db(12.25)
     assert events == ["reconnected"]
-
-
-@pytest.mark.parametrize("serve", [serve_http, lambda device: serve_tcp(device, "telnet")])
-def test_over_a_real_socket(serve):
-    bench = make_bench()
-    with serve(RcdatStandIn(bench)) as address, closing(unit(address=address)) as device:
-        assert device.open().model == "RCDAT-6000-90"
-        assert device.set_db(12.25) == bench.attenuation_db == 12.25
-        assert device.park() == bench.attenuation_db == 90
 
 
 def test_a_greeting_and_telnet_options_are_skipped():
@@ -80,7 +75,7 @@ def test_a_greeting_and_telnet_options_are_skipped():
         def greeting(self):
             return b"\xff\xfb\x01\xff\xfd\x03Welcome\r\n\n1\r\n"
 
-    with serve_tcp(Chatty(make_bench()), "telnet") as at, closing(unit(address=at)) as device:
+    with serve_tcp(Chatty(Dial(make_bench())), "telnet") as at, closing(unit(address=at)) as device:
         assert device.open().serial == "00000000001"
 
 

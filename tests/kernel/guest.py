@@ -17,6 +17,7 @@ import medium as air
 
 from ftm_drivers import FtmError, Peer, RadioSettings, SessionRequest, open_device
 from ftm_drivers.intel.interface import describe
+from ftm_drivers.locks import Claim
 
 OUT = Path("/run/out")
 PLAIN = SessionRequest(frames=8)
@@ -132,7 +133,8 @@ def when_asked(action):
 
 def busy_card_and_cancel():
     seen = []
-    with card(timeout_s=60) as radio, card() as rival:
+    # The rival stands for another tool, which knows nothing of our locks.
+    with card(timeout_s=60) as radio, mock.patch.object(Claim, "acquire"), card() as rival:
 
         def interrupt():
             seen.append(ranged(rival, peer(), PLAIN))

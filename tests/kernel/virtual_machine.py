@@ -28,7 +28,8 @@ mount -t devtmpfs dev /host/dev
 mount -t tmpfs run /host/run
 mkdir /host/run/out /host/run/tmp
 $share out /host/run/out
-export PATH={path} TMPDIR=/run/tmp PYTHONDONTWRITEBYTECODE=1 OPENBLAS_NUM_THREADS=1
+export PATH={path} TMPDIR=/run/tmp FTM_LOCK_DIR=/run/tmp
+export PYTHONDONTWRITEBYTECODE=1 OPENBLAS_NUM_THREADS=1
 chroot /host {command} >/host/run/out/log 2>&1
 echo $? >/host/run/out/status
 sync

@@ -45,7 +45,7 @@ def test_offset_and_drift_show_between_the_clocks():
 @pytest.mark.parametrize(("db", "low", "high"), [(20, 0, 0), (47, 0.4, 0.6), (60, 1, 1)])
 def test_sessions_fail_near_sensitivity(db, low, high):
     bench, radio = make_bench(), RadioSettings()
-    bench.attenuation_db, bench.responders["ap"] = db, radio
+    bench.attenuation["attenuator"], bench.responders["ap"] = db, radio
     results = [bench.range(radio, "ap", SCHEDULE) for _ in range(300)]
     assert low <= np.mean([result.status != "ok" for result in results]) <= high
     rssi_dbm = [frame.rssi_dbm for result in results for frame in result.frames]

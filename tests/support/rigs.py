@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 from ftm_sim import load_model
 from ftm_sim.bench import Bench
-from ftm_sim.cable import CablePath
+from ftm_sim.cable import Route, Tap
+from ftm_sim.emulated.dial import Dial
 from ftm_sim.emulated.esp32 import Esp32StandIn
 from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.emulated.rcdat import RcdatStandIn
+from ftm_sim.emulated.minicircuits import RcdatStandIn
 from ftm_sim.emulated.servers import serve_pty, serve_tcp
 
 TESTBED = [sys.executable, "-m", "ftm_testbed"]
@@ -51,8 +52,8 @@ def write_campaign(folder, *, rig=None, sweep=None, **keys):
 
 
 def make_bench(seed=1, model="esp32", **options):
-    path = CablePath(loss_db=62, distance_m=10)
-    return Bench(path, load_model(model), seed=seed, purpose="test", **options)
+    routes = [Route((Tap(loss_db=62, distance_m=10, attenuators=("attenuator",)),))]
+    return Bench(lambda mhz, air_m: routes, load_model(model), seed=seed, purpose="test", **options)
 
 
 @dataclass
@@ -70,7 +71,7 @@ class Lab:
 def lab(**options):
     bench = make_bench(**options)
     air = Air(bench)
-    radios, attenuator = [Esp32StandIn(air, 1), Esp32StandIn(air, 2)], RcdatStandIn(bench)
+    radios, attenuator = [Esp32StandIn(air, 1), Esp32StandIn(air, 2)], RcdatStandIn(Dial(bench))
     with ExitStack() as stack:
         ports = [stack.enter_context(serve_pty(radio)) for radio in radios]
         address = stack.enter_context(serve_tcp(attenuator, "telnet"))

@@ -1,5 +1,6 @@
 """Replay an instrument's side of a conversation, and fail on anything else or on leftovers."""
 
+import re
 from contextlib import contextmanager
 
 
@@ -7,12 +8,15 @@ class _Transcript:
     def __init__(self, exchanges):
         self.remaining = list(exchanges)
 
-    def query(self, command):
+    def query(self, command, until=None):
         assert self.remaining, f"unexpected {command!r}"
         expected, reply = self.remaining.pop(0)
         assert command == expected
         if isinstance(reply, Exception):
             raise reply
+        # A real transport returns at the line that it was told to wait for, or times out.
+        assert (until is None) == (reply is None)
+        assert reply is None or any(re.search(until, line) for line in reply.splitlines())
         return reply
 
     def close(self):

@@ -1,1 +1,1 @@
-"""Programmable attenuators, one module for each family."""
+"""Attenuators and RF switches, one module for each family."""

@@ -14,6 +14,7 @@ from ftm_drivers.errors import DeviceError, DeviceFault
 from ftm_drivers.intel import interface
 from ftm_drivers.intel.advice import explain
 from ftm_drivers.intel.interface import InterfaceName
+from ftm_drivers.locks import Claim
 from ftm_drivers.settings import Settings
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class Card:
         self._settings = settings
         self._context = context
         self._power_limited = False
+        self._claim = Claim(context.name, settings.netlink_socket or settings.interface)
 
     @contextmanager
     def netlink(self) -> Iterator["Netlink"]:
@@ -49,6 +51,7 @@ class Card:
     def open(self) -> tuple[Identity, "Wiphy"]:
         from ftm_drivers.intel import messages
 
+        self._claim.acquire()
         self.ifindex = self.state().get_attr("IFINDEX")
         with self.netlink() as link:
             query: messages.Attributes = [("IFINDEX", self.ifindex), ("SPLIT_WIPHY_DUMP", True)]
@@ -110,6 +113,7 @@ class Card:
             self._power_limited = False
             with suppress(DeviceError):
                 self._set_power(("TX_POWER_SETTING", _AUTOMATIC))
+        self._claim.release()
 
     def _set_power(self, *attributes: tuple[str, int]) -> None:
         from ftm_drivers.intel.messages import SET_WIPHY

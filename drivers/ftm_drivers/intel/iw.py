@@ -22,6 +22,7 @@ from ftm_drivers.intel.bursts import BurstParameters, burst_parameters, busy_wai
 from ftm_drivers.intel.channels import ChannelDefinition, define_channel
 from ftm_drivers.intel.interface import InterfaceName
 from ftm_drivers.intel.iw_output import IwOutput
+from ftm_drivers.locks import Claim
 from ftm_drivers.session import Peer, RadioSettings, Schedule, SessionRequest, SessionResult
 from ftm_drivers.settings import Settings
 from ftm_drivers.transports.children import Command, spawn, stop
@@ -61,6 +62,7 @@ class IwInitiator:
         self._bandwidth_mhz = 20
         self._quiet_until = 0.0
         self._power_limited = False
+        self._claim = Claim(context.name, settings.interface)
 
     def check(self, radio: RadioSettings) -> None:
         define_channel(radio.channel, radio.bandwidth_mhz)
@@ -69,6 +71,7 @@ class IwInitiator:
         return burst_parameters(request).schedule()
 
     def open(self) -> Identity:
+        self._claim.acquire()
         version = (self._iw("--version") or "").strip()[:80]
         name = self._settings.interface
         if f"Interface {name}" not in (said := self._iw("dev", name, "info") or ""):
@@ -85,6 +88,7 @@ class IwInitiator:
         if self._power_limited:
             self._power_limited = False
             self._iw("dev", self._settings.interface, "set", "txpower", "auto")
+        self._claim.release()
 
     def recover(self) -> None:
         time.sleep(_RECOVERY_PAUSE_S)

@@ -13,6 +13,7 @@ import serial
 
 from ftm_drivers.devices import Context
 from ftm_drivers.errors import DeviceError, DeviceFault
+from ftm_drivers.locks import Claim
 
 _POLL_S = 0.02
 _LONGEST_LINE = 4096
@@ -31,9 +32,11 @@ class SerialLines:
         self._context = context
         self._lines: deque[bytes] = deque()
         self._partial = b""
+        self._claim = claim_port(context.name, port)
         try:
             self._serial = serial.serial_for_url(port, baud, timeout=0, exclusive=True)
         except (OSError, ValueError) as error:
+            self._claim.release()
             raise open_error(context.name, port, error) from error
         self._descriptor: int | None = None
         try:
@@ -76,6 +79,7 @@ class SerialLines:
     def close(self) -> None:
         with suppress(OSError):
             self._serial.close()
+        self._claim.release()
 
     def _read(self, wait_s: float) -> bytes:
         try:
@@ -94,6 +98,12 @@ class SerialLines:
     def _lost(self, error: OSError) -> DeviceFault:
         problem = f"{self.port} went away ({error}); check the USB cable"
         return DeviceFault(self._context.name, "disconnected", problem)
+
+
+def claim_port(device: str, port: str) -> Claim:
+    claim = Claim(device, port if "://" in port else os.path.realpath(port))
+    claim.acquire()
+    return claim
 
 
 def _keep_lines_up_on_close(descriptor: int) -> None:

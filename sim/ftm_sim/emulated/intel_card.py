@@ -4,11 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ftm_drivers.session import Frame, RadioSettings, Schedule
+from ftm_sim.cable import channel_of
 from ftm_sim.emulated.ftm_engine import Air
-
-
-def channel_of(frequency_mhz: int) -> int:
-    return (frequency_mhz - (5000 if frequency_mhz > 5000 else 2407)) // 5
 
 
 class IntelCard:

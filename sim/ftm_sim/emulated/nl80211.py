@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from ftm_drivers.session import Frame
+from ftm_sim.cable import frequency_mhz
 from ftm_sim.emulated.intel_card import IntelCard
 from ftm_sim.emulated.netlink_bytes import (
     attribute,
@@ -82,9 +83,8 @@ class Nl80211StandIn:
             number(98, "i", round(card.tx_power_dbm * 100)),
         ]
         if (radio := card.access_point) is not None:
-            frequency_mhz = (5000 if radio.channel > 14 else 2407) + 5 * radio.channel
             width = max(code for code, mhz in _WIDTHS_MHZ.items() if mhz == radio.bandwidth_mhz)
-            parts += [number(38, "I", frequency_mhz), number(159, "I", width)]
+            parts += [number(38, "I", frequency_mhz(radio.channel)), number(159, "I", width)]
         return generic(7, *parts)
 
     def _results(self, measurements: bytes, cookie: int) -> Iterator[bytes]:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
 from typing import Protocol
+from urllib.parse import unquote_to_bytes
 
 _POLL_S = 0.02
 _LONGEST_LINE = 4096
@@ -47,15 +48,21 @@ def _converse(
 
 
 @contextmanager
-def serve_pty(device: LineDevice) -> Iterator[str]:
-    """Yield the name of a serial port with the device on its other end."""
+def serve_pty(device: LineDevice, *, framed: bool = True) -> Iterator[str]:
+    """Yield the name of a serial port with the device on its other end.
+
+    Unless `framed`, commands have no line end: whatever arrives at once is one.
+    """
     import tty
 
     master, slave = os.openpty()
     tty.setraw(slave)
     os.set_blocking(master, False)
     stopping = threading.Event()
-    ends = (lambda count: os.read(master, count), lambda data: os.write(master, data))
+    ends = (
+        lambda count: os.read(master, count) + (b"" if framed else b"\n"),
+        lambda data: os.write(master, data),
+    )
     thread = threading.Thread(target=_converse, args=(device, master, *ends, stopping), daemon=True)
     thread.start()
     try:
@@ -109,12 +116,12 @@ def serve_serial(device: LineDevice) -> AbstractContextManager[str]:
     return serve_tcp(device, "socket") if sys.platform == "win32" else serve_pty(device)
 
 
-def serve_http(device: LineDevice) -> AbstractContextManager[str]:
+def serve_http(device: LineDevice, prefix: str = "/") -> AbstractContextManager[str]:
     """Yield `http://127.0.0.1:PORT`, where the path of a GET is a line for the device."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
-            body = device.answer(self.path[1:].encode("latin-1")).rstrip()
+            body = device.answer(unquote_to_bytes(self.path.removeprefix(prefix))).rstrip()
             with suppress(ConnectionError):
                 self.send_response(200)
                 self.send_header("Content-Length", str(len(body)))

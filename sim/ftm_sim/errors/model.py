@@ -9,9 +9,6 @@ from ftm_drivers.settings import Settings, nearest
 from ftm_sim.arrays import Floats
 from ftm_sim.errors.families import FAMILIES
 
-FORMAT = "ftm-testbed-model"
-VERSION = 1
-
 Source = Literal["hardware", "emulated", "simulated", "imported"]
 Probability = Annotated[float, Field(ge=0, le=1)]
 # A millisecond of error, 150 km, is far beyond any radio, and keeps timestamps sound.

@@ -12,15 +12,16 @@ from ftm_testbed.analysis.cells import to_cells
 from ftm_testbed.analysis.comparison import Comparison, Row, Side
 from ftm_testbed.analysis.distances import distances, noise_floor
 from ftm_testbed.analysis.intervals import mean_of
+from ftm_testbed.analysis.leakage import find_leaks
 from ftm_testbed.analysis.levels import Band, choose_bands
 from ftm_testbed.analysis.observations import Observations, Sample, observe
 from ftm_testbed.analysis.verdict import overall_verdict, summarise
-from ftm_testbed.capture.reader import Capture
+from ftm_testbed.capture.reader import Capture, has_purpose
 
 
 def compare_captures(a: Capture, b: Capture) -> Comparison:
     """A is the reference: the noise floor is measured on it."""
-    both = observe(a), observe(b)
+    both = observe(a).only(has_purpose(a, "sweep")), observe(b).only(has_purpose(b, "sweep"))
     with_truth = all(np.isfinite(seen.true_rtt_ps).any() for seen in both)
     reference_ps = None if with_truth else 0.0
     step_ps = max(seen.step_ps or 0.0 for seen in both) or None
@@ -46,7 +47,7 @@ def compare_captures(a: Capture, b: Capture) -> Comparison:
         summary=summarise(overall, levels, resolution_m),
         overall=overall,
         levels=levels,
-        notes=_notes(a, b, with_truth, levels) + _averaging_notes(both),
+        notes=_notes(a, b, with_truth, levels) + _sample_notes(both) + _leak_notes(a, b),
     )
 
 
@@ -122,13 +123,22 @@ def _side(sample: Sample, step_ps: float | None) -> Side:
     )
 
 
-def _averaging_notes(both: tuple[Observations, Observations]) -> list[str]:
+def _leak_notes(*captures: Capture) -> list[str]:
+    swept = (one for one in captures if one.points["attenuation_db"].drop_null())
+    return [f"{c.name}: {leak.warning()}." for c in swept for leak in find_leaks(c, observe(c))[0]]
+
+
+def _sample_notes(both: tuple[Observations, Observations]) -> list[str]:
     a, b = (float(np.median(seen.averaged)) if seen.averaged.size else np.nan for seen in both)
-    if not abs(a - b) > 0.2 * min(a, b):
-        return []
-    return [
-        f"A's rows are means of {a:g} frames and B's of {b:g}, so expect their spreads to differ."
-    ]
+    placed = [np.isfinite(seen.power_dbm[seen.session]) for seen in both]
+    cases = {
+        f"A's rows are means of {a:g} frames and B's of {b:g}, so expect their spreads to "
+        "differ.": abs(a - b) > 0.2 * min(a, b),
+        "Some sessions have no RSSI. They count overall, but in no level.": any(
+            known.any() and not known.all() for known in placed
+        ),
+    }
+    return [note for note, applies in cases.items() if applies]
 
 
 def _notes(a: Capture, b: Capture, with_truth: bool, levels: list[Row]) -> list[str]:

@@ -9,6 +9,7 @@ from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Mask
 from ftm_sim.errors.model import ErrorModel, FittedOn, Level
 from ftm_sim.randomness import stream
+from ftm_testbed.analysis.leakage import find_leaks
 from ftm_testbed.analysis.level_fit import Unfittable, count_evidence, fit_level
 from ftm_testbed.analysis.levels import choose_bands
 from ftm_testbed.analysis.observations import (
@@ -18,22 +19,41 @@ from ftm_testbed.analysis.observations import (
     group_means,
     observe,
 )
+from ftm_testbed.capture.database import is_database
 from ftm_testbed.capture.opening import CaptureLike, open_capture
-from ftm_testbed.capture.reader import Capture
+from ftm_testbed.capture.reader import Capture, has_purpose
 from ftm_testbed.outputs import StrPath, check_free, write_text
 from ftm_testbed.phrases import count
 
 _POOR_FIT_P = 0.01
 
 
-def fit(capture: CaptureLike, out: StrPath | None = None, *, force: bool = False) -> ErrorModel:
-    """Fit a distribution to each received-power level. With `out`, also save the model."""
+def fit(
+    capture: CaptureLike,
+    out: StrPath | None = None,
+    *,
+    keep_leaky: bool = False,
+    force: bool = False,
+) -> ErrorModel:
+    """Fit a distribution to each received-power level. With `out`, also save the model.
+
+    Points that leakage affects are left out, unless `keep_leaky`.
+    """
     if out is not None:
         check_free(Path(out), force, [capture])
+        if Path(out).exists() and is_database(Path(out)):
+            raise InputError(f"{out} is a capture; choose another name for the model")
     capture = open_capture(capture)
     seen = observe(capture)
     if not seen.rtt_ps.size:
         raise InputError(f"{capture.name} holds no frames to fit; `testbed info` says why")
+    leaks, spoiled = ([], np.False_) if keep_leaky else find_leaks(capture, seen)
+    seen = seen.only(has_purpose(capture, "sweep") & ~spoiled)
+    if not seen.rtt_ps.size:
+        cause = (
+            f"{leaks[0].warning()}, or give --keep-leaky" if leaks else "its sweep has no frames"
+        )
+        raise InputError(f"{capture.name} cannot be fitted: {cause}")
     groups = _groups(seen)
     reference_ps = None if seen.has_truth else _strongest_mean_ps(seen, groups)
     levels, problems = _fit_levels(seen, groups, reference_ps)
@@ -55,7 +75,7 @@ def fit(capture: CaptureLike, out: StrPath | None = None, *, force: bool = False
             rf_path_digest=capture.provenance.get("rf_path_digest"),
             rssi_offset_db=budget_offset_db(seen.power_dbm, seen.expected_dbm),
         ),
-        notes=_notes(capture, seen, levels) + problems,
+        notes=_notes(capture, seen, levels) + [leak.warning() for leak in leaks] + problems,
     )
     if out is not None:
         write_text(Path(out), model.model_dump_json(indent=2) + "\n")
@@ -147,6 +167,10 @@ def _notes(capture: Capture, seen: Observations, levels: list[Level]) -> list[st
     fitted_frames = sum(level.evidence.frames for level in levels if level.evidence)
     left_out = seen.rtt_ps.size - fitted_frames
     cases = {
+        "The rig had a second tap, whose bias is in these levels. A mirror adds its own model of "
+        "that, so mirror this rig with a model from a plain cable.": bool(
+            capture.points["second_tap_db"].drop_null()
+        ),
         "The capture is incomplete.": not capture.complete,
         "The true distance is unknown, so errors are measured from the mean at the strongest "
         "level. That only holds if nothing moved; import with --distance to fit true errors.": (

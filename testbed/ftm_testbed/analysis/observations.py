@@ -1,13 +1,13 @@
 """A capture as the statistics see it: arrays by session and by frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ftm_drivers.session import OK
-from ftm_drivers.timing import ESP32_STEP_PS, METRES_PER_RTT_PS
+from ftm_drivers.timing import ESP32_STEP_PS
 from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_testbed.capture.reader import Capture, floats, session_of_frames
+from ftm_testbed.capture.reader import Capture, floats, session_of_frames, true_rtts_ps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +34,7 @@ class Observations:
     power_dbm: Floats
     expected_dbm: Floats
     bandwidth_mhz: Floats
+    #: What a perfect measurement would read, given the calibration.
     true_rtt_ps: Floats
     #: How many RTTs the session would give with no loss.
     rtts_requested: Floats
@@ -58,6 +59,19 @@ class Observations:
         """The fewest frames that a row is the mean of, if every row says."""
         known = self.averaged.size and np.isfinite(self.averaged).all()
         return int(self.averaged.min()) if known else None
+
+    def only(self, chosen: Mask) -> "Observations":
+        """Return these sessions alone."""
+        if chosen.all():
+            return self
+        kept = chosen[self.session]
+        by_session = ("failed", "power_dbm", "expected_dbm", "bandwidth_mhz", "true_rtt_ps")
+        return replace(
+            self,
+            session=(np.cumsum(chosen) - 1)[self.session[kept]],
+            **{name: getattr(self, name)[chosen] for name in (*by_session, "rtts_requested")},
+            **{name: getattr(self, name)[kept] for name in ("rtt_ps", "rssi_dbm", "averaged")},
+        )
 
     def sample(self, chosen: Mask, reference_ps: float | None = None) -> Sample:
         """Return the chosen sessions' RTT less `reference_ps`, or by default less the truth."""
@@ -86,7 +100,7 @@ def observe(capture: Capture) -> Observations:
         power_dbm=_session_powers(capture, session, rssi_dbm),
         expected_dbm=floats(sessions, "expected_rssi_dbm"),
         bandwidth_mhz=floats(sessions, "bandwidth_mhz"),
-        true_rtt_ps=floats(sessions, "true_distance_m") / METRES_PER_RTT_PS,
+        true_rtt_ps=true_rtts_ps(sessions),
         rtts_requested=floats(sessions, "frames_requested")
         - np.nan_to_num(floats(sessions, "bursts"), nan=1),
         session=session[timed],

@@ -10,6 +10,7 @@ import numpy as np
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import Frame, SessionResult
 from ftm_drivers.timing import TIMESTAMP_WRAP_PS, rtt_from_timestamps
+from ftm_sim.errors.caveats import model_caveats
 from ftm_sim.errors.files import ModelLike, load_model
 from ftm_sim.errors.model import ErrorModel
 from ftm_sim.errors.sampler import Sampler
@@ -71,11 +72,13 @@ def replay(
 
 
 def _notes(seen: Observations, model: ErrorModel) -> list[str]:
+    known = np.isfinite(seen.power_dbm[seen.session])
+    notes = model_caveats(model, np.unique(seen.power_dbm[seen.session][known]).tolist())
     if not seen.has_truth:
-        return ["the true distance is unknown, so the replay is centred on the recorded mean"]
-    if model.reference != "truth":
-        return ["the model was fitted without a true distance, so it lacks the radio's offset"]
-    return []
+        notes.append("the true distance is unknown, so the replay is centred on the recorded mean")
+    if not known.all() and any(level.rssi_dbm is not None for level in model.levels):
+        notes.append("sessions with no RSSI are simulated at the model's strongest level")
+    return notes
 
 
 def _simulate(

@@ -9,13 +9,16 @@ import numpy as np
 from ftm_drivers.session import OK
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
+from ftm_testbed.analysis.drift import Drift, find_drift
+from ftm_testbed.analysis.leakage import Leak, find_leaks
 from ftm_testbed.analysis.levels import choose_bands
 from ftm_testbed.analysis.observations import Observations, observe
 from ftm_testbed.capture.opening import CaptureLike, open_capture
-from ftm_testbed.capture.reader import Capture, floats
+from ftm_testbed.capture.reader import Capture, floats, group_sessions, has_purpose
 from ftm_testbed.phrases import count, tally
 
 _ROUTINE_EVENTS = ("responder_started",)
+_PLACE = ["label", "path", "second_tap_db", "true_distance_m"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,20 @@ class LevelSummary:
     failed_sessions: int
     frames: int
     rtt_ps: Moments | None
+    error_m: Moments | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaceSummary:
+    """One imported file, path, echo or distance."""
+
+    label: str | None
+    path: str | None
+    second_tap_db: float | None
+    true_distance_m: float | None
+    sessions: int
+    failed_sessions: int
+    rssi_dbm: Moments | None
     error_m: Moments | None
 
 
@@ -57,6 +74,9 @@ class Summary:
     rssi_dbm: Moments | None
     step_ps: float | None
     levels: list[LevelSummary]
+    places: list[PlaceSummary]
+    leaks: list[Leak]
+    drift: Drift | None
     events: dict[str, int]
     warnings: list[str]
 
@@ -70,8 +90,9 @@ def info(capture: CaptureLike) -> Summary:
     events = dict(Counter(capture.events["kind"].to_pylist()).most_common())
     error_m = (seen.rtt_ps - seen.true_rtt_ps[seen.session]) * METRES_PER_RTT_PS
     levels = []
-    for band in choose_bands([seen]):
-        chosen = band.select(seen)
+    in_sweep = has_purpose(capture, "sweep")
+    for band in choose_bands([seen.only(in_sweep)]):
+        chosen = band.select(seen) & in_sweep
         frames = chosen[seen.session]
         levels.append(
             LevelSummary(
@@ -84,6 +105,7 @@ def info(capture: CaptureLike) -> Summary:
                 error_m=_moments(error_m[frames]),
             )
         )
+    leaks, drift = find_leaks(capture, seen)[0], find_drift(capture, seen)
     return Summary(
         capture=capture.name,
         name=capture.provenance.get("name") or None,
@@ -101,14 +123,35 @@ def info(capture: CaptureLike) -> Summary:
         rssi_dbm=_moments(floats(capture.frames, "rssi_dbm")),
         step_ps=seen.step_ps,
         levels=levels,
+        places=_places(capture, seen, error_m),
+        leaks=leaks,
+        drift=drift,
         events=events,
         warnings=[
             *_incomplete(capture),
             *capture.provenance.get("notes", []),
-            *_session_warnings(capture, failures, events),
+            *(leak.warning() for leak in leaks),
+            *([drift.warning()] if drift and drift.significant else []),
+            *_session_warnings(capture, failures),
             *_frame_warnings(capture, seen),
         ],
     )
+
+
+def _places(capture: Capture, seen: Observations, error_m: Floats) -> list[PlaceSummary]:
+    places = []
+    for chosen in group_sessions(capture, (*_PLACE, "position_m")):
+        point, frames = capture.sessions.slice(int(chosen.argmax()), 1), chosen[seen.session]
+        places.append(
+            PlaceSummary(
+                **point.select(_PLACE).to_pylist()[0],
+                sessions=int(chosen.sum()),
+                failed_sessions=int(seen.failed[chosen].sum()),
+                rssi_dbm=_moments(seen.rssi_dbm[frames]),
+                error_m=_moments(error_m[frames]),
+            )
+        )
+    return places
 
 
 def _moments(values: Floats) -> Moments | None:
@@ -132,14 +175,16 @@ def _incomplete(capture: Capture) -> list[str]:
     ]
 
 
-def _session_warnings(
-    capture: Capture, failures: dict[str, int], events: dict[str, int]
-) -> list[str]:
-    warnings = []
+def _session_warnings(capture: Capture, failures: dict[str, int]) -> list[str]:
+    logged = capture.events.select(["device", "kind", "detail"]).to_pylist()
+    events = Counter(event["kind"] for event in logged if event["device"] is not None)
+    warnings = [event["detail"] for event in logged if event["device"] is None]
     if capture.sessions.num_rows and not capture.frames.num_rows:
         all_failed = sum(failures.values()) == capture.sessions.num_rows
         cause = (
-            f"every session failed ({tally(failures)})" if all_failed else "it has no frame table"
+            f"every session failed ({tally(failures)})"
+            if all_failed
+            else "it has no frame table; `testbed export --sessions` gives the summaries"
         )
         warnings.append(f"it holds no measured frame: {cause}")
     if faults := {kind: number for kind, number in events.items() if kind not in _ROUTINE_EVENTS}:

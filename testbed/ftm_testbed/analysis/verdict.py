@@ -17,7 +17,7 @@ def summarise(overall: Row, levels: list[Row], resolution_m: float | None) -> st
         case "inconclusive":
             return (
                 f"There is too little to judge: each capture needs {FEWEST_SESSIONS} sessions with "
-                "frames. Record more sessions."
+                "frames. `testbed info` says what a capture lacks."
             )
         case "different":
             return " ".join(

@@ -2,13 +2,15 @@
 
 import itertools
 import math
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import Settings, dotted, validate
+from ftm_testbed.campaign.rf_path import Position
 
+_PATIENCE = 20
 MOST_POINTS = 100_000
 LARGEST_SEED = 2**63 - 1
 
@@ -38,6 +40,11 @@ def _expand(table: dict[str, Any]) -> list[float | int]:
 class Sweep(Settings):
     """Every combination is a point. The last key changes fastest."""
 
+    distance_m: list[Annotated[float, Field(gt=0, le=1e5)]] | None = Field(
+        default=None, min_length=1
+    )
+    position_m: list[Position] | None = Field(default=None, min_length=1)
+    path: list[str] | None = Field(default=None, min_length=1)
     channel: list[int] = Field(default=[1], min_length=1)
     bandwidth_mhz: list[int] = Field(default=[20], min_length=1)
     tx_power_dbm: list[float] = Field(default=[20.0], min_length=1)
@@ -47,7 +54,9 @@ class Sweep(Settings):
     burst_duration_us: list[int] | None = Field(default=None, min_length=1)
     retries: list[int] | None = Field(default=None, min_length=1)
     asap: list[bool] | None = Field(default=None, min_length=1)
+    second_tap_db: list[float] | None = Field(default=None, min_length=1)
     attenuation_db: list[float] | None = Field(default=None, min_length=1)
+    rssi_dbm: list[Annotated[float, Field(ge=-130)]] | None = Field(default=None, min_length=1)
 
     @field_validator("*", mode="before")
     @classmethod
@@ -58,12 +67,34 @@ class Sweep(Settings):
 
     @field_validator("*")
     @classmethod
-    def _no_value_twice(cls, values: list[float]) -> list[float]:
-        if len(set(values)) < len(values):
-            ordered = sorted(values)
-            twice = next(a for a, b in itertools.pairwise(ordered) if a == b)
-            raise ValueError(f"{twice:g} is there twice; to come back to a point, set repeats")
+    def _no_value_twice(cls, values: list[Any]) -> list[Any]:
+        for first, second in itertools.pairwise(sorted(values)):
+            if first == second:
+                raise ValueError(f"{first} is there twice; to come back to a point, set repeats")
         return values
+
+
+class Precision(Settings):
+    """Half-widths of 95 % intervals."""
+
+    mean_ps: float | None = Field(default=None, gt=0)
+    std_ps: float | None = Field(default=None, gt=0)
+    min_sessions: int = Field(default=30, ge=5)
+    max_sessions: int = Field(ge=5, le=10_000_000)
+
+    @model_validator(mode="after")
+    def _asks_for_something(self) -> Self:
+        if self.mean_ps is None and self.std_ps is None:
+            raise ValueError("give mean_ps, std_ps or both")
+        if self.min_sessions > self.max_sessions:
+            raise ValueError(f"max_sessions should be at least min_sessions, {self.min_sessions}")
+        return self
+
+
+class Reference(Settings):
+    attenuation_db: float | None = None
+    every: int = Field(default=100, ge=1)
+    sessions: int = Field(default=5, ge=2, le=10_000)
 
 
 class Campaign(Settings):
@@ -75,4 +106,23 @@ class Campaign(Settings):
     sessions: int = Field(default=10, ge=1, le=10_000_000)
     repeats: int = Field(default=1, ge=1, le=1_000_000)
     order: Literal["listed", "shuffled"] = "listed"
+    give_up_after: int | None = Field(default=None, ge=1)
+    nearest_power: bool = False
     sweep: Sweep = Sweep()
+    precision: Precision | None = None
+    reference: Reference | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_end(self) -> Self:
+        if self.precision is not None and self.repeats != 1:
+            raise ValueError("with [precision], passes go on until it is met; leave repeats out")
+        return self
+
+    @property
+    def sessions_per_point(self) -> int:
+        return self.precision.max_sessions if self.precision else self.sessions * self.repeats
+
+    @property
+    def patience(self) -> int | None:
+        """After how many sessions a point that has never answered is given up."""
+        return self.give_up_after or (_PATIENCE if self.precision else None)

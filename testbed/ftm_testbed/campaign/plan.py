@@ -3,64 +3,51 @@
 import hashlib
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from ftm_drivers.devices import Attenuator, Context, Initiator, Limits, Radio
+from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.errors import InputError
-from ftm_drivers.session import RadioSettings, SessionRequest
-from ftm_drivers.settings import validate
-from ftm_sim.cable import CablePath
+from ftm_drivers.settings import nearest, validate
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
 from ftm_testbed.campaign.campaign_file import LARGEST_SEED, MOST_POINTS, Campaign
+from ftm_testbed.campaign.point import MOST_RECEIVED_DBM, Point, make_point
 from ftm_testbed.campaign.rig_file import RigSpec, load_rig
 from ftm_testbed.campaign.toml_file import TomlFile, read_toml
 from ftm_testbed.outputs import StrPath
 
-#: An 802.11g receiver need only work up to this level.
-_MOST_RECEIVED_DBM = -20.0
 _COMFORTABLE_DBM = -30.0
 # A session's report takes this long on a 115200 baud UART, for each row.
 _REPORT_S_PER_FRAME = 0.009
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
-    radio: RadioSettings
-    request: SessionRequest
-    attenuation_db: float | None
-    expected_rssi_dbm: float
-    true_distance_m: float
-
-    def columns(self) -> dict[str, Any]:
-        """Return the point as a row of a capture's `points` table."""
-        request = asdict(self.request)
-        return {
-            **asdict(self.radio),
-            "frames_requested": request.pop("frames"),
-            **request,
-            "attenuation_db": self.attenuation_db,
-            "expected_rssi_dbm": self.expected_rssi_dbm,
-            "true_distance_m": self.true_distance_m,
-        }
-
-
-@dataclass(frozen=True, kw_only=True)
 class Plan:
+    """`points` are the sweep's. One with a power target holds the budget's guess of its setting."""
+
     file: TomlFile = field(repr=False)
     campaign: Campaign
     rig: RigSpec = field(repr=False)
     points: tuple[Point, ...] = field(repr=False)
+    reference: Point | None
 
     @property
     def sessions(self) -> int:
-        return len(self.points) * self.campaign.repeats * self.campaign.sessions
+        """The most sessions that the sweep can take, without searches and references."""
+        return len(self.points) * self.campaign.sessions_per_point
+
+    def without_offsets(self) -> "Plan":
+        """A simulated radio needs no calibrating: a fitted model holds what calibration left."""
+        points = tuple(replace(point, calibration_offset_ps=None) for point in self.points)
+        reference = self.reference and replace(self.reference, calibration_offset_ps=None)
+        return replace(self, points=points, reference=reference)
 
     def visits(self) -> Iterator[int]:
         """Yield the points' numbers in the order they are visited, pass after pass."""
-        for repeat in range(self.campaign.repeats):
+        for repeat in range(math.ceil(self.campaign.sessions_per_point / self.campaign.sessions)):
             numbers = list(range(len(self.points)))
             if self.campaign.order == "shuffled":
                 # A hash, unlike a library's shuffle, is the same after an upgrade in mid-campaign.
@@ -68,42 +55,60 @@ class Plan:
                 numbers.sort(key=lambda number: hashlib.sha256(b"%s%d" % (prefix, number)).digest())
             yield from numbers
 
-    def check_attenuation(self, limits: Limits) -> None:
-        for db in self.campaign.sweep.attenuation_db or ():
-            if objection := limits.objection(db):
-                raise self.file.error(("sweep", "attenuation_db"), objection)
+    def check_devices(self, devices: Mapping[str, Any]) -> None:
+        """Hold the points against the devices, which know more of themselves once they are open."""
+        rig = self.rig
+        for point in (*self.points, *filter(None, [self.reference])):
+            table = "reference" if point is self.reference else "sweep"
+            settings = {
+                "attenuation_db": (rig.path.attenuator, point.attenuation_db),
+                "second_tap_db": (rig.second_tap_attenuators(point.path), point.second_tap_db),
+            }
+            for key, (names, db) in settings.items():
+                searched = key == "attenuation_db" and point.target_dbm is not None
+                chain = Chain([devices[name] for name in names])
+                if db is not None and not searched and (objection := chain.objection(db)):
+                    raise self.file.error((table, key), objection)
+            try:
+                devices[rig.path.initiator].check(point.radio)
+                devices[rig.path.responder].check(point.radio)
+                devices[rig.path.initiator].schedule(point.request)
+            except InputError as error:
+                # Drivers begin such a message with the key.
+                key, _, problem = str(error).partition(" ")
+                if key in type(self.campaign.sweep).model_fields:
+                    raise self.file.error(("sweep", key), problem) from None
+                raise self.file.error(["sweep"], str(error)) from None
 
     def warnings(self) -> list[str]:
-        powers = [point.expected_rssi_dbm for point in self.points]
-        at_zero = self.rig.path.budget().received_dbm(max(self.campaign.sweep.tx_power_dbm), 0)
+        strongest = max(point.peak_dbm for point in self.points)
+        weakest = min(point.expected_rssi_dbm for point in self.points)
+        at_zero = max(point.peak_dbm + (point.attenuation_db or 0) for point in self.points)
         cases = {
-            f"the strongest point is {max(powers):.1f} dBm; above {_COMFORTABLE_DBM:g} dBm a "
-            "receiver may compress": max(powers) > _COMFORTABLE_DBM,
+            f"the strongest point is {strongest:.1f} dBm; above {_COMFORTABLE_DBM:g} dBm a "
+            "receiver may compress": strongest > _COMFORTABLE_DBM,
             f"an attenuator that restarts at 0 dB would deliver {at_zero:.1f} dBm; add fixed "
-            "pads": at_zero > _MOST_RECEIVED_DBM,
-            f"the weakest point is {min(powers):.1f} dBm; expect no answers there": min(powers)
-            < SENSITIVITY_DBM - 6,
+            "pads": at_zero > MOST_RECEIVED_DBM and bool(self.rig.path.attenuator),
+            f"the weakest point is {weakest:.1f} dBm; expect no answers there": (
+                weakest < SENSITIVITY_DBM - 6
+            ),
         }
-        return [warning for warning, applies in cases.items() if applies]
+        warnings = [warning for warning, applies in cases.items() if applies]
+        if self.rig.calibration is not None:
+            tunings = {(point.radio.channel, point.radio.bandwidth_mhz) for point in self.points}
+            warnings += self.rig.calibration.tuning_warnings(tunings)
+        return warnings
 
     def duration_s(self) -> float:
-        """Estimate the time that the campaign takes on hardware."""
-        initiator = cast(Initiator, unopened(self.rig, "initiator"))
-        attenuator = cast(Attenuator | None, unopened(self.rig, "attenuator"))
-        settle_s = attenuator.limits.settle_s if attenuator else 0.0
-        one_pass_s = 0.0
+        """Estimate the time that `sessions` take on hardware."""
+        initiator = self.rig.unopened()[self.rig.path.initiator]
+        one_each_s = 0.0
         for point in self.points:
             schedule = initiator.schedule(point.request)
             frames = schedule.bursts * schedule.frames_per_burst
             report_s = 0 if schedule.reports_means else frames * _REPORT_S_PER_FRAME
-            one_pass_s += settle_s + self.campaign.sessions * (schedule.duration_s + report_s)
-        return one_pass_s * self.campaign.repeats
-
-
-def unopened(rig: RigSpec, role: Any) -> object:
-    """Create the device in a role, only to ask what it would accept. None if there is none."""
-    spec = rig.roles.get(role)
-    return spec and spec.driver.create(spec.settings, Context(spec.name))
+            one_each_s += schedule.duration_s + report_s
+        return one_each_s * self.campaign.sessions_per_point
 
 
 def load_plan(path: StrPath, *, seed: int | None = None, emulate: bool = False) -> Plan:
@@ -113,76 +118,80 @@ def load_plan(path: StrPath, *, seed: int | None = None, emulate: bool = False) 
         raise InputError(f"{path} is a rig file; name a campaign file, which names its rig")
     if not file.data:
         raise InputError(f"{path} is empty; `testbed init DIR` writes an example")
+    if isinstance(sweep := file.data.get("sweep"), dict):
+        for key in sorted(sweep.keys() & Campaign.model_fields.keys()):
+            raise file.error(("sweep", key), "this key belongs above the first [table]")
     campaign = validate(Campaign, file.data, file.place)
     if seed is not None:
         campaign = campaign.model_copy(update={"seed": checked_seed(seed)})
     rig_path = file.path.parent / campaign.rig
     if not rig_path.is_file():
         raise file.error(["rig"], f"there is no file {rig_path}; give its path from this file")
-    rig = load_rig(rig_path, emulate=emulate)
-    points = _expand(file, campaign, rig.path.budget())
-    plan = Plan(file=file, campaign=campaign, rig=rig, points=points)
-    _check_devices(plan)
+    return make_plan(file, campaign, load_rig(rig_path, emulate=emulate))
+
+
+def make_plan(file: TomlFile, campaign: Campaign, rig: RigSpec) -> Plan:
+    """`file` is where errors are said to be."""
+    _check_keys(file, campaign, rig)
+    axes = {key: values or [None] for key, values in campaign.sweep.model_dump().items()}
+    if campaign.sweep.path is None:
+        axes["path"] = list(rig.branches)
+    if (size := math.prod(map(len, axes.values()))) > MOST_POINTS:
+        raise file.error(["sweep"], f"it makes {size:,} points, and the limit is {MOST_POINTS:,}")
+    combinations = itertools.product(*axes.values())
+    made = (make_point(rig, dict(zip(axes, values, strict=True))) for values in combinations)
+    points = tuple(dict.fromkeys(made))  # A path with no second tap needs none of its settings.
+    reference = None
+    if campaign.reference is not None:
+        db = campaign.reference.attenuation_db
+        reference = points[0].at(points[0].attenuation_db if db is None else db, "reference")
+    plan = Plan(file=file, campaign=campaign, rig=rig, points=points, reference=reference)
+    plan.check_devices(rig.unopened())
     _check_power(plan)
     return plan
 
 
-def checked_seed(seed: int) -> int:
-    if not 0 <= seed <= LARGEST_SEED:
+def checked_seed(seed: object) -> int:
+    if not isinstance(seed, Integral) or not 0 <= int(seed) <= LARGEST_SEED:
         raise InputError(f"seed {seed}: give a whole number from 0 to {LARGEST_SEED}")
-    return seed
+    return int(seed)
 
 
-def _expand(file: TomlFile, campaign: Campaign, path: CablePath) -> tuple[Point, ...]:
-    axes = {key: values or [None] for key, values in campaign.sweep.model_dump().items()}
-    if (size := math.prod(map(len, axes.values()))) > MOST_POINTS:
-        raise file.error(["sweep"], f"it makes {size:,} points, and the limit is {MOST_POINTS:,}")
-    combinations = itertools.product(*axes.values())
-    return tuple(_point(dict(zip(axes, values, strict=True)), path) for values in combinations)
-
-
-def _point(values: dict[str, Any], path: CablePath) -> Point:
-    radio = RadioSettings(**{key.name: values[key.name] for key in fields(RadioSettings)})
-    return Point(
-        radio=radio,
-        request=SessionRequest(**{key.name: values[key.name] for key in fields(SessionRequest)}),
-        attenuation_db=values["attenuation_db"],
-        expected_rssi_dbm=round(path.received_dbm(radio.tx_power_dbm, values["attenuation_db"]), 6),
-        true_distance_m=path.distance_m,
-    )
-
-
-def _check_devices(plan: Plan) -> None:
-    attenuator = cast(Attenuator | None, unopened(plan.rig, "attenuator"))
-    keys, swept = ("sweep", "attenuation_db"), plan.campaign.sweep.attenuation_db
-    if attenuator is None and swept:
-        raise plan.file.error(keys, f"{plan.rig.file.path} has no attenuator on its path")
-    if attenuator is not None:
-        if not swept:
-            raise plan.file.error(keys, "the rig has an attenuator, so give at least one value")
-        plan.check_attenuation(attenuator.limits)
-    initiator = cast(Initiator, unopened(plan.rig, "initiator"))
-    responder = cast(Radio, unopened(plan.rig, "responder"))
-    try:
-        for point in plan.points:
-            initiator.check(point.radio)
-            responder.check(point.radio)
-            initiator.schedule(point.request)
-    except InputError as error:
-        # Drivers begin such a message with the key.
-        key, _, problem = str(error).partition(" ")
-        if key in type(plan.campaign.sweep).model_fields:
-            raise plan.file.error(("sweep", key), problem) from None
-        raise plan.file.error(["sweep"], str(error)) from None
+def _check_keys(file: TomlFile, campaign: Campaign, rig: RigSpec) -> None:
+    """The sweep must set what the rig has, and nothing that it lacks."""
+    sweep, names = campaign.sweep, [name for name in rig.branches if name]
+    for name in sweep.path or ():
+        if name not in names:
+            advice = nearest(name, names) if names else "the rig has no [paths]"
+            raise file.error(("sweep", "path"), f"there is no path {name!r}; {advice}")
+    second = any(map(rig.second_tap_attenuators, sweep.path or rig.branches))
+    parts = {
+        "an attenuator on its path": (bool(rig.path.attenuator), ("attenuation_db", "rssi_dbm")),
+        "an attenuator on a second tap": (second, ("second_tap_db",)),
+        "over_the_air = true": (rig.path.over_the_air, ("distance_m", "position_m")),
+    }
+    for part, (present, keys) in parts.items():
+        given = [key for key in keys if getattr(sweep, key)]
+        if len(given) != present:
+            advice = f"the rig has {part}, so give {'only ' * bool(given)}{' or '.join(keys)}"
+            problem = advice if present else f"it needs a rig with {part}"
+            raise file.error(("sweep", [*given, *keys][0]), problem)
+    if campaign.reference is not None:
+        keys_given = campaign.reference.attenuation_db is not None
+        if (sweep.rssi_dbm and not keys_given) or (keys_given and not rig.path.attenuator):
+            problem = "give it when sweeping rssi_dbm, and only on a rig with an attenuator"
+            raise file.error(("reference", "attenuation_db"), problem)
 
 
 def _check_power(plan: Plan) -> None:
-    strongest = max(plan.points, key=lambda point: point.expected_rssi_dbm)
-    excess_db = strongest.expected_rssi_dbm - _MOST_RECEIVED_DBM
-    if excess_db > 0:
+    strongest = max(
+        (*plan.points, *filter(None, [plan.reference])), key=lambda point: point.peak_dbm
+    )
+    peak_dbm = max(strongest.peak_dbm, *(plan.campaign.sweep.rssi_dbm or [-math.inf]))
+    if peak_dbm > MOST_RECEIVED_DBM + 1e-6:
         raise plan.file.error(
-            ["sweep"],
-            f"it would put {strongest.expected_rssi_dbm:.1f} dBm into a receiver, and the limit is "
-            f"{_MOST_RECEIVED_DBM:g} dBm; add {excess_db:.1f} dB of pads or attenuation, or lower "
-            "tx_power_dbm",
+            ["reference" if strongest is plan.reference else "sweep"],
+            f"it would put {peak_dbm:.1f} dBm into a receiver, and the limit is "
+            f"{MOST_RECEIVED_DBM:g} dBm; add {peak_dbm - MOST_RECEIVED_DBM:.1f} dB of pads, "
+            "attenuation or distance, or lower tx_power_dbm",
         )

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_sim.errors.caveats import model_caveats
 from ftm_sim.errors.files import ModelLike, load_model
 from ftm_testbed.campaign.plan import load_plan
 from ftm_testbed.campaign.virtual import make_bench
@@ -11,18 +13,18 @@ from ftm_testbed.outputs import StrPath
 
 @dataclass(frozen=True, kw_only=True)
 class Preview:
-    """`points` are rows as a capture will hold them. `duration_s` is an estimate for hardware."""
+    """`points` are rows as a capture will hold them, and `true_rtt_ps` is the first one's.
+
+    `duration_s` is an estimate for hardware. If it `stops_early`, that and `sessions` are the most.
+    """
 
     name: str
     source: str
     seed: int
     order: str
-    repeats: int
     sessions: int
+    stops_early: bool
     duration_s: float
-    fixed_loss_db: float
-    cable_loss_db: float
-    true_distance_m: float
     true_rtt_ps: float
     points: list[dict[str, Any]]
     warnings: list[str]
@@ -39,19 +41,24 @@ def dry_run(
     plan = load_plan(campaign, seed=seed, emulate=emulate)
     model = None if simulate is None else load_model(simulate)
     make_bench(plan, model)
-    path, settings = plan.rig.path.budget(), plan.campaign
+    powers_dbm = [point.expected_rssi_dbm for point in plan.points]
+    settings, first = plan.campaign, plan.points[0]
     return Preview(
         name=settings.name,
         source="simulated" if model else "emulated" if plan.rig.emulated else "hardware",
         seed=settings.seed,
         order=settings.order,
-        repeats=settings.repeats,
         sessions=plan.sessions,
+        stops_early=settings.patience is not None,
         duration_s=plan.duration_s(),
-        fixed_loss_db=plan.rig.path.fixed_loss_db,
-        cable_loss_db=round(path.loss_db - plan.rig.path.fixed_loss_db, 6),
-        true_distance_m=path.distance_m,
-        true_rtt_ps=path.true_rtt_ps,
-        points=[{"point": number, **point.columns()} for number, point in enumerate(plan.points)],
-        warnings=plan.warnings(),
+        true_rtt_ps=first.true_distance_m / METRES_PER_RTT_PS,
+        points=[
+            {
+                "point": number,
+                **point.columns(),
+                "loss_db": round(point.radio.tx_power_dbm - point.open_dbm, 2),
+            }
+            for number, point in enumerate(plan.points)
+        ],
+        warnings=plan.warnings() + (model_caveats(model, powers_dbm) if model else []),
     )

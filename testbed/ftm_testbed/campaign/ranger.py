@@ -1,9 +1,9 @@
-"""Get one session out of a rig: set it to the point, range, and ride out passing faults."""
+"""Get one session out of a rig: set its radios to the point, range, and ride out passing faults."""
 
 from ftm_drivers.devices import Radio
 from ftm_drivers.errors import DeviceError, DeviceFault
 from ftm_drivers.session import OK, Peer, RadioSettings, SessionResult
-from ftm_testbed.campaign.plan import Point
+from ftm_testbed.campaign.point import Point
 from ftm_testbed.campaign.rig import Rig
 
 _FAULTS_PER_SESSION = 5
@@ -15,20 +15,11 @@ class Ranger:
     """Remembers how the devices are set, so that only what changes is set again."""
 
     def __init__(self, rig: Rig) -> None:
-        self.attenuation_read_db: float | None = None
         self._rig = rig
-        self._attenuation_db: float | None = None
         self._tuned: RadioSettings | None = None
         self._started: tuple[RadioSettings, Peer] | None = None
         self._refusals = 0
         self._restarts = 0
-
-    def attenuate(self, point: Point) -> None:
-        attenuator, db = self._rig.attenuator, point.attenuation_db
-        if attenuator is not None and db is not None and db != self._attenuation_db:
-            self.attenuation_read_db = attenuator.set_db(db)
-            self._attenuation_db = db
-            self._rig.time.settle(attenuator.limits.settle_s)
 
     def measure(self, point: Point) -> tuple[Peer, SessionResult]:
         """Range once. A session that a fault spoiled is run again, and the fault is logged."""
@@ -45,7 +36,7 @@ class Ranger:
                 if faults > _FAULTS_PER_SESSION:
                     problem = f"{faults} faults in one session; the last: {fault.problem}"
                     raise DeviceError(fault.device, problem) from fault
-                if fault.device == self._rig.names["responder"]:
+                if fault.device == self._rig.spec.path.responder:
                     faulty, self._started = self._rig.responder, None
                 else:
                     faulty, self._tuned = self._rig.initiator, None
@@ -58,7 +49,7 @@ class Ranger:
             self._started = radio, rig.responder.start(radio)
             # Every start can shift the bias, so each is on record.
             where = f"channel {radio.channel}, {radio.bandwidth_mhz} MHz"
-            rig.report(rig.names["responder"], "responder_started", where)
+            rig.report(rig.spec.path.responder, "responder_started", where)
         if self._tuned != radio:
             rig.initiator.tune(radio)
             self._tuned = radio
@@ -72,7 +63,7 @@ class Ranger:
         return peer, result
 
     def _restart_responder(self) -> None:
-        name = self._rig.names["responder"]
+        name = self._rig.spec.path.responder
         if self._restarts >= _FRUITLESS_RESTARTS:
             raise DeviceError(
                 name,

@@ -10,7 +10,7 @@ from ftm_drivers.errors import InputError
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.rig import Rig
-from ftm_testbed.campaign.virtual import emulator_model
+from ftm_testbed.campaign.virtual import describe_paths, emulator_model
 from ftm_testbed.capture.database import read_provenance, snapshot
 
 _ADVICE = "undo the change, or start a new capture under another name"
@@ -21,9 +21,12 @@ def definition(plan: Plan, simulate: ErrorModel | None) -> dict[str, Any]:
     rig = plan.rig
     shaping: dict[str, Any] = {
         "campaign": plan.campaign.model_dump(exclude={"format", "name", "notes", "rig"}),
-        "path": rig.path.model_dump(),
-        "drivers": {role: device.driver_name for role, device in rig.roles.items()},
-        "responder_offset_cm": getattr(rig.roles["responder"].settings, "responder_offset_cm", 0),
+        **describe_paths(rig),
+        "drivers": {name: rig.devices[name].driver_name for name in rig.roles},
+        "calibration": rig.calibration and rig.calibration.model_dump(include={"entries"}),
+        "responder_offset_cm": getattr(
+            rig.devices[rig.path.responder].settings, "responder_offset_cm", 0
+        ),
         "mode": "simulated" if simulate else "emulated" if rig.emulated else "hardware",
     }
     if simulate or rig.emulated:
@@ -31,6 +34,8 @@ def definition(plan: Plan, simulate: ErrorModel | None) -> dict[str, Any]:
         shaping["model"] = model.model_dump(
             include={"averaged", "step_ps", "rssi_std_db", "levels"}
         )
+    if plan.campaign.sweep.path is None:
+        shaping["path_order"] = list(rig.branches)
     if rig.emulated and not simulate:
         shaping["emulator"] = rig.emulator.model_dump(exclude={"model", "speed"})
     return shaping
@@ -58,7 +63,7 @@ class Earlier:
 
     def check_devices(self, rig: Rig) -> None:
         """Refuse other radios or other firmware, which have other biases."""
-        for name in (rig.names["initiator"], rig.names["responder"]):
+        for name in (rig.spec.path.initiator, rig.spec.path.responder):
             then, identity = self.devices.get(name), rig.identities[name]
             for key in ("model", "serial", "firmware") if then else ():
                 if then and then[key] != getattr(identity, key):

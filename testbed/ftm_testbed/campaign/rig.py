@@ -7,14 +7,25 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from ftm_drivers.devices import Attenuator, Context, Identity, Initiator, Responder, Role
-from ftm_drivers.errors import DeviceError, FtmError
+from ftm_drivers.attenuators.chain import Chain
+from ftm_drivers.devices import (
+    Attenuator,
+    Context,
+    Identity,
+    Initiator,
+    Responder,
+    Role,
+    no_operator,
+)
+from ftm_drivers.errors import FtmError
+from ftm_sim import simulated
 from ftm_sim.bench import Bench
 from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.errors.model import ErrorModel, Source
-from ftm_sim.simulated import SimulatedAttenuator, SimulatedInitiator, SimulatedResponder
-from ftm_testbed.campaign.rig_file import RigSpec
-from ftm_testbed.campaign.stand_ins import STAND_INS
+from ftm_sim.errors.model import Source
+from ftm_testbed.campaign.rig_file import DeviceSpec, RigSpec
+from ftm_testbed.campaign.stand_ins import BY_HAND, STAND_INS, Slot
+
+Prompt = Callable[[str], None]
 
 
 class Timebase(Protocol):
@@ -43,7 +54,7 @@ class WallClock:
 
 class Event(NamedTuple):
     time_s: float
-    device: str
+    device: str | None
     kind: str
     detail: str
 
@@ -52,101 +63,129 @@ class Event(NamedTuple):
 class Rig:
     """Open devices. `events` holds what they have reported and the capture has not yet taken."""
 
+    spec: RigSpec
     source: Source
-    initiator: Initiator
-    responder: Responder
-    attenuator: Attenuator | None
-    names: Mapping[Role, str]
+    devices: Mapping[str, Any]
     identities: Mapping[str, Identity]
     time: Timebase
     events: list[Event]
+    prompt: Prompt
 
-    def report(self, device: str, kind: str, detail: str) -> None:
+    @property
+    def initiator(self) -> Initiator:
+        initiator: Initiator = self.devices[self.spec.path.initiator]
+        return initiator
+
+    @property
+    def responder(self) -> Responder:
+        responder: Responder = self.devices[self.spec.path.responder]
+        return responder
+
+    def chain(self, names: list[str]) -> Chain | None:
+        return Chain([self.devices[name] for name in names]) if names else None
+
+    def move(self, distance_m: float, instruction: str) -> None:
+        """Have the initiator moved: by the operator, or on a virtual bench at once."""
+        if isinstance(self.time, Bench):
+            self.time.air_distance_m = distance_m
+        else:
+            self.prompt(instruction)
+
+    def connect(self, path: str) -> None:
+        """Have a path that no switch selects put in, in the same way."""
+        if isinstance(self.time, Bench):
+            self.time.plugged = path
+        else:
+            self.prompt(f"Connect the path {path!r}")
+
+    def report(self, device: str | None, kind: str, detail: str) -> None:
         self.events.append(Event(self.time.now_s(), device, kind, detail))
 
 
 @contextmanager
-def open_rig(
+def open_devices(
     spec: RigSpec,
     time: Timebase,
-    simulate: ErrorModel | None = None,
+    *,
+    simulate: bool = False,
     transcripts: Path | None = None,
+    prompt: Prompt | None = None,
 ) -> Iterator[Rig]:
-    """Yield the rig with its attenuator at the maximum. A virtual rig's `time` is its Bench."""
+    """Yield the rig with its attenuators at their maximum. A virtual rig's `time` is its Bench."""
     events: list[Event] = []
 
-    def reporter(name: str) -> Callable[[str, str], None]:
-        return lambda kind, detail: events.append(Event(time.now_s(), name, kind, detail))
+    def context(name: str) -> Context:
+        def report(kind: str, detail: str) -> None:
+            events.append(Event(time.now_s(), name, kind, detail))
+
+        transcript = transcripts and transcripts / f"{name}.log"
+        return Context(name, report, transcript, prompt or no_operator)
 
     with ExitStack() as stack:
-        if isinstance(time, Bench) and simulate is None:
-            spec = _with_stand_ins(spec, time, stack)
-        devices: dict[Role, Any] = {}
-        for role, device in spec.roles.items():
-            transcript = transcripts and transcripts / f"{device.name}.log"
-            context = Context(device.name, reporter(device.name), transcript)
-            devices[role] = device.create(context)
-            if isinstance(time, Bench) and simulate is not None:
-                devices[role] = _SIMULATED[role](time, devices[role])
-            stack.callback(devices[role].close)
+        air = Air(time) if isinstance(time, Bench) else None
+        devices: dict[str, Any] = {}
+        for number, (name, role) in enumerate(spec.roles.items(), start=1):
+            device = spec.devices[name]
+            if air is None:
+                devices[name] = device.create(context(name))
+            elif simulate or device.driver_name in BY_HAND:
+                devices[name] = _SIMULATED[role](air.bench, name, device.create(context(name)))
+            else:
+                slot = Slot(air, number, name)
+                devices[name] = _on_stand_in(spec, device, slot, stack).create(context(name))
+            stack.callback(devices[name].close)
         identities = {}
-        # The attenuator comes first, so that no radio is ever on the air before it is parked.
-        for role in sorted(devices, key=lambda role: role != "attenuator"):
-            identities[spec.roles[role].name] = devices[role].open()
-            if role == "attenuator":
-                stack.enter_context(_parked(devices[role]))
-        emulated = any(identity.emulated for identity in identities.values())
+        # Attenuators come first, so that no radio is ever on the air before they are parked.
+        for name in sorted(devices, key=lambda name: spec.roles[name] != "attenuator"):
+            identities[name] = devices[name].open()
+            if spec.roles[name] == "attenuator":
+                stack.enter_context(_parked(name, devices[name]))
+        emulated = air is not None or any(identity.emulated for identity in identities.values())
         yield Rig(
+            spec=spec,
             source="simulated" if simulate else "emulated" if emulated else "hardware",
-            initiator=devices["initiator"],
-            responder=devices["responder"],
-            attenuator=devices.get("attenuator"),
-            names={role: device.name for role, device in spec.roles.items()},
+            devices=devices,
             identities=identities,
             time=time,
             events=events,
+            prompt=prompt or no_operator,
         )
 
 
-_SIMULATED: dict[Role, Callable[[Bench, Any], object]] = {
-    "initiator": SimulatedInitiator,
-    "responder": SimulatedResponder,
-    "attenuator": SimulatedAttenuator,
+_SIMULATED: dict[Role, Callable[[Bench, str, Any], object]] = {
+    "initiator": simulated.SimulatedInitiator,
+    "responder": simulated.SimulatedResponder,
+    "attenuator": simulated.SimulatedAttenuator,
+    "switch": simulated.SimulatedSwitch,
 }
 
 
-def _with_stand_ins(spec: RigSpec, bench: Bench, stack: ExitStack) -> RigSpec:
-    """Start a stand-in for each device, and return the rig with its drivers pointed at them."""
-    air = Air(bench)
-    roles = {}
-    for number, (role, device) in enumerate(spec.roles.items(), start=1):
-        if device.driver_name not in STAND_INS:
-            raise spec.file.error(
-                ("devices", device.name, "driver"),
-                f"there is no stand-in for {device.driver_name!r}; rehearse with --simulate",
-            )
-        serve = STAND_INS[device.driver_name].serve
-        changes = stack.enter_context(serve(air, number, device.settings))
-        settings = device.settings.model_copy(update=changes)
-        roles[role] = replace(device, settings=settings)
-    return replace(spec, roles=roles)
+def _on_stand_in(spec: RigSpec, device: DeviceSpec, slot: Slot, stack: ExitStack) -> DeviceSpec:
+    """Start the device's stand-in, and return the device with its driver pointed at that."""
+    if device.driver_name not in STAND_INS:
+        raise spec.file.error(
+            ("devices", device.name, "driver"),
+            f"there is no stand-in for {device.driver_name!r}; rehearse with --simulate",
+        )
+    changes = stack.enter_context(STAND_INS[device.driver_name].serve(slot, device.settings))
+    return replace(device, settings=device.settings.model_copy(update=changes))
 
 
 @contextmanager
-def _parked(attenuator: Attenuator) -> Iterator[None]:
+def _parked(name: str, attenuator: Attenuator) -> Iterator[None]:
     attenuator.park()
     try:
         yield
     except BaseException as error:
-        error.add_note(_park(attenuator)[1])
+        error.add_note(_park(name, attenuator)[1])
         raise
-    parked, outcome = _park(attenuator)
+    parked, outcome = _park(name, attenuator)
     if not parked:
         raise FtmError(outcome)
 
 
-def _park(attenuator: Attenuator) -> tuple[bool, str]:
+def _park(name: str, attenuator: Attenuator) -> tuple[bool, str]:
     try:
-        return True, f"The attenuator is parked at {attenuator.park():g} dB."
-    except DeviceError as error:
-        return False, f"The attenuator could NOT be parked; set it to its maximum by hand. {error}"
+        return True, f"{name} is parked at {attenuator.park():g} dB."
+    except FtmError as error:
+        return False, f"{name} could NOT be parked; set it to its maximum by hand. {error}"

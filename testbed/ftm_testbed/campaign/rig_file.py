@@ -1,7 +1,7 @@
 """The rig file: named devices and the RF path between them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -14,41 +14,21 @@ from ftm_drivers.registry import find_driver
 from ftm_drivers.remote.connection import RemoteSettings
 from ftm_drivers.remote.proxy import RemoteDevice
 from ftm_drivers.settings import KeyPath, Settings, nearest, validate
-from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.cable import CablePath
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
+from ftm_testbed.campaign.calibration_file import Calibration, load_calibration
+from ftm_testbed.campaign.rf_path import Branch, RfPath
 from ftm_testbed.campaign.stand_ins import with_placeholder_address
 from ftm_testbed.campaign.toml_file import TomlFile, read_toml
-
-
-class Cable(Settings):
-    length_m: float = Field(ge=0, le=10_000)
-    velocity_factor: float = Field(ge=0.1, le=1)
-    loss_db_per_m: float = Field(default=0.0, ge=0)
-
-
-class RfPath(Settings):
-    initiator: str = "initiator"
-    responder: str = "responder"
-    attenuator: str | None = None
-    fixed_loss_db: float = Field(ge=0)
-    delay_ps: float = Field(default=0.0, ge=0, le=1e8)
-    cables: list[Cable] = Field(min_length=1)
-
-    def budget(self) -> CablePath:
-        cables = self.cables
-        return CablePath(
-            loss_db=self.fixed_loss_db + sum(c.length_m * c.loss_db_per_m for c in cables),
-            # delay_ps is one way, and a round trip takes it twice.
-            distance_m=sum(c.length_m / c.velocity_factor for c in cables)
-            + 2 * self.delay_ps * METRES_PER_RTT_PS,
-        )
 
 
 class Emulator(Settings):
     model: str | None = None
     speed: float | None = Field(default=None, gt=0)
     extra_loss_db: float = 0.0
+    attenuator_error_db: float = Field(default=0.0, ge=0, le=10)
+    leak_loss_db: float | None = Field(default=None, ge=0)
+    offset_ps: float = Field(default=0.0, ge=-1e7, le=1e7)
+    drift_ps_per_hour: float = Field(default=0.0, ge=-1e6, le=1e6)
     sensitivity_dbm: float = SENSITIVITY_DBM
 
 
@@ -57,7 +37,9 @@ class _RigTables(Settings):
     name: str = ""
     mode: Literal["hardware", "emulated"] = "hardware"
     devices: dict[str, dict[str, Any]]
+    calibration: str | None = None
     path: RfPath
+    paths: dict[str, Branch] = Field(default_factory=dict)
     emulator: Emulator = Emulator()
 
 
@@ -75,28 +57,61 @@ class DeviceSpec:
         return RemoteDevice(self.driver_name, self.settings, self.remote, context)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RigSpec:
-    """`roles` holds the devices on the path. `devices` may name more."""
+    """`roles` holds the devices on a path, by name. Without `[paths]`, the one branch is None."""
 
     file: TomlFile
-    name: str
     emulated: bool
     devices: Mapping[str, DeviceSpec]
-    roles: Mapping[Role, DeviceSpec]
+    roles: Mapping[str, Role]
     path: RfPath
+    branches: Mapping[str | None, Branch]
     emulator: Emulator
+    calibration_path: Path | None
+    calibration: Calibration | None
+
+    def second_tap_attenuators(self, path: str | None) -> list[str]:
+        second = self.path.second_tap_of(self.branches[path])
+        return second.attenuator if second else []
+
+    def unopened(self) -> dict[str, Any]:
+        """Create the devices, only to ask them what they would accept."""
+        specs = (self.devices[name] for name in self.roles)
+        return {spec.name: spec.driver.create(spec.settings, Context(spec.name)) for spec in specs}
 
 
-def load_rig(path: Path, *, emulate: bool = False) -> RigSpec:
+def load_rig(path: Path, *, emulate: bool = False, calibrated: bool = True) -> RigSpec:
     file = read_toml(path)
     if "sweep" in file.data and "devices" not in file.data:
         raise InputError(f"{path} is a campaign file; name a rig file here")
     tables = validate(_RigTables, file.data, file.place)
     emulated = emulate or tables.mode == "emulated"
     devices = {name: _device(file, name, table, emulated) for name, table in tables.devices.items()}
-    roles = _roles(file, tables.path, devices)
-    return RigSpec(file, tables.name, emulated, devices, roles, tables.path, tables.emulator)
+    branches: dict[str | None, Branch] = dict(tables.paths.items() or [(None, Branch())])
+    calibration_path = None if tables.calibration is None else path.parent / tables.calibration
+    calibration = None
+    if calibrated and calibration_path is not None:
+        if not calibration_path.exists():
+            advice = f"`testbed rig calibrate {path}` makes it"
+            raise file.error(["calibration"], f"there is no file {calibration_path}; {advice}")
+        calibration = load_calibration(calibration_path)
+        if calibration.source == "emulated" and not emulated:
+            problem = f"{calibration_path} is of an emulated rig; calibrate the real one"
+            raise file.error(["calibration"], problem)
+    rig = RigSpec(
+        file=file,
+        emulated=emulated,
+        devices=devices,
+        roles=_roles(file, tables, devices),
+        path=tables.path,
+        branches=branches,
+        emulator=tables.emulator,
+        calibration_path=calibration_path,
+        calibration=calibration,
+    )
+    _check_branches(rig)
+    return rig
 
 
 def _device(file: TomlFile, name: str, table: dict[str, Any], emulated: bool) -> DeviceSpec:
@@ -130,22 +145,54 @@ def _device(file: TomlFile, name: str, table: dict[str, Any], emulated: bool) ->
     return DeviceSpec(name, driver_name, driver, settings, remote if in_agent else None)
 
 
+def _uses(tables: _RigTables) -> Iterator[tuple[KeyPath, str, Role]]:
+    """Yield each place where a path names a device, the name, and the role that it has there."""
+    path = tables.path
+    yield ("path", "initiator"), path.initiator, "initiator"
+    yield ("path", "responder"), path.responder, "responder"
+    yield from ((("path", "attenuator"), name, "attenuator") for name in path.attenuator)
+    named = [(("paths", name), branch) for name, branch in tables.paths.items()]
+    for keys, branch in [(("path",), path), *named]:
+        yield from (((*keys, "switches"), name, "switch") for name in branch.switches)
+        for name in branch.second_tap.attenuator if branch.second_tap else ():
+            yield (*keys, "second_tap", "attenuator"), name, "attenuator"
+
+
 def _roles(
-    file: TomlFile, path: RfPath, devices: Mapping[str, DeviceSpec]
-) -> dict[Role, DeviceSpec]:
-    named: dict[Role, str] = {"initiator": path.initiator, "responder": path.responder}
-    if path.attenuator is not None:
-        named["attenuator"] = path.attenuator
-    elif idle := [name for name, spec in devices.items() if "attenuator" in spec.driver.roles]:
-        raise file.error(["path"], f'{idle[0]} is not on the path; add attenuator = "{idle[0]}"')
-    for role, name in named.items():
-        if name not in devices:
-            raise file.error(
-                ("path", role), f"no device is named {name!r}; {nearest(name, devices)}"
-            )
-        if role not in devices[name].driver.roles:
-            driver_name = devices[name].driver_name
-            raise file.error(("path", role), f"{name!r} ({driver_name}) cannot be the {role}")
-    if path.initiator == path.responder:
+    file: TomlFile, tables: _RigTables, devices: Mapping[str, DeviceSpec]
+) -> dict[str, Role]:
+    roles: dict[str, Role] = {}
+    if tables.path.initiator == tables.path.responder:
         raise file.error(("path", "responder"), "it is also the initiator; name a second radio")
-    return {role: devices[name] for role, name in named.items()}
+    for keys, name, role in _uses(tables):
+        if name not in devices:
+            raise file.error(keys, f"no device is named {name!r}; {nearest(name, devices)}")
+        if role not in devices[name].driver.roles:
+            raise file.error(keys, f"{name!r} ({devices[name].driver_name}) cannot be the {role}")
+        if name in roles and name in tables.path.attenuator:
+            raise file.error(keys, f"{name!r} is already on the path; one device has one place")
+        roles[name] = role
+    for name, device in devices.items():
+        if name not in roles and {"attenuator", "switch"} & set(device.driver.roles):
+            key = f'attenuator = "{name}"' if "attenuator" in device.driver.roles else "its port"
+            raise file.error(["path"], f"{name} is not on the path; add {key}")
+    return roles
+
+
+def _check_branches(rig: RigSpec) -> None:
+    devices, seen = rig.unopened(), []
+    switches = {name for name, role in rig.roles.items() if role == "switch"}
+    for name, branch in rig.branches.items():
+        keys = ("paths", name) if name else ("path",)
+        ports = {**rig.path.switches, **branch.switches}
+        if not (rig.path.cables or branch.cables or rig.path.over_the_air):
+            raise rig.file.error(keys, "give its cables, or set over_the_air = true")
+        if unset := switches - set(ports):
+            raise rig.file.error(keys, f"give the port of the switch {min(unset)} in its switches")
+        if branch.switches and ports in seen:
+            raise rig.file.error(keys, "another path has the same switch positions")
+        for switch, port in ports.items():
+            if not 1 <= port <= devices[switch].ports:
+                problem = f"{switch} has ports 1 to {devices[switch].ports}, and no port {port}"
+                raise rig.file.error((*keys, "switches"), problem)
+        seen.append(ports)

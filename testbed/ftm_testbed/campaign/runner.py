@@ -1,6 +1,5 @@
 """The campaign runner. It serves hardware, emulated and simulated rigs alike."""
 
-import itertools
 import json
 import sqlite3
 import traceback
@@ -9,18 +8,20 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK
+from ftm_sim.errors.caveats import model_caveats
 from ftm_sim.errors.files import ModelLike, load_model
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.campaign.plan import Plan, load_plan
-from ftm_testbed.campaign.ranger import Ranger
 from ftm_testbed.campaign.resume import Earlier, definition, read_earlier
-from ftm_testbed.campaign.rig import Rig, WallClock, open_rig
+from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices
 from ftm_testbed.campaign.signals import gated_signals
+from ftm_testbed.campaign.sweep import Progress, Sweep, fixed_points, store_events
 from ftm_testbed.campaign.virtual import make_bench, rf_path_digest
-from ftm_testbed.capture.database import read_provenance, snapshot
+from ftm_testbed.capture.database import is_database, read_provenance, snapshot
 from ftm_testbed.capture.writer import (
     Writer,
     appending,
@@ -33,17 +34,6 @@ from ftm_testbed.outputs import StrPath, check_free, make_folder
 
 
 @dataclass(frozen=True, kw_only=True)
-class Progress:
-    """Sent after each session is committed."""
-
-    done: int
-    total: int
-    attenuation_db: float | None
-    channel: int
-    status: str
-
-
-@dataclass(frozen=True, kw_only=True)
 class RunResult:
     capture: Path
     source: str
@@ -52,6 +42,10 @@ class RunResult:
     failed_sessions: int
     frames: int
     warnings: list[str]
+
+    def __fspath__(self) -> str:
+        """A result can stand for its capture."""
+        return str(self.capture)
 
 
 def run(
@@ -65,16 +59,19 @@ def run(
     seed: int | None = None,
     transcripts: StrPath | None = None,
     progress: Callable[[Progress], None] | None = None,
+    prompt: Prompt | None = None,
 ) -> RunResult:
     """Run a campaign file into the capture `out`, committing each session as it ends.
 
     However it stops, the attenuator is left at its maximum, and `resume` finishes the capture.
+    `prompt` gives the operator an instruction, and returns once it is carried out.
     """
+    plan = load_plan(campaign, seed=seed, emulate=emulate)
+    model = None if simulate is None else load_model(simulate)
+    plan = plan if model is None else plan.without_offsets()
     if resume and force:
         raise InputError("--resume continues a capture and --force replaces it; choose one")
-    out, plan = Path(out), load_plan(campaign, seed=seed, emulate=emulate)
-    model = None if simulate is None else load_model(simulate)
-    folder = None if transcripts is None else Path(transcripts)
+    out, folder = Path(out), None if transcripts is None else Path(transcripts)
     if folder is not None:
         make_folder(folder)
     with sole_writer(out):
@@ -85,26 +82,38 @@ def run(
             try:
                 check_free(out, force, [campaign, plan.rig.file.path, simulate])
             except InputError as error:
-                error.add_note("To finish an interrupted campaign, use --resume.")
+                if out.is_file() and is_database(out):
+                    error.add_note("To finish an interrupted campaign, use --resume.")
                 raise
         if earlier is None or not earlier.provenance["complete"]:
-            _record(plan, out, model, earlier, folder, progress)
+            record(plan, out, model, earlier, transcripts=folder, progress=progress, prompt=prompt)
     return _result(out)
 
 
-def _record(
+def record(
     plan: Plan,
     out: Path,
-    model: ErrorModel | None,
-    earlier: Earlier | None,
-    transcripts: Path | None,
-    progress: Callable[[Progress], None] | None,
+    model: ErrorModel | None = None,
+    earlier: Earlier | None = None,
+    *,
+    transcripts: Path | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    prompt: Prompt | None = None,
 ) -> None:
+    """Open the plan's rig, and sweep into a new capture or the `earlier` one."""
     first = earlier.sessions if earlier else 0
     time = make_bench(plan, model, earlier.end_s if earlier else 0.0) or WallClock(_age_s(earlier))
-    with gated_signals() as gate, open_rig(plan.rig, time, model, transcripts) as rig:
-        if rig.attenuator is not None:
-            plan.check_attenuation(rig.attenuator.limits)
+    with (
+        gated_signals() as gate,
+        open_devices(
+            plan.rig,
+            time,
+            simulate=model is not None,
+            transcripts=transcripts,
+            prompt=prompt and gate.opened_for(prompt),
+        ) as rig,
+    ):
+        plan.check_devices(rig.devices)
         if earlier is not None:
             earlier.check_devices(rig)
         else:
@@ -115,56 +124,14 @@ def _record(
                 _run_on_record(writer, plan, rig, first),
                 gate.open(),
             ):
-                _sweep(plan, rig, writer, first, progress)
+                Sweep(plan, rig, writer).run(progress)
         except BaseException as error:
             error.add_note(f"{out} keeps every finished session; add --resume to go on.")
             raise
 
 
-def _sweep(
-    plan: Plan, rig: Rig, writer: Writer, first: int, progress: Callable[[Progress], None] | None
-) -> None:
-    ranger, per_visit = Ranger(rig), plan.campaign.sessions
-    for visit, number in itertools.islice(enumerate(plan.visits()), first // per_visit, None):
-        point = plan.points[number]
-        ranger.attenuate(point)
-        for session in range(max(first, visit * per_visit), (visit + 1) * per_visit):
-            rig.time.begin_session(session)
-            start_s = rig.time.now_s()
-            peer, result = ranger.measure(point)
-            duration_s = round(rig.time.now_s() - start_s, 6)
-            with writer.connection:
-                writer.add_session(
-                    session,
-                    result,
-                    point=number,
-                    visit=visit,
-                    start_s=start_s,
-                    duration_s=duration_s,
-                    attenuation_read_db=ranger.attenuation_read_db,
-                    responder=peer.mac,
-                )
-                _store_events(writer, rig, session)
-            if progress is not None:
-                progress(
-                    Progress(
-                        done=session + 1,
-                        total=plan.sessions,
-                        attenuation_db=point.attenuation_db,
-                        channel=point.radio.channel,
-                        status=result.status,
-                    )
-                )
-
-
-def _store_events(writer: Writer, rig: Rig, session: int | None) -> None:
-    for event in rig.events:
-        writer.add("events", session=session, **event._asdict())
-    rig.events.clear()
-
-
 def _create(out: Path, plan: Plan, rig: Rig, model: ErrorModel | None) -> None:
-    provenance = {
+    provenance: dict[str, Any] = {
         "source": rig.source,
         "complete": False,
         "name": plan.campaign.name,
@@ -172,10 +139,24 @@ def _create(out: Path, plan: Plan, rig: Rig, model: ErrorModel | None) -> None:
         "planned_sessions": plan.sessions,
         "definition": definition(plan, model),
         "rf_path_digest": rf_path_digest(plan.rig),
-        **({"model": model.model_dump()} if model else {}),
     }
+    if model is not None:
+        powers_dbm = [point.expected_rssi_dbm for point in plan.points]
+        provenance |= {"model": model.model_dump(), "notes": model_caveats(model, powers_dbm)}
+    calibration = None if model else plan.rig.calibration
+    if calibration is not None:
+        path = plan.rig.path
+        radios = {
+            "initiator": rig.identities[path.initiator],
+            "responder": rig.identities[path.responder],
+        }
+        tunings = {(point.radio.channel, point.radio.bandwidth_mhz) for point in plan.points}
+        provenance["calibration"] = calibration.model_dump()
+        provenance["notes"] = calibration.tuning_warnings(tunings) + calibration.radio_warnings(
+            radios
+        )
     with new_capture(out, provenance) as writer:
-        for number, point in enumerate(plan.points):
+        for point, number in fixed_points(plan).items():
             writer.add("points", point=number, **point.columns())
 
 
@@ -204,7 +185,7 @@ def _run_on_record(writer: Writer, plan: Plan, rig: Rig, first: int) -> Iterator
 
 def _end_run(writer: Writer, rig: Rig, outcome: str, detail: str | None) -> None:
     with writer.connection:
-        _store_events(writer, rig, None)
+        store_events(writer, rig, None)
         writer.describe(complete=outcome == "complete")
         writer.connection.execute(
             "UPDATE runs SET ended_at = ?, outcome = ?, detail = ? "
@@ -224,16 +205,17 @@ def _result(out: Path) -> RunResult:
     with snapshot(out) as connection:
         provenance = read_provenance(connection)
         sessions, failed = connection.execute(
-            "SELECT count(*), sum(status != ?) FROM sessions", (OK,)
+            "SELECT count(*), total(status != ?) FROM sessions", (OK,)
         ).fetchone()
         frames = connection.execute("SELECT count(*) FROM frames").fetchone()[0]
+        remarks = connection.execute("SELECT detail FROM events WHERE device IS NULL").fetchall()
     dead = ["every session failed; check the cables and the attenuation"] * (failed == sessions)
     return RunResult(
         capture=out,
         source=provenance["source"],
         complete=provenance["complete"],
         sessions=sessions,
-        failed_sessions=failed,
+        failed_sessions=int(failed),
         frames=frames,
-        warnings=dead,
+        warnings=[*provenance.get("notes", []), *(detail for (detail,) in remarks), *dead],
     )

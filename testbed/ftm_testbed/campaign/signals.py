@@ -2,9 +2,11 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
+
+from ftm_drivers.errors import FtmError
 
 
 class Interrupted(KeyboardInterrupt):
@@ -30,6 +32,22 @@ class SignalGate:
             yield
         finally:
             self._open = False
+
+    def opened_for(self, prompt: Callable[[str], None]) -> Callable[[str], None]:
+        """Waiting for a person has no end, so Ctrl-C must get through, even while parking."""
+
+        def guarded(instruction: str) -> None:
+            if self._open:
+                prompt(instruction)
+                return
+            self._pending = None
+            try:
+                with self.open():
+                    prompt(instruction)
+            except Interrupted as error:
+                raise FtmError(f"{error} at the prompt: {instruction}") from None
+
+        return guarded
 
     def _deliver(self) -> None:
         if self._open and self._pending:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import KeyPath, dotted
-from ftm_drivers.textfiles import read_text
+from ftm_drivers.textfiles import read_bytes, read_text
 
 FORMAT_VERSION = 1
 _HEADER = re.compile(r"\s*\[(\[?)([\w.\-\"' ]+)\]\]?\s*(#.*)?$")
@@ -33,6 +33,8 @@ class TomlFile:
 
 
 def read_toml(path: Path) -> TomlFile:
+    if read_bytes(path, 6) == b"SQLite":
+        raise InputError(f"{path} is a capture, and a TOML file is needed here")
     text = read_text(path, max_mib=1)
     try:
         file = TomlFile(path, text, tomllib.loads(text))

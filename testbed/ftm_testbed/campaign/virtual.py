@@ -1,48 +1,81 @@
-"""The virtual bench that a plan's emulated or simulated rig stands on."""
+"""The virtual bench that an emulated or simulated rig stands on."""
 
 import hashlib
+import json
 from dataclasses import replace
+from typing import Any
 
-from ftm_sim.bench import Bench
+from ftm_sim.bench import Bench, Flaws
+from ftm_sim.cable import Route, channel_of
 from ftm_sim.errors.files import load_model, published_models
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.rig_file import RigSpec
 
 
+def describe_paths(rig: RigSpec) -> dict[str, Any]:
+    named = {name: branch.model_dump() for name, branch in rig.branches.items() if name}
+    return {"path": rig.path.model_dump(), "paths": named}
+
+
 def rf_path_digest(rig: RigSpec) -> str:
-    """Identify the RF path as the rig file describes it."""
-    return hashlib.sha256(rig.path.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
+    """Identify the RF path as the rig file and its calibration describe it."""
+    parts = [
+        rig.path,
+        *rig.branches.values(),
+        *(rig.calibration.entries if rig.calibration else []),
+    ]
+    text = json.dumps([part.model_dump(exclude_defaults=True) for part in parts])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def emulator_model(rig: RigSpec) -> ErrorModel:
-    is_card = rig.roles["initiator"].driver_name in ("nl80211", "iw")
+    is_card = rig.devices[rig.path.initiator].driver_name in ("nl80211", "iw")
     name = rig.emulator.model or ("intel-8260" if is_card else "esp32")
     return load_model(name if name in published_models() else rig.file.path.parent / name)
 
 
 def make_bench(plan: Plan, simulate: ErrorModel | None, start_s: float = 0.0) -> Bench | None:
     """Return the bench, or None for hardware. Refuses a model that cannot serve the plan."""
-    rig, path, seed = plan.rig, plan.rig.path.budget(), plan.campaign.seed
+    bench = bench_for(plan.rig, plan.campaign.seed, simulate, start_s)
+    if bench is not None:
+        for bandwidth_mhz in plan.campaign.sweep.bandwidth_mhz:
+            bench.sampler(bandwidth_mhz)
+    return bench
+
+
+def bench_for(
+    rig: RigSpec, seed: int, simulate: ErrorModel | None = None, start_s: float = 0.0
+) -> Bench | None:
+    calibration = rig.calibration if simulate else None
+
+    def routes(mhz: float, air_m: float | None) -> list[Route]:
+        found = []
+        for name, branch in rig.branches.items():
+            route, excess_db = rig.path.route(branch, mhz, air_m), 0.0
+            if calibration is not None:
+                excess_db = calibration.excess_loss_db(channel_of(mhz), 20, name)
+            taps = tuple(replace(tap, loss_db=tap.loss_db + excess_db) for tap in route.taps)
+            found.append(Route(taps, route.switches, None if branch.switches else name))
+        return found
+
     if simulate is not None:
         # A budget is rarely right to the decibel. On the path where the model was measured, the
         # mirror receives what the real radio did.
         origin = simulate.fitted_on
-        if origin and origin.rssi_offset_db and origin.rf_path_digest == rf_path_digest(rig):
-            path = replace(path, loss_db=path.loss_db - origin.rssi_offset_db)
-        bench = Bench(path, simulate, seed=seed, purpose="simulated", start_s=start_s)
-    elif rig.emulated:
-        bench = Bench(
-            replace(path, loss_db=path.loss_db + rig.emulator.extra_loss_db),
-            emulator_model(rig),
-            seed=seed,
-            purpose="emulated",
-            start_s=start_s,
-            speed=rig.emulator.speed,
-            sensitivity_dbm=rig.emulator.sensitivity_dbm,
+        same_path = origin is not None and origin.rf_path_digest == rf_path_digest(rig)
+        flaws = Flaws(
+            extra_loss_db=-(origin.rssi_offset_db or 0.0) if origin and same_path else 0.0
         )
-    else:
+        return Bench(routes, simulate, seed=seed, purpose="simulated", start_s=start_s, flaws=flaws)
+    if not rig.emulated:
         return None
-    for bandwidth_mhz in plan.campaign.sweep.bandwidth_mhz:
-        bench.sampler(bandwidth_mhz)
-    return bench
+    return Bench(
+        routes,
+        emulator_model(rig),
+        seed=seed,
+        purpose="emulated",
+        start_s=start_s,
+        speed=rig.emulator.speed,
+        flaws=Flaws(**rig.emulator.model_dump(exclude={"model", "speed"})),
+    )

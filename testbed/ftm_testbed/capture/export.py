@@ -41,7 +41,8 @@ def export(
 def _frame_table(capture: Capture) -> pa.Table:
     table = capture.frames
     sessions = capture.sessions.take(session_of_frames(capture))
-    distance_m = floats(table, "rtt_ps") * METRES_PER_RTT_PS
+    offsets_ps = np.nan_to_num(floats(sessions, "calibration_offset_ps"))
+    distance_m = (floats(table, "rtt_ps") - offsets_ps) * METRES_PER_RTT_PS
     derived = {
         "distance_m": distance_m,
         "error_m": distance_m - floats(sessions, "true_distance_m"),

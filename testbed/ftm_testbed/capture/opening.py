@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from ftm_drivers.errors import InputError
+from ftm_drivers.textfiles import read_bytes
 from ftm_testbed.capture.database import is_database, snapshot
 from ftm_testbed.capture.importers.importing import import_to_memory
 from ftm_testbed.capture.reader import Capture, read_capture
@@ -16,6 +18,8 @@ def open_capture(capture: CaptureLike) -> Capture:
         return capture
     path = Path(capture)
     if not is_database(path):
+        if b"ftm-testbed-model" in read_bytes(path, 256):
+            raise InputError(f"{path} is an error model, and a capture is needed here")
         return import_to_memory(path)
     with snapshot(path) as connection:
         return read_capture(connection, path.name)

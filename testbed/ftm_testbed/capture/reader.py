@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from ftm_drivers.errors import InputError
-from ftm_sim.arrays import Floats, Integers
+from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.errors.model import Source
 from ftm_testbed.capture.database import read_provenance
 from ftm_testbed.capture.schema import TABLES, key_of
@@ -42,9 +43,30 @@ def floats(table: pa.Table, column: str) -> Floats:
     return np.asarray(table[column].cast(pa.float64(), safe=False).to_numpy(), dtype=np.float64)
 
 
+def true_rtts_ps(sessions: pa.Table) -> Floats:
+    """Return what errors are measured from: the true RTT, plus the calibrated zero offset."""
+    offsets_ps = np.nan_to_num(floats(sessions, "calibration_offset_ps"))
+    return floats(sessions, "true_distance_m") / METRES_PER_RTT_PS + offsets_ps
+
+
 def session_of_frames(capture: Capture) -> Integers:
     """Return, for each frame, the position of its session in `capture.sessions`."""
     return _positions(capture.sessions, capture.frames, "session")
+
+
+def has_purpose(capture: Capture, purpose: str) -> Mask:
+    """Mark the sessions of "sweep", "search" or "reference" points. Imported ones are "sweep"."""
+    purposes = capture.sessions["purpose"].fill_null("sweep").to_numpy()
+    return np.asarray(purposes == purpose, dtype=bool)
+
+
+def group_sessions(capture: Capture, columns: Sequence[str]) -> list[Mask]:
+    """Group the sessions whose points agree in these columns, in the order of the points."""
+    numbers: dict[tuple[Any, ...], int] = {}
+    keys = zip(*(capture.points[name].to_pylist() for name in columns), strict=True)
+    of_point = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)
+    of_session = of_point[_positions(capture.points, capture.sessions, "point")]
+    return [of_session == number for number in np.unique(of_session)]
 
 
 def read_capture(connection: sqlite3.Connection, name: str) -> Capture:

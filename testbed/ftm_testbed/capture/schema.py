@@ -18,7 +18,13 @@ TABLES: dict[str, dict[str, str]] = {
     "points": {
         "point": "INTEGER",
         "label": "TEXT",
+        "purpose": "TEXT",
+        "path": "TEXT",
+        "position_m": "TEXT",
         "true_distance_m": "REAL",
+        "calibration_offset_ps": "REAL",
+        "second_tap_db": "REAL",
+        "target_dbm": "REAL",
         "attenuation_db": "REAL",
         "expected_rssi_dbm": "REAL",
         "channel": "INTEGER",

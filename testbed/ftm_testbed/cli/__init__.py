@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ftm_testbed.cli import bench_commands, campaign_commands, capture_commands
+from ftm_testbed.cli import bench_commands, campaign_commands, capture_commands, rig_commands
 
 app = typer.Typer(
     name="testbed",
@@ -20,6 +20,7 @@ app = typer.Typer(
 app.add_typer(campaign_commands.commands)
 app.add_typer(capture_commands.commands)
 app.add_typer(bench_commands.commands)
+app.add_typer(rig_commands.commands, name="rig")
 
 
 def _print_version(wanted: bool) -> None:

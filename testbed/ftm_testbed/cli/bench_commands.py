@@ -21,9 +21,9 @@ def devices(
     json: Json = False,
 ) -> None:
     """List serial ports and what answers on them, without resetting a board."""
-    from ftm_testbed.cli import terminal, views
+    from ftm_testbed.cli import bench_views, terminal
 
-    terminal.show({"ports": ftm_testbed.devices(ports or ())}, views.ports, json)
+    terminal.show({"ports": ftm_testbed.devices(ports or ())}, bench_views.ports, json)
 
 
 @commands.command()
@@ -53,7 +53,7 @@ def flash(
     json: Json = False,
 ) -> None:
     """Build the ESP32 firmware if need be, write it, verify it, and hear from it."""
-    from ftm_testbed.cli import progress, terminal, views
+    from ftm_testbed.cli import bench_views, progress, terminal
 
     with progress.steps_bar() as advance:
         boards = ftm_testbed.flash(
@@ -65,4 +65,4 @@ def flash(
             wait_s=wait,
             progress=advance,
         )
-    terminal.show({"boards": boards}, views.flashed, json)
+    terminal.show({"boards": boards}, bench_views.flashed, json)

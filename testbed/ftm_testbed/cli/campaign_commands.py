@@ -1,5 +1,6 @@
 """Commands that run campaigns."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -21,8 +22,8 @@ def demo(
     """Run the whole loop on an emulated rig; needs no hardware."""
     from ftm_testbed.cli import progress, terminal, views
 
-    with progress.sessions_bar("emulated rig", "mirror") as advance:
-        result = ftm_testbed.demo(out, force=force, progress=advance)
+    with progress.sessions_bar("emulated rig", "mirror") as display:
+        result = ftm_testbed.demo(out, force=force, progress=display.advance)
     terminal.show(result, views.demo, json)
 
 
@@ -31,7 +32,11 @@ def demo(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
     example: Annotated[
-        str, typer.Option(metavar="NAME", help="emulated, or intel-8260.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="emulated, esp32-cable, intel-8260, two-tap, leaky or over-the-air.",
+        ),
     ] = "emulated",
     force: Force = False,
     json: Json = False,
@@ -79,7 +84,7 @@ def run(
         terminal.show(preview, views.preview, json)
         return
     terminal.warn(preview.warnings)
-    with progress.sessions_bar(f"{preview.source} rig") as advance:
+    with progress.sessions_bar(f"{preview.source} rig") as display:
         result = ftm_testbed.run(
             campaign,
             out,
@@ -89,6 +94,12 @@ def run(
             emulate=emulate,
             seed=seed,
             transcripts=transcripts,
-            progress=advance,
+            progress=display.advance,
+            prompt=display.prompt,
         )
-    terminal.show(result, views.run_result, json)
+    said = (
+        result
+        if json
+        else replace(result, warnings=[w for w in result.warnings if w not in preview.warnings])
+    )
+    terminal.show(said, views.run_result, json)

@@ -67,13 +67,21 @@ def export(
 def fit(
     capture: CaptureIn,
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The JSON file to write.")],
+    keep_leaky: Annotated[
+        bool, typer.Option("--keep-leaky", help="Also fit the points that leakage affects.")
+    ] = False,
     force: Force = False,
     json: Json = False,
 ) -> None:
     """Fit an error model to a capture."""
     from ftm_testbed.cli import terminal, views
 
-    terminal.show(ftm_testbed.fit(capture, out, force=force), views.model, json, wrote=[out])
+    terminal.show(
+        ftm_testbed.fit(capture, out, keep_leaky=keep_leaky, force=force),
+        views.model,
+        json,
+        wrote=[out],
+    )
 
 
 @commands.command()

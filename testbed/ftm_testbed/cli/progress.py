@@ -1,5 +1,6 @@
 """Progress on standard error: a bar in a terminal, and a line for each tenth in a log."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -7,30 +8,40 @@ from contextlib import contextmanager, suppress
 from rich import progress as bars
 from rich.console import Console
 
+from ftm_drivers.devices import no_operator
 from ftm_drivers.session import OK
-from ftm_testbed.campaign.runner import Progress
+from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.phrases import duration
 
 
-class _Display:
+class Display:
     def __init__(self, bar: bars.Progress, stages: Iterator[str]) -> None:
         self._bar = bar
         self._stages = stages
         self._task: bars.TaskID | None = None
         self._stage = ""
-        self._first = self._failed = 0
+        self._first = self._failed = self._tenths = 0
         self._started = 0.0
+
+    def prompt(self, instruction: str) -> None:
+        self._bar.stop()
+        print(f"\a{instruction}, then press Enter: ", end="", file=sys.stderr, flush=True)
+        if not sys.stdin.readline():
+            print(file=sys.stderr)
+            no_operator(instruction)
+        self._bar.start()
 
     def advance(self, now: Progress) -> None:
         if self._task is None:
             self._stage, self._first, self._failed = next(self._stages), now.done, 0
-            self._started = time.monotonic()
+            self._started, self._tenths = time.monotonic(), (now.done - 1) * 10 // now.total
             self._task = self._bar.add_task(self._stage, total=now.total, completed=now.done, at="")
         self._failed += now.status != OK
         attenuation = "" if now.attenuation_db is None else f"{now.attenuation_db:g} dB, "
         at = f"{attenuation}channel {now.channel}, {self._failed} failed"
         self._bar.update(self._task, completed=now.done, total=now.total, at=at)
-        if self._bar.disable and now.done * 10 // now.total > (now.done - 1) * 10 // now.total:
+        if self._bar.disable and now.done * 10 // now.total > self._tenths:
+            self._tenths = now.done * 10 // now.total
             each_s = (time.monotonic() - self._started) / max(now.done - self._first, 1)
             left = duration(each_s * (now.total - now.done))
             with suppress(OSError):  # A full log file must not end a campaign.
@@ -64,8 +75,8 @@ def steps_bar() -> Iterator[Callable[[str, float | None], None]]:
 
 
 @contextmanager
-def sessions_bar(*stages: str) -> Iterator[Callable[[Progress], None]]:
-    """Yield a callback for one campaign after another, named by `stages`."""
+def sessions_bar(*stages: str) -> Iterator[Display]:
+    """Yield a display for one campaign after another, named by `stages`."""
     console = Console(stderr=True, highlight=False)
     with bars.Progress(
         bars.TextColumn("{task.description}"),
@@ -78,4 +89,4 @@ def sessions_bar(*stages: str) -> Iterator[Callable[[Progress], None]]:
         refresh_per_second=4,
         speed_estimate_period=600,
     ) as bar:
-        yield _Display(bar, iter(stages)).advance
+        yield Display(bar, iter(stages))

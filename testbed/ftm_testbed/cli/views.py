@@ -9,11 +9,9 @@ from ftm_testbed.phrases import count, duration, number, source_label, tally
 from ftm_testbed.report.tables import TextTable, comparison_table, model_table
 
 if TYPE_CHECKING:
-    from ftm_drivers.esp32.probe import Port
     from ftm_sim.errors.model import ErrorModel
     from ftm_testbed.analysis.comparison import Comparison
     from ftm_testbed.analysis.summary import Moments, Summary
-    from ftm_testbed.boards import Flashed
     from ftm_testbed.campaign.preview import Preview
     from ftm_testbed.campaign.runner import RunResult
     from ftm_testbed.loop import DemoResult
@@ -22,6 +20,9 @@ View = Iterator[str | TextTable]
 _MOST_POINTS_SHOWN = 200
 _POINT_COLUMNS = {
     "point": "point",
+    "path": "path",
+    "position": "position_m",
+    "true m": "true_distance_m",
     "channel": "channel",
     "MHz": "bandwidth_mhz",
     "frames": "frames_requested",
@@ -31,6 +32,9 @@ _POINT_COLUMNS = {
     "retries": "retries",
     "asap": "asap",
     "TX dBm": "tx_power_dbm",
+    "loss dB": "loss_db",
+    "2nd tap dB": "second_tap_db",
+    "target dBm": "target_dbm",
     "attenuation dB": "attenuation_db",
     "RX dBm": "expected_rssi_dbm",
 }
@@ -49,23 +53,34 @@ def _moments(moments: Moments | None, spec: str, unit: str = "") -> str:
 def preview(plan: Preview) -> View:
     yield f"{plan.name or 'Campaign'}: {source_label(plan.source)}"
     shown = plan.points[:_MOST_POINTS_SHOWN]
-    columns = {title: key for title, key in _POINT_COLUMNS.items() if shown[0][key] is not None}
-    yield TextTable(
-        list(columns), [[f"{point[key]:g}" for key in columns.values()] for point in shown]
-    )
+    columns = {
+        title: key
+        for title, key in _POINT_COLUMNS.items()
+        if any(p[key] is not None for p in shown)
+    }
+    rows = [
+        [
+            p[key]
+            if isinstance(p[key], str)
+            else f"{round(p[key], 2):g}"
+            if p[key] is not None
+            else "-"
+            for key in columns.values()
+        ]
+        for p in shown
+    ]
+    yield TextTable(list(columns), rows)
     if len(shown) < len(plan.points):
         yield f"... and {len(plan.points) - len(shown):,} more points; --json lists them all."
+    searched = "; the attenuation is a first guess" * ("target dBm" in columns)
+    yield f"Link budget: RX = TX - loss - attenuation{searched}"
+    yield f"True RTT of point 0: {plan.true_rtt_ps:,.0f} ps"
+    most = "at most " * plan.stops_early
     yield (
-        f"Link budget: RX = TX - {plan.fixed_loss_db:g} dB fixed - {plan.cable_loss_db:g} dB cable "
-        "- attenuation"
-    )
-    yield f"True RTT: {plan.true_rtt_ps:,.0f} ps, which reads as {plan.true_distance_m:.3f} m"
-    passes = "one pass" if plan.repeats == 1 else f"{plan.repeats:,} passes"
-    yield (
-        f"{count(plan.sessions, 'session')} at {count(len(plan.points), 'point')}, in {passes}, "
+        f"{most}{count(plan.sessions, 'session')} at {count(len(plan.points), 'point')}, "
         f"{plan.order} (seed {plan.seed})"
-    )
-    yield f"Expected duration on hardware: {duration(plan.duration_s)}"
+    ).capitalize()
+    yield f"Expected duration on hardware: {most}{duration(plan.duration_s)}"
     yield from _labelled("warning", plan.warnings)
 
 
@@ -92,7 +107,29 @@ def _overview(found: Summary) -> View:
 
 def brief_summary(found: Summary) -> View:
     yield from _overview(found)
+    yield from _places(found)
     yield from _labelled("warning", found.warnings)
+
+
+def _places(found: Summary) -> View:
+    if len(found.places) == 1 and found.places[0].true_distance_m is not None:
+        yield f"  distance  {found.places[0].true_distance_m:.3f} m, true"
+    elif len(found.places) > 1:
+        rows = [
+            [
+                place.label or place.path or "-",
+                number(place.second_tap_db, "g"),
+                number(place.true_distance_m, ".3f"),
+                f"{place.sessions:,}",
+                f"{place.failed_sessions:,}",
+                _moments(place.rssi_dbm, ".1f"),
+                _moments(place.error_m, "+.2f"),
+            ]
+            for place in found.places[:_MOST_POINTS_SHOWN]
+        ]
+        headers = ["where", "2nd tap dB", "true m", "sessions", "failed", "RSSI dBm", "error m"]
+        used = [title for n, title in enumerate(headers) if any(row[n] != "-" for row in rows)]
+        yield TextTable(headers, rows, left=("where",)).only(*used)
 
 
 def summary(found: Summary) -> View:
@@ -102,6 +139,12 @@ def summary(found: Summary) -> View:
         yield f"  device    {name}: {', '.join(filter(None, parts))}"
     if found.events:
         yield f"  events    {tally(found.events)}"
+    if (drift := found.drift) is not None:
+        yield (
+            f"  drift     {drift.span_m:.2f} m between {drift.visits} visits to the reference, "
+            f"{'more than' if drift.significant else 'within'} chance"
+        )
+    yield from _places(found)
     if len(found.levels) > 1:
         rows = [
             [
@@ -134,26 +177,6 @@ def comparison(result: Comparison) -> View:
     yield "Pairs are A / B. W is the Wasserstein distance; the floor is A against itself."
     yield from _labelled("note", result.notes)
     yield f"\n{result.summary}"
-
-
-def ports(found: dict[str, list[Port]]) -> View:
-    if not found["ports"]:
-        yield "No USB serial port was found. Plug a board in with a data cable, or name a port."
-        return
-    rows = [
-        [port.port, port.usb_location or "-", port.driver or "-", port.mac or "-", port.status]
-        for port in found["ports"]
-    ]
-    headers = ["port", "usb_location", "driver", "mac", "what answers"]
-    yield TextTable(headers, rows, left=tuple(headers))
-
-
-def flashed(done: dict[str, list[Flashed]]) -> View:
-    for board in done["boards"]:
-        yield (
-            f"{board.port}: {board.chip} {board.mac}, {board.written_bytes:,} bytes written and "
-            f"verified; {board.running or 'not asked what it runs'}"
-        )
 
 
 def demo(result: DemoResult) -> View:

@@ -78,7 +78,7 @@ def test_a_campaign_survives_a_killed_connection(tmp_path, far, role):
     with lab() as real:
         real.rig["devices"][role] |= far
         run(write_campaign(tmp_path, rig=real.rig), tmp_path / "a.ftm", progress=kill_ssh)
-        assert (real.bench.attenuation_db, real.bench.responders) == (90, {})
+        assert (real.bench.attenuation["attenuator"], real.bench.responders) == (90, {})
     summary = info(tmp_path / "a.ftm")
     assert (summary.complete, summary.sessions, summary.failed_sessions) == (True, 10, 0)
     assert (summary.events["link_dropped"], summary.events["reconnected"]) == (1, 1)

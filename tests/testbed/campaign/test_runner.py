@@ -1,6 +1,7 @@
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 import ftm_testbed
@@ -88,7 +89,7 @@ def test_stand_ins_never_pass_for_hardware(tmp_path, out):
 def test_a_rehearsal_reaches_no_real_device(tmp_path, out):
     with lab() as real:
         assert run(write_campaign(tmp_path, rig=real.rig), out, emulate=True).complete
-        assert (real.bench.attenuation_db, real.bench.now_s()) == (0, 0)
+        assert (real.bench.attenuation["attenuator"], real.bench.now_s()) == (0, 0)
 
 
 def test_it_can_be_read_but_not_written_while_it_runs(tmp_path, out):
@@ -109,7 +110,7 @@ def test_any_error_parks_the_rig(tmp_path, out, error):
     with lab() as real:
         with pytest.raises(error):
             run(write_campaign(tmp_path, rig=real.rig), out, progress=stop_at(3, error))
-        assert (real.bench.attenuation_db, real.bench.responders) == (90, {})
+        assert (real.bench.attenuation["attenuator"], real.bench.responders) == (90, {})
     summary = ftm_testbed.info(out)
     assert (summary.sessions, summary.complete) == (3, False)
     assert summary.warnings[0].startswith("incomplete: 3 of 10 sessions")
@@ -121,7 +122,7 @@ def test_a_radio_that_will_not_open_parks_the_rig_and_spares_the_old_capture(tmp
         real.rig["devices"]["responder"]["port"] = str(tmp_path / "absent")
         with pytest.raises(DeviceError, match="responder"):
             run(write_campaign(tmp_path, rig=real.rig), out, force=True)
-        assert real.bench.attenuation_db == 90
+        assert real.bench.attenuation["attenuator"] == 90
     assert out.read_text() == "earlier work"
 
 
@@ -186,3 +187,22 @@ def test_a_board_may_move_port_but_not_be_swapped(tmp_path, out):
             run(campaign, out, resume=True)
         real.responder.mac = mac
         assert run(campaign, out, resume=True).complete
+
+
+def test_a_numpy_seed_and_a_result_can_be_passed_on(tmp_path, out):
+    result = run(write_campaign(tmp_path), out, seed=np.int64(3))
+    assert ftm_testbed.info(result).seed == 3
+
+
+def test_simulating_beyond_a_models_range_warns(tmp_path, out):
+    campaign = write_campaign(tmp_path, sweep={"attenuation_db": [0, 44]})
+    (warning,) = run(campaign, out, simulate="esp32").warnings
+    assert "cover -42 to -78 dBm" in warning
+    assert warning in ftm_testbed.dry_run(campaign, simulate="esp32").warnings
+
+
+def test_a_model_never_replaces_a_capture(tmp_path, out):
+    campaign = write_campaign(tmp_path)
+    other = run(campaign, tmp_path / "other.ftm")
+    with pytest.raises(InputError, match="is a capture"):
+        ftm_testbed.fit(run(campaign, out), other, force=True)

@@ -43,10 +43,10 @@ def test_signals_park_the_rig_even_when_repeated(tmp_path, number):
         real.attenuator.answer = impatient
         process.send_signal(number)
         said = process.communicate(timeout=60)[1]
-        assert real.bench.attenuation_db == 90
+        assert real.bench.attenuation["attenuator"] == 90
     assert process.returncode == 1
     assert f"stopped by {number.name}" in said
-    assert "parked at 90 dB" in said
+    assert "attenuator is parked at 90 dB" in said
     assert "Traceback" not in said
     summary = info(out)
     assert not summary.complete
@@ -98,7 +98,7 @@ def stops_cleanly_and_resumes(tmp_path, out, make_room, **options):
         assert done.returncode == 1
         assert "capture.ftm cannot be written" in done.stderr
         assert "free space" in done.stderr
-        assert (real.bench.attenuation_db, real.bench.responders) == (90, {})
+        assert (real.bench.attenuation["attenuator"], real.bench.responders) == (90, {})
         partial = open_capture(out)
         assert 0 < partial.sessions.num_rows < 300
         assert not partial.complete

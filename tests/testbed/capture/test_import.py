@@ -22,7 +22,19 @@ def test_distance_from_a_name(name, metres):
     assert true_distance_m("from-name", Path("9m", name)) == metres
 
 
-@pytest.mark.parametrize("name", ["run.log", "5min.log", "1m-to-2m.log", "1m50.log"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "run.log",
+        "5min.log",
+        "1m-to-2m.log",
+        "1m50.log",
+        "0_5m.log",
+        "3p5m.log",
+        ".5m.log",
+        "a-2-5m.log",
+    ],
+)
 def test_an_unclear_name_is_not_guessed(name):
     with pytest.raises(InputError, match="give --distance"):
         true_distance_m("from-name", Path(name))

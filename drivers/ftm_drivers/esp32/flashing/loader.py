@@ -1,7 +1,7 @@
 """A board in its ROM loader, through esptool, with esptool's failures turned into advice."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -11,7 +11,7 @@ from esptool.logger import TemplateLogger, log
 
 from ftm_drivers.errors import DeviceError
 from ftm_drivers.esp32.flashing.images import Firmware
-from ftm_drivers.transports.serial_lines import open_error
+from ftm_drivers.transports.serial_lines import claim_port, open_error
 
 #: Called with a step's name, and the share of it that is done if that is known.
 Progress = Callable[[str, float | None], None]
@@ -122,11 +122,12 @@ def _sounds_like_silence(said: str) -> bool:
 def enter_loader(port: str, before: str = "default-reset") -> Iterator[Loader]:
     """Reset the board on a port into its loader."""
     _logger().advance = lambda share: None
-    try:
-        connection = serial.serial_for_url(port, exclusive=True)
-    except (OSError, ValueError) as error:
-        raise open_error(port, port, error) from error
-    with connection:
+    with ExitStack() as stack:
+        stack.callback(claim_port(port, port).release)
+        try:
+            connection = stack.enter_context(serial.serial_for_url(port, exclusive=True))
+        except (OSError, ValueError) as error:
+            raise open_error(port, port, error) from error
         try:
             loader = Loader(port, cmds.detect_chip(connection, connect_mode=before))
         except _FAILURES as error:

@@ -90,4 +90,6 @@ def _write(writer: Writer, paths: list[Path], distance: float | str | None) -> N
                 writer.add("points", point=points[point], **dict(point))
             writer.add_session(number, session.result, point=points[point], **session.columns)
             number += 1
+    if len(formats := {file["format"] for file in files.values()}) > 1:
+        notes.append(f"it mixes {' and '.join(sorted(formats))}; fit different radios apart")
     writer.describe(files=list(files.values()), notes=notes)

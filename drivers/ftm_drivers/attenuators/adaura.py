@@ -1,0 +1,71 @@
+"""Adaura AD-USB attenuators."""
+
+import re
+from typing import ClassVar
+
+from pydantic import Field
+
+from ftm_drivers.attenuators.checked import NUMBER, AttenuatorSettings, CheckedAttenuator
+from ftm_drivers.attenuators.instrument import Instrument
+from ftm_drivers.devices import Context, Driver, Identity, Limits
+from ftm_drivers.transports.lines import Lines, Transport
+from ftm_drivers.transports.web import Http
+
+_FACTORY_PASSWORD = "adaura"
+_REFUSED = "^Invalid command"
+
+
+class AdauraSettings(AttenuatorSettings):
+    schemes: ClassVar = {"serial": None, "telnet": 23, "http": 80}
+
+    channel: int = Field(default=1, ge=1, le=64)
+    user: str = Field(default="admin", pattern=r"^[ -~]+$")
+    password_env: str | None = None
+
+
+class Adaura(CheckedAttenuator):
+    def __init__(
+        self, settings: AdauraSettings, context: Context, transport: Transport | None = None
+    ) -> None:
+        unit = Instrument(
+            settings, context, f"channel {settings.channel}", self._connect, transport
+        )
+        super().__init__(settings, unit, Limits())
+        self._settings = settings
+
+    def _connect(self, unit: Instrument) -> Transport:
+        settings, address = self._settings, self._settings.where
+        if address.scheme == "http":
+            return Http(address, settings.timeout_s, prefix="/execute.php?")
+        if address.scheme == "serial":
+            return Lines(address, settings.timeout_s, terminator="")
+        password = unit.password(settings.password_env, _FACTORY_PASSWORD)
+
+        def log_in(lines: Lines) -> None:
+            for prompt, answer in (("Login: ", settings.user), ("Password: ", password)):
+                lines.wait_for(prompt)
+                lines.query(answer, None)
+
+        return Lines(address, settings.timeout_s, terminator="\n", greet=log_in)
+
+    def _identify(self) -> Identity:
+        found = self._unit.find("info", r"Model: *(\S+)", f"DHCP:|{_REFUSED}")
+        serial, firmware = (re.search(rf"{key}: *(\S+)", found.string) for key in ("SN", "SW Ver"))
+        maximum = re.search(r"G(\d+)$", found[1])  # AD-USB4AR36G95 goes to 95 dB.
+        self._learn(float(maximum[1]) if maximum else None)
+        return Identity(
+            model=found[1],
+            serial=serial[1] if serial else None,
+            firmware=firmware[1] if firmware else None,
+        )
+
+    def _write(self, db: float) -> None:
+        done = f"Channel {self._settings.channel} successfully set"
+        self._unit.find(f"set {self._settings.channel} {db:.2f}", done, f"{done}|{_REFUSED}")
+
+    def _read(self) -> float:
+        state = rf"Channel {self._settings.channel}: *{NUMBER}"
+        return float(self._unit.find("status", state, f"{state}|{_REFUSED}")[1])
+
+
+DRIVER = Driver(roles=("attenuator",), settings=AdauraSettings, create=Adaura)

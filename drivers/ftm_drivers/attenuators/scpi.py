@@ -1,0 +1,68 @@
+"""Any SCPI attenuator, by its two commands. The defaults are the Keysight J7211's."""
+
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ftm_drivers.attenuators.checked import NUMBER, AttenuatorSettings, CheckedAttenuator
+from ftm_drivers.attenuators.instrument import Instrument
+from ftm_drivers.devices import Context, Driver, Identity, Limits
+from ftm_drivers.transports.lines import Lines, Transport
+from ftm_drivers.transports.optional import Visa
+
+_PRESET_MAX_DB = {"j7211a": 120.0, "j7211b": 120.0, "j7211c": 100.0}
+
+
+class ScpiSettings(AttenuatorSettings):
+    schemes: ClassVar = {"tcp": 5025, "visa": None}
+
+    preset: Literal["j7211a", "j7211b", "j7211c"] | None = None
+    set_command: str = Field(default="ATT {db}", pattern=r"^[ -~]*\{db\}[ -~]*$")
+    read_command: str = Field(default="ATT?", pattern=r"^[ -~]*$")
+    terminator: Literal["\n", "\r", "\r\n"] = "\n"
+    settle_s: float = Field(default=0.05, ge=0, le=60)
+
+    @model_validator(mode="after")
+    def _range_is_known(self) -> Self:
+        if self.preset is None and (self.max_db is None or self.step_db is None):
+            raise ValueError("give a preset, or max_db and step_db")
+        return self
+
+
+class Scpi(CheckedAttenuator):
+    def __init__(
+        self, settings: ScpiSettings, context: Context, transport: Transport | None = None
+    ) -> None:
+        def connect(unit: Instrument) -> Transport:
+            kind = Visa if settings.where.scheme == "visa" else Lines
+            return kind(settings.where, settings.timeout_s, settings.terminator)
+
+        unit = Instrument(settings, context, settings.set_command, connect, transport)
+        usual = Limits(max_db=_PRESET_MAX_DB.get(settings.preset or ""), step_db=1)
+        super().__init__(settings, unit, usual)
+        self._settings = settings
+        self._written_db = 0.0
+
+    def _identify(self) -> Identity:
+        maker, model, serial, firmware = [*self._unit.ask("*IDN?").split(","), "", "", ""][:4]
+        return Identity(
+            model=f"{maker} {model.strip()}".strip(),
+            serial=serial.strip() or None,
+            firmware=firmware.strip() or None,
+            details={} if self._settings.read_command else {"read_back": "none"},
+        )
+
+    def _write(self, db: float) -> None:
+        self._unit.ask(self._settings.set_command.replace("{db}", f"{db:g}"), None)
+        self._written_db = db
+
+    def _read(self) -> float:
+        if not self._settings.read_command:
+            self._unit.ask("*IDN?")  # A write alone would not notice a dead link.
+            return self._written_db
+        return float(
+            self._unit.find(self._settings.read_command, rf"(?:^|[: ]){NUMBER}$", r"\S")[1]
+        )
+
+
+DRIVER = Driver(roles=("attenuator",), settings=ScpiSettings, create=Scpi)

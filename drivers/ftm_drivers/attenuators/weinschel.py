@@ -1,0 +1,47 @@
+"""Aeroflex and Weinschel 832x and 833x attenuators. A set has no reply."""
+
+from typing import ClassVar
+
+from pydantic import Field
+
+from ftm_drivers.attenuators.checked import NUMBER, AttenuatorSettings, CheckedAttenuator
+from ftm_drivers.attenuators.instrument import Instrument
+from ftm_drivers.devices import Context, Driver, Identity, Limits
+from ftm_drivers.transports.lines import Lines, Transport
+
+
+class WeinschelSettings(AttenuatorSettings):
+    schemes: ClassVar = {"telnet": 10001}
+
+    channel: int = Field(default=1, ge=1, le=64)
+    settle_s: float = Field(default=0.05, ge=0, le=60)
+
+
+class Weinschel(CheckedAttenuator):
+    def __init__(
+        self, settings: WeinschelSettings, context: Context, transport: Transport | None = None
+    ) -> None:
+        def connect(unit: Instrument) -> Transport:
+            return Lines(
+                settings.where, settings.timeout_s, greet=lambda to: to.query("*CLS", None)
+            )
+
+        unit = Instrument(settings, context, f"channel {settings.channel}", connect, transport)
+        # The fitted cells vary, so until the unit has been asked any step is let through.
+        super().__init__(settings, unit, Limits(step_db=0.01))
+        self._channel = settings.channel
+
+    def _identify(self) -> Identity:
+        name = self._unit.find("*IDN?", r"(?:Weinschel|Aeroflex)[^,]*, *([^,]+), *([^,]*), *(.*)")
+        cell = self._unit.find(f"RFCONFIG? ATTN {self._channel}", rf", *{NUMBER} *, *{NUMBER}")
+        self._learn(float(cell[1]), float(cell[2]))
+        return Identity(model=f"Weinschel {name[1]}", serial=name[2], firmware=name[3])
+
+    def _write(self, db: float) -> None:
+        self._unit.ask(f"ATTN {self._channel} {db:g}", None)
+
+    def _read(self) -> float:
+        return float(self._unit.find(f"ATTN? {self._channel}", rf"^[> ]*{NUMBER}$")[1])
+
+
+DRIVER = Driver(roles=("attenuator",), settings=WeinschelSettings, create=Weinschel)

@@ -1,0 +1,93 @@
+"""One setting of a rig, with its link budget."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from ftm_drivers.session import RadioSettings, SessionRequest
+from ftm_sim.cable import frequency_mhz
+from ftm_testbed.campaign.rig_file import RigSpec
+
+#: An 802.11g receiver need only work up to this level.
+MOST_RECEIVED_DBM = -20.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """`purpose` is "sweep", "search" (for a power target) or "reference"."""
+
+    radio: RadioSettings
+    request: SessionRequest
+    path: str | None
+    second_tap_db: float | None
+    air_distance_m: float | None
+    position_m: tuple[float, ...] | None
+    attenuation_db: float | None
+    target_dbm: float | None
+    purpose: str = "sweep"
+    true_distance_m: float
+    calibration_offset_ps: float | None
+    #: With the attenuator at 0 dB: the direct tap's power, and the most that all taps can add to.
+    open_dbm: float
+    open_peak_dbm: float
+
+    @property
+    def expected_rssi_dbm(self) -> float:
+        return round(self.open_dbm - (self.attenuation_db or 0.0), 6)
+
+    @property
+    def peak_dbm(self) -> float:
+        return self.open_peak_dbm - (self.attenuation_db or 0.0)
+
+    def at(self, attenuation_db: float | None, purpose: str) -> "Point":
+        target_dbm = self.target_dbm if purpose == "sweep" else None
+        return replace(self, attenuation_db=attenuation_db, purpose=purpose, target_dbm=target_dbm)
+
+    def columns(self) -> dict[str, Any]:
+        """Return the point as a row of a capture's `points` table."""
+        request = asdict(self.request)
+        own = ("path", "second_tap_db", "attenuation_db", "target_dbm", "purpose")
+        derived = ("expected_rssi_dbm", "true_distance_m", "calibration_offset_ps")
+        return {
+            **asdict(self.radio),
+            "frames_requested": request.pop("frames"),
+            **request,
+            **{name: getattr(self, name) for name in own + derived},
+            "position_m": self.position_m and json.dumps(self.position_m),
+        }
+
+
+def make_point(rig: RigSpec, values: dict[str, Any]) -> Point:
+    """`values` has one value, or None, for each key of a sweep."""
+    radio = RadioSettings(**{key.name: values[key.name] for key in fields(RadioSettings)})
+    path, position, air_m = values["path"], values["position_m"], values["distance_m"]
+    if position is not None:
+        air_m = math.dist([*position, 0][:3], [*rig.path.responder_position_m, 0][:3])
+    second_db = values["second_tap_db"] if rig.second_tap_attenuators(path) else None
+    taps = rig.path.route(rig.branches[path], frequency_mhz(radio.channel), air_m).taps
+    amplitudes = [10 ** (-(tap.loss_db + n * (second_db or 0)) / 20) for n, tap in enumerate(taps)]
+    excess_db, offset_ps = 0.0, None
+    if rig.calibration is not None:
+        excess_db = rig.calibration.excess_loss_db(radio.channel, radio.bandwidth_mhz, path)
+        offset_ps = rig.calibration.nearest(radio.channel, radio.bandwidth_mhz).offset_ps.value
+    open_dbm = radio.tx_power_dbm - taps[0].loss_db - excess_db
+    # For safety, believe whichever of the budget and the calibration promises more power.
+    peak_dbm = radio.tx_power_dbm + 20 * math.log10(sum(amplitudes) + 1e-300) - min(excess_db, 0)
+    target_dbm, attenuation_db = values["rssi_dbm"], values["attenuation_db"]
+    if target_dbm is not None:
+        attenuation_db = max(round(open_dbm - target_dbm, 2), peak_dbm - MOST_RECEIVED_DBM, 0.0)
+    return Point(
+        radio=radio,
+        request=SessionRequest(**{key.name: values[key.name] for key in fields(SessionRequest)}),
+        path=path,
+        second_tap_db=second_db,
+        air_distance_m=air_m,
+        position_m=position and tuple(position),
+        attenuation_db=attenuation_db,
+        target_dbm=target_dbm,
+        true_distance_m=taps[0].distance_m,
+        calibration_offset_ps=offset_ps,
+        open_dbm=open_dbm,
+        open_peak_dbm=peak_dbm,
+    )

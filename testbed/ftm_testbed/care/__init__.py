@@ -1,0 +1,1 @@
+"""Bench care: checking a rig, calibrating it, and using it by hand."""

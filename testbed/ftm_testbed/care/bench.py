@@ -1,0 +1,59 @@
+"""A rig opened for a script or a test, one session at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ftm_drivers.errors import InputError
+from ftm_drivers.session import SessionResult
+from ftm_testbed.campaign.arranger import Arranger
+from ftm_testbed.campaign.point import Point
+from ftm_testbed.campaign.ranger import Ranger
+from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices
+from ftm_testbed.campaign.rig_file import load_rig
+from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
+from ftm_testbed.campaign.virtual import bench_for
+from ftm_testbed.care.survey import plan_on
+from ftm_testbed.outputs import StrPath
+
+
+class OpenRig:
+    """`source` is "hardware" or "emulated", and `devices` holds the drivers by name.
+
+    The methods take one value for each key of a campaign's sweep, except `rssi_dbm`.
+    """
+
+    def __init__(self, rig: Rig) -> None:
+        self.source = rig.source
+        self.devices = rig.devices
+        self._rig, self._arranger, self._ranger = rig, Arranger(rig), Ranger(rig)
+
+    def measure(self, **settings: Any) -> SessionResult:
+        """Set the rig so, if that is safe, and range once."""
+        point = self._point(settings)
+        self._arranger.arrange(point)
+        self._rig.events.clear()
+        return self._ranger.measure(point)[1]
+
+    def budget(self, **settings: Any) -> dict[str, Any]:
+        """Return the point's columns, `true_distance_m` and `expected_rssi_dbm` among them."""
+        return self._point(settings).columns()
+
+    def _point(self, settings: dict[str, Any]) -> Point:
+        position = settings.pop("position_m", None)
+        plan = plan_on(self._rig.spec, {**settings, "position_m": position and [list(position)]})
+        if len(plan.points) > 1 or "rssi_dbm" in settings:
+            raise InputError(
+                "give one value for each key, a path if there are several, and no rssi_dbm"
+            )
+        plan.check_devices(self._rig.devices)
+        return plan.points[0]
+
+
+@contextmanager
+def open_rig(rig: StrPath | None = None, *, prompt: Prompt | None = None) -> Iterator[OpenRig]:
+    """Open a rig file, by default the emulated example. It is parked when the block ends."""
+    spec = load_rig(EXAMPLES / DEFAULT / "rig.toml" if rig is None else Path(rig))
+    with open_devices(spec, bench_for(spec, 0) or WallClock(0), prompt=prompt) as opened:
+        yield OpenRig(opened)

@@ -1,0 +1,56 @@
+"""A short campaign that is made up on the spot, and kept only in memory."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ftm_drivers.errors import InputError
+from ftm_drivers.settings import dotted, validate
+from ftm_testbed.campaign.campaign_file import Campaign
+from ftm_testbed.campaign.plan import Plan, make_plan
+from ftm_testbed.campaign.rig import Prompt
+from ftm_testbed.campaign.rig_file import RigSpec
+from ftm_testbed.campaign.runner import record
+from ftm_testbed.campaign.sweep import Progress
+from ftm_testbed.campaign.toml_file import TomlFile
+from ftm_testbed.capture.opening import open_capture
+from ftm_testbed.capture.reader import Capture
+
+#: Every radio takes this many.
+FRAMES = 16
+_OUT_OF_THE_WAY_DB = 90
+
+
+def plan_on(rig: RigSpec, sweep: dict[str, Any], **keys: Any) -> Plan:
+    """Plan a sweep. A second tap that it does not set is turned down as far as is known."""
+    sweep = {"frames": FRAMES, **{key: value for key, value in sweep.items() if value is not None}}
+    if "second_tap_db" not in sweep:
+        devices = rig.unopened()
+        taps = filter(None, map(rig.second_tap_attenuators, rig.branches))
+        maxima = [
+            sum(devices[name].limits.max_db or _OUT_OF_THE_WAY_DB for name in t) for t in taps
+        ]
+        sweep |= {"second_tap_db": min(maxima)} if maxima else {}
+    campaign = validate(Campaign, {**keys, "sweep": sweep}, dotted)
+    return make_plan(TomlFile(rig.file.path, "", {}), campaign, rig)
+
+
+def survey(
+    plan: Plan, progress: Callable[[Progress], None] | None, prompt: Prompt | None
+) -> Capture:
+    with tempfile.TemporaryDirectory(prefix="ftm-") as folder:
+        path = Path(folder, "survey.ftm")
+        try:
+            record(plan, path, progress=progress, prompt=prompt)
+        except BaseException as error:
+            notes = getattr(error, "__notes__", [])
+            error.__notes__ = [note for note in notes if str(path) not in note]
+            raise
+        return open_capture(path)
+
+
+def distance_for(rig: RigSpec, distance_m: float | None) -> float | None:
+    if rig.path.over_the_air != (distance_m is not None):
+        raise InputError("give --distance METRES for a rig that is over the air, and for no other")
+    return distance_m

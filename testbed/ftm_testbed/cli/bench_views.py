@@ -1,0 +1,64 @@
+"""What the results of bench care look like in a terminal."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_testbed.cli.views import View
+from ftm_testbed.phrases import source_label
+from ftm_testbed.report.tables import TextTable
+
+if TYPE_CHECKING:
+    from ftm_drivers.esp32.probe import Port
+    from ftm_testbed.campaign.calibration_file import Calibration
+    from ftm_testbed.care.boards import Flashed
+    from ftm_testbed.care.checking import RigCheck
+
+
+def ports(found: dict[str, list[Port]]) -> View:
+    if not found["ports"]:
+        yield "No USB serial port was found. Plug a board in with a data cable, or name a port."
+        return
+    rows = [
+        [port.port, port.usb_location or "-", port.driver or "-", port.mac or "-", port.status]
+        for port in found["ports"]
+    ]
+    headers = ["port", "usb_location", "driver", "mac", "what answers"]
+    yield TextTable(headers, rows, left=tuple(headers))
+
+
+def flashed(done: dict[str, list[Flashed]]) -> View:
+    for board in done["boards"]:
+        yield (
+            f"{board.port}: {board.chip} {board.mac}, {board.written_bytes:,} bytes written and "
+            f"verified; {board.running or 'not asked what it runs'}"
+        )
+
+
+def rig_check(result: RigCheck) -> View:
+    for finding in result.findings:
+        yield f"{'ok    ' if finding.ok else 'FAILED'}  {finding.subject}: {finding.detail}"
+    verdict = "The rig is fit to use" if result.ok else "The rig needs attention"
+    yield f"{verdict}; {source_label(result.source)}"
+
+
+def calibration(result: Calibration) -> View:
+    yield f"Calibration; source: {source_label(result.source)}"
+    rows = [
+        [
+            f"{entry.channel}",
+            f"{entry.bandwidth_mhz}",
+            path.path or "-",
+            f"{path.rssi_dbm:.1f}",
+            f"{path.loss_db:.1f} ({path.excess_db:+.1f})",
+            f"{path.offset_ps.value:+,.0f} ± {path.offset_ps.high - path.offset_ps.value:,.0f}",
+            f"{path.offset_ps.value * METRES_PER_RTT_PS:+.2f}",
+        ]
+        for entry in result.entries
+        for path in entry.paths
+    ]
+    headers = ["channel", "MHz", "path", "at dBm", "loss dB (over budget)", "offset ps", "offset m"]
+    yield TextTable(headers, rows, left=("path",))
+    yield from (f"warning: {note}" for note in result.notes)
+    yield 'It applies once the rig file names it, at its top: calibration = "FILE"'

@@ -1,0 +1,83 @@
+"""`testbed rig check` and `testbed rig calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ftm_testbed
+from ftm_testbed.cli.options import Force, Json, explained
+
+commands = typer.Typer(help="Check or calibrate a rig.", no_args_is_help=True)
+
+RigFile = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
+TxPower = Annotated[float, typer.Option(metavar="DBM", help="The radios' TX power.")]
+Distance = Annotated[
+    float | None, typer.Option(metavar="METRES", help="Where the node stands, if over the air.")
+]
+
+
+@commands.command()
+@explained
+def check(
+    rig: RigFile,
+    channel: Annotated[int, typer.Option(metavar="N", help="The channel to check on.")] = 1,
+    bandwidth: Annotated[int, typer.Option(metavar="MHZ", help="The bandwidth.")] = 20,
+    tx_power: TxPower = 20,
+    distance: Distance = None,
+    json: Json = False,
+) -> None:
+    """See that every device answers, the budget is safe, and RSSI falls 1 dB per dB."""
+    from ftm_testbed.cli import bench_views, progress, terminal
+
+    with progress.sessions_bar("checking") as display:
+        result = ftm_testbed.check_rig(
+            rig,
+            channel=channel,
+            bandwidth_mhz=bandwidth,
+            tx_power_dbm=tx_power,
+            distance_m=distance,
+            progress=display.advance,
+            prompt=display.prompt,
+        )
+    terminal.show(result, bench_views.rig_check, json)
+    raise typer.Exit(0 if result.ok else 1)
+
+
+@commands.command()
+@explained
+def calibrate(
+    rig: RigFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default, calibration.json by the rig.")
+    ] = None,
+    channel: Annotated[
+        list[int] | None, typer.Option(metavar="N", help="Repeat it for several.  [default: 1]")
+    ] = None,
+    bandwidth: Annotated[
+        list[int] | None, typer.Option(metavar="MHZ", help="Repeat it for several.  [default: 20]")
+    ] = None,
+    sessions: Annotated[int, typer.Option(metavar="N", min=3, help="For each path.")] = 30,
+    tx_power: TxPower = 20,
+    distance: Distance = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Measure each path's loss and the radios' zero offset."""
+    from ftm_testbed.care.calibrating import calibration_path
+    from ftm_testbed.cli import bench_views, progress, terminal
+
+    with progress.sessions_bar("calibrating") as display:
+        result = ftm_testbed.calibrate_rig(
+            rig,
+            out,
+            channels=channel or [1],
+            bandwidths_mhz=bandwidth or [20],
+            tx_power_dbm=tx_power,
+            sessions=sessions,
+            distance_m=distance,
+            force=force,
+            progress=display.advance,
+            prompt=display.prompt,
+        )
+    terminal.show(result, bench_views.calibration, json, wrote=[calibration_path(rig, out)])
