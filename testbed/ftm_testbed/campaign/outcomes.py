@@ -9,6 +9,8 @@ from scipy.special import stdtrit
 
 from ftm_testbed.campaign.campaign_file import Precision
 
+_FRAMES_TO_SEE_TAILS = 300
+
 
 class Outcome(NamedTuple):
     """A session's known RTTs and RSSIs. It failed if it has no RTT."""
@@ -56,7 +58,10 @@ class Tally:
         spreads = np.einsum("ij,jk,ik->i", slopes, self._products, slopes).clip(0)
         t = stdtrit(self.answered - 1, 0.975) * math.sqrt(self.answered / (self.answered - 1))
         of_mean, of_variance = t * np.sqrt(spreads)
-        return float(of_mean), float(of_variance / (2 * math.sqrt(variance)))
+        # A short sample has usually not met a heavy tail yet, and so looks surer of its spread than
+        # it is. Allow for an exponential's kurtosis, 9, until the frames can speak for themselves.
+        allowance = of_mean * math.sqrt(2 * min(1, _FRAMES_TO_SEE_TAILS / frames))
+        return float(of_mean), float(max(of_variance / (2 * math.sqrt(variance)), allowance))
 
     def meets(self, precision: Precision) -> bool:
         if self.answered < precision.min_sessions:
