@@ -45,6 +45,11 @@ class Schedule:
     reports_means: bool = False
 
     @property
+    def rtts(self) -> int:
+        """A frame's t1 and t4 come with the next one, so n frames give n - 1 RTTs."""
+        return max(self.bursts * self.frames_per_burst - 1, 0)
+
+    @property
     def duration_s(self) -> float:
         last_burst_s = self.start_delay_s + (self.bursts - 1) * self.period_s
         return last_burst_s + self.frames_per_burst * self.frame_gap_s

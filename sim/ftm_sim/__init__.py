@@ -1,9 +1,20 @@
-"""Error models, simulated radios and emulated devices: the middle floor of ftm-testbed.
+"""Error models, the simulator and emulated devices: the middle floor of ftm-testbed.
 
 The names in `__all__` are public. Submodules are internal.
 """
 
+from ftm_sim.engine import simulate
 from ftm_sim.errors.files import load_model, published_models
 from ftm_sim.errors.model import ErrorModel
+from ftm_sim.positioning import combine, locate
+from ftm_sim.scenario import Scenario
 
-__all__ = ["ErrorModel", "load_model", "published_models"]
+__all__ = [
+    "ErrorModel",
+    "Scenario",
+    "combine",
+    "load_model",
+    "locate",
+    "published_models",
+    "simulate",
+]

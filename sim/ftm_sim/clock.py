@@ -27,6 +27,22 @@ class Clock:
         return np.floor((start_ps + after_ps * rate) / step_ps).astype(np.int64)
 
 
-def timestamps_ps(ticks: Integers, step_ps: float) -> Integers:
+def stamp_exchanges(
+    clocks: tuple[Clock, Clock],
+    start_s: float,
+    sent_ps: Floats,
+    flight_ps: float,
+    turnaround_ps: Floats,
+    rtt_ps: Floats,
+    step_ps: float,
+) -> Integers:
+    """Return t1..t4, a row each, of frames sent `sent_ps` after `start_s`, that give these RTTs.
+
+    The clocks are the initiator's and the responder's. The RTT is rounded once, not four times.
+    """
+    turnaround, rtt = (np.rint(span / step_ps).astype(np.int64) for span in (turnaround_ps, rtt_ps))
+    t1 = clocks[1].ticks(start_s, sent_ps, step_ps)
+    t2 = clocks[0].ticks(start_s, sent_ps + flight_ps, step_ps)
+    ticks = np.array([t1, t2, t2 + turnaround, t1 + turnaround + rtt])
     whole_ps: Integers = np.floor(ticks * step_ps).astype(np.int64)
     return whole_ps % TIMESTAMP_WRAP_PS

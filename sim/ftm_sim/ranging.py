@@ -6,7 +6,7 @@ import numpy as np
 
 from ftm_drivers.session import Frame, Schedule, SessionResult
 from ftm_sim.arrays import Integers
-from ftm_sim.clock import Clock, timestamps_ps
+from ftm_sim.clock import Clock, stamp_exchanges
 from ftm_sim.errors.sampler import Sampler
 
 # t3 - t2 in ESP32 logs: the length of an FTM frame and the gap before its ACK.
@@ -31,8 +31,7 @@ def simulate_session(
     """Range once. n frames give n - 1 RTTs, less those that are lost."""
     if rng.random() < link.errors.failure_rate(link.power_dbm):
         return FAILED
-    exchanges = max(schedule.bursts * schedule.frames_per_burst - 1, 1)
-    rows = schedule.bursts if schedule.reports_means else exchanges
+    rows = schedule.bursts if schedule.reports_means else schedule.rtts
     kept = np.flatnonzero(rng.random(rows) >= link.errors.frame_loss_rate(link.power_dbm))
     if not kept.size:
         return FAILED
@@ -68,8 +67,8 @@ def _exchange_timestamps(
     sent_ps = (
         schedule.start_delay_s + burst * schedule.period_s + slot * schedule.frame_gap_s
     ) * 1e12
-    turnaround = np.rint(rng.uniform(*_TURNAROUND_PS, exchanges.size) / step_ps).astype(np.int64)
-    t1 = link.responder_clock.ticks(start_s, sent_ps, step_ps)
-    t2 = link.initiator_clock.ticks(start_s, sent_ps + link.true_rtt_ps / 2, step_ps)
-    t4 = t1 + turnaround + link.errors.rtt_steps(link.true_rtt_ps, link.power_dbm, t1.size, rng)
-    return timestamps_ps(np.array([t1, t2, t2 + turnaround, t4]), step_ps)
+    turnaround_ps = rng.uniform(*_TURNAROUND_PS, exchanges.size)
+    steps = link.errors.rtt_steps(link.true_rtt_ps, link.power_dbm, exchanges.size, rng)
+    rtt_ps = steps.astype(np.float64) * step_ps
+    clocks, flight_ps = (link.initiator_clock, link.responder_clock), link.true_rtt_ps / 2
+    return stamp_exchanges(clocks, start_s, sent_ps, flight_ps, turnaround_ps, rtt_ps, step_ps)

@@ -10,6 +10,8 @@ _CLOSE_DB = 3.0
 def model_caveats(model: ErrorModel, powers_dbm: Iterable[float]) -> list[str]:
     known = [one.rssi_dbm for one in model.levels if one.error and one.rssi_dbm is not None]
     caveats = []
+    if len(known) == 1 and model.fitted_on is None:
+        return []  # A wired model is meant to serve at every power.
     if not known:
         caveats.append("the model has no RSSI, so its errors and failures do not depend on power")
     elif beyond := [

@@ -80,6 +80,15 @@ class Level(Settings):
     failure_rate: Probability | None = None
     frame_loss_rate: Probability | None = None
     evidence: Evidence | None = None
+    #: The FTM-ns3 paper's wired noise, which `as_published` adds to the other levels.
+    wired: bool = False
+
+
+class Multipath(Settings):
+    """A bias that is fixed for each place, and independent of that `spacing_m` away."""
+
+    error: Distribution
+    spacing_m: float = Field(default=0.25, ge=1e-3)
 
 
 class FittedOn(Settings):
@@ -106,6 +115,7 @@ class ErrorModel(Settings):
     step_ps: float | None = Field(default=None, ge=1, le=1e6)
     rssi_std_db: float = Field(default=0.5, ge=0, le=100)
     levels: list[Level] = Field(min_length=1)
+    multipath: Multipath | None = None
     fitted_on: FittedOn | None = None
     notes: list[str] = Field(default_factory=list)
 

@@ -17,7 +17,7 @@ _STRONG_LINK_FRAME_LOSS = 0.04
 # Draws beyond this many standard deviations, 1 in 150,000, are held there: no capture supports
 # a fitted tail so far out.
 _Z_LIMIT = 4.5
-_Z_GRID = np.linspace(-_Z_LIMIT, _Z_LIMIT, 1801)
+Z_GRID = np.linspace(-_Z_LIMIT, _Z_LIMIT, 1801)
 
 _EVEN_DRAWS = ndtri((np.arange(200) + 0.5) / 200)
 
@@ -42,31 +42,57 @@ class Sampler:
         self._levels = sorted(_levels_for(model, bandwidth_mhz), key=_power)
         fitted = [(_power(level), level.error) for level in self._levels if level.error]
         self._powers_dbm = np.array([power for power, _ in fitted])
-        self._quantiles_ps = np.array([error.from_normal(_Z_GRID) for _, error in fitted])
+        gaps_db = np.diff(self._powers_dbm, append=np.inf)
+        self._per_db = np.divide(1, gaps_db, out=np.zeros(len(fitted)), where=gaps_db > 0)
+        self._means_ps = np.array([error.from_normal(_EVEN_DRAWS).mean() for _, error in fitted])
+        # At each level and grid point: the quantile, and its changes along z, power and both.
+        table = np.array([error.from_normal(Z_GRID) for _, error in fitted])
+        right, upward = (
+            np.diff(table, append=table[:, -1:]),
+            np.diff(table, axis=0, append=table[-1:]),
+        )
+        both = np.diff(right, axis=0, append=right[-1:])
+        self._corners = np.stack([table, right, upward, both], axis=-1).reshape(-1, 4)
 
     def errors_ps(self, power_dbm: ArrayLike, z: Floats) -> Floats:
         """Turn standard normal draws into errors, not yet rounded to the step."""
-        last = len(self._powers_dbm) - 1
-        row = np.interp(np.asarray(power_dbm, float), self._powers_dbm, np.arange(last + 1))
-        weaker = row.astype(np.intp)
-        stronger = np.minimum(weaker + 1, last)
-        column = np.interp(z, _Z_GRID, np.arange(len(_Z_GRID)))
-        left = np.minimum(column.astype(np.intp), len(_Z_GRID) - 2)
-        table, across = self._quantiles_ps, column - left
-        low = table[weaker, left] * (1 - across) + table[weaker, left + 1] * across
-        high = table[stronger, left] * (1 - across) + table[stronger, left + 1] * across
-        errors: Floats = low + (high - low) * (row - weaker)
+        power_dbm = np.asarray(power_dbm, float)
+        weaker = _reached(self._powers_dbm[1:], power_dbm)
+        up = np.maximum(power_dbm - self._powers_dbm.take(weaker), 0) * self._per_db.take(weaker)
+        # The grid is even, so a draw's place in it needs no search.
+        across = np.clip(z, -_Z_LIMIT, _Z_LIMIT)
+        across += _Z_LIMIT
+        across *= (len(Z_GRID) - 1) / (2 * _Z_LIMIT)
+        left = across.astype(np.intp)
+        across -= left
+        corner = self._corners.take(left + weaker * len(Z_GRID), axis=0)
+        errors: Floats = across * corner[..., 1]
+        errors += corner[..., 0]
+        if up.any():
+            upward = across * corner[..., 3]
+            upward += corner[..., 2]
+            upward *= up
+            errors += upward
         return errors
+
+    def frame_errors_ps(self, power_dbm: ArrayLike, z: Floats) -> Floats:
+        """The same for single frames, which scatter more widely than a model of means says."""
+        errors_ps = self.errors_ps(power_dbm, z)
+        if self._averaged in (None, 1):
+            return errors_ps
+        centre_ps = np.interp(np.asarray(power_dbm, float), self._powers_dbm, self._means_ps)
+        return np.asarray(centre_ps + (errors_ps - centre_ps) * np.sqrt(self._averaged or 1))
+
+    def nearest_level_dbm(self, power_dbm: Floats) -> Floats:
+        """A tie goes to the stronger level."""
+        between = (self._powers_dbm[1:] + self._powers_dbm[:-1]) / 2
+        return np.asarray(self._powers_dbm.take(_reached(between, power_dbm)))
 
     def rtt_steps(
         self, true_rtt_ps: float, power_dbm: float, count: int, rng: np.random.Generator
     ) -> Integers:
         """Draw single frames' measured RTTs, as whole numbers of the step."""
-        errors_ps = self.errors_ps(power_dbm, rng.standard_normal(count))
-        if self._averaged not in (None, 1):
-            # The levels describe means, and independent frames scatter more widely than those.
-            centre_ps = self.errors_ps(power_dbm, _EVEN_DRAWS).mean()
-            errors_ps = centre_ps + (errors_ps - centre_ps) * np.sqrt(self._averaged or 1)
+        errors_ps = self.frame_errors_ps(power_dbm, rng.standard_normal(count))
         steps: Floats = np.rint((true_rtt_ps + errors_ps) / self.step_ps)
         return steps.astype(np.int64)
 
@@ -101,6 +127,12 @@ class Sampler:
         rate = float(np.interp(power_dbm, powers, [getattr(level, name) for level in known]))
         beyond = known[0].rssi_dbm is not None and power_dbm < powers[0] - 1
         return max(rate, usual) if beyond else rate
+
+
+def _reached(steps: Floats, values: Floats) -> Integers:
+    """Count the steps at or below each value. With few steps this beats a search several times."""
+    passed = np.less_equal.outer(steps, values).view(np.uint8)
+    return np.asarray(passed.sum(axis=0, dtype=np.min_scalar_type(steps.size)), np.int64)
 
 
 def _power(level: Level) -> float:

@@ -1,0 +1,1 @@
+"""FTM on the air: parameters, frames, the shared medium and sessions."""

@@ -1,0 +1,66 @@
+"""The four scenarios of the FTM-ns3 paper's Table 4, which its two studies share."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ftm_drivers.session import Schedule
+from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_sim.arrays import Floats
+from ftm_sim.errors.field import Bias, BiasField
+from ftm_sim.errors.files import load_model
+from ftm_sim.errors.frame_errors import WIRED_DBM, FrameErrors
+from ftm_sim.errors.model import ErrorModel
+from ftm_sim.propagation import Channel
+from ftm_sim.randomness import stream
+from ftm_sim.vectorised import range_links
+
+DEFAULT_MODEL = "intel-8260-hallway"
+#: The built-in `map`, or an executor's.
+Mapper = Callable[..., Iterable[Any]]
+Row = dict[str, Any]
+
+CHANNELS = {
+    "S1": Channel(loss="fixed", rss_dbm=WIRED_DBM),
+    "S2": Channel(loss="fixed", rss_dbm=WIRED_DBM),
+    "S3": Channel(),
+    "S4": Channel(fading=True),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """What a study's tasks share. A `bias_map` takes the place of each run's own field."""
+
+    model: ErrorModel
+    seed: int = 0
+    as_published: bool = False
+    bandwidth_mhz: int = 20
+    bias_map: Bias | None = None
+
+
+class Ranger:
+    """Ranges from positions to a responder at the origin, in one of the scenarios."""
+
+    def __init__(self, setting: Setting, scenario: str) -> None:
+        self._setting, self._scenario = setting, scenario
+        self._errors = FrameErrors(
+            setting.model, setting.bandwidth_mhz, as_published=setting.as_published
+        )
+        # A model fitted over a cable knows no room, and is given the paper's hallway.
+        self._multipath = setting.model.multipath or load_model(DEFAULT_MODEL).multipath
+
+    def ranges_m(
+        self, positions_m: Floats, schedule: Schedule, run: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Return ranges and powers, a row for each position. Each run has a field of its own."""
+        setting, bias_ps = self._setting, np.zeros(len(positions_m))
+        if self._scenario != "S1" and self._multipath is not None:
+            seed = int(stream(setting.seed, "field", run).integers(2**63))
+            field = BiasField(self._multipath, seed, as_published=setting.as_published)
+            bias_ps = (setting.bias_map or field).bias_ps(positions_m)
+        distance_m, channel = np.linalg.norm(positions_m, axis=-1), CHANNELS[self._scenario]
+        rtt_ps, power_dbm = range_links(distance_m, bias_ps, schedule, self._errors, channel, rng)
+        return rtt_ps * METRES_PER_RTT_PS, power_dbm
