@@ -11,6 +11,9 @@ from typer.testing import CliRunner
 import ftm_testbed
 from ftm_drivers.registry import GROUP, entry_points, find_driver
 from ftm_drivers.remote.connection import RemoteSettings
+from ftm_sim.propagation import Channel
+from ftm_sim.protocol.timing import FtmParameters
+from ftm_sim.scenario import Node, Ranging, Scenario
 from ftm_testbed.campaign import campaign_file, rf_path, rig_file
 from ftm_testbed.capture.schema import TABLES
 from ftm_testbed.cli import app
@@ -39,6 +42,12 @@ def test_the_smallest_model_loads(tmp_path):
     assert ftm_testbed.load_model(tmp_path / "model.json").name == "my radio"
 
 
+def test_the_example_scenario_runs(tmp_path):
+    (tmp_path / "office.toml").write_text(blocks("simulator.md", "toml")[0])
+    [row] = ftm_testbed.study(tmp_path / "office.toml").rows
+    assert (row["sessions"], row["count"]) == (10, 150)
+
+
 def test_protocol_examples_have_right_checksums():
     lines = re.findall(r"^[<>](FTM .*)\*(\w{4})$", MANUAL, re.M)
     assert len(lines) >= 2
@@ -49,6 +58,7 @@ def test_every_key_column_and_function_is_documented():
     kinds = [campaign_file.Campaign, campaign_file.Sweep, rig_file.Emulator]
     kinds += [campaign_file.Precision, campaign_file.Reference, RemoteSettings]
     kinds += [rf_path.RfPath, rf_path.Cable, rf_path.Splitter]
+    kinds += [Scenario, Node, Ranging, Channel, FtmParameters]
     kinds += [find_driver(name).settings for name in entry_points(group=GROUP).names]
     names = [key for kind in kinds for key in kind.model_fields]
     names += [column for columns in TABLES.values() for column in columns]

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ftm_testbed.care.checking import check_rig
     from ftm_testbed.loop import demo
     from ftm_testbed.report.reporting import compare
+    from ftm_testbed.studies.running import study
 
 # Each name is imported on first use, which keeps numpy and the rest off the start-up path.
 _HOMES = {
@@ -49,6 +50,7 @@ _HOMES = {
     "open_rig": "ftm_testbed.care.bench",
     "replay": "ftm_testbed.analysis.replaying",
     "run": "ftm_testbed.campaign.runner",
+    "study": "ftm_testbed.studies.running",
 }
 
 __all__ = [
@@ -73,6 +75,7 @@ __all__ = [
     "open_rig",
     "replay",
     "run",
+    "study",
 ]
 
 if not TYPE_CHECKING:

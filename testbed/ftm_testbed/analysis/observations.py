@@ -95,14 +95,16 @@ def observe(capture: Capture) -> Observations:
     rtt_ps = floats(capture.frames, "rtt_ps")
     timed = np.isfinite(rtt_ps)
     session, rssi_dbm = session_of_frames(capture), floats(capture.frames, "rssi_dbm")
+    # A burst's mean stands alone; otherwise only the session's last frame goes unreported.
+    of_means = capture.frames["t1_ps"].null_count == capture.frames.num_rows
+    unreported = np.nan_to_num(floats(sessions, "bursts"), nan=1) if of_means else 1
     return Observations(
         failed=np.array([status != OK for status in sessions["status"].to_pylist()], dtype=bool),
         power_dbm=_session_powers(capture, session, rssi_dbm),
         expected_dbm=floats(sessions, "expected_rssi_dbm"),
         bandwidth_mhz=floats(sessions, "bandwidth_mhz"),
         true_rtt_ps=true_rtts_ps(sessions),
-        rtts_requested=floats(sessions, "frames_requested")
-        - np.nan_to_num(floats(sessions, "bursts"), nan=1),
+        rtts_requested=floats(sessions, "frames_requested") - unreported,
         session=session[timed],
         rtt_ps=rtt_ps[timed],
         rssi_dbm=rssi_dbm[timed],

@@ -21,7 +21,9 @@ class Arranger:
             if point.air_distance_m is not None and (
                 before is None or _place(before) != _place(point)
             ):
-                self._rig.move(point.air_distance_m, f"Move the initiator to {_place(point)}")
+                self._rig.move(
+                    point.air_distance_m, point.position_m, f"Move the initiator to {_place(point)}"
+                )
             self._attenuate(point)
         self._point = point
 

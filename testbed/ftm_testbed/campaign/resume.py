@@ -32,7 +32,7 @@ def definition(plan: Plan, simulate: ErrorModel | None) -> dict[str, Any]:
     if simulate or rig.emulated:
         model = simulate or emulator_model(rig)
         shaping["model"] = model.model_dump(
-            include={"averaged", "step_ps", "rssi_std_db", "levels"}
+            include={"averaged", "multipath", "step_ps", "rssi_std_db", "levels"}
         )
     if plan.campaign.sweep.path is None:
         shaping["path_order"] = list(rig.branches)

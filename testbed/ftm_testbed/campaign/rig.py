@@ -84,10 +84,12 @@ class Rig:
     def chain(self, names: list[str]) -> Chain | None:
         return Chain([self.devices[name] for name in names]) if names else None
 
-    def move(self, distance_m: float, instruction: str) -> None:
+    def move(
+        self, distance_m: float, position_m: tuple[float, ...] | None, instruction: str
+    ) -> None:
         """Have the initiator moved: by the operator, or on a virtual bench at once."""
         if isinstance(self.time, Bench):
-            self.time.air_distance_m = distance_m
+            self.time.air_distance_m, self.time.air_position_m = distance_m, position_m
         else:
             self.prompt(instruction)
 

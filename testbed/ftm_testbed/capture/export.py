@@ -1,4 +1,4 @@
-"""Export a capture as one flat table."""
+"""Export a capture as one flat table, or as packets."""
 
 from pathlib import Path
 
@@ -18,16 +18,24 @@ from ftm_testbed.outputs import StrPath, check_free, replacing
 def export(
     capture: CaptureLike, out: StrPath, *, sessions: bool = False, force: bool = False
 ) -> int:
-    """Write a `.csv` or `.parquet` table, and return its number of rows.
+    """Write a `.csv` or `.parquet` table, or a `.pcap`, and return its number of rows or packets.
 
     A row is a frame. With `sessions` it is a session, and failed ones appear too.
     """
     out = Path(out)
     suffix = out.suffix.lower()
-    if suffix not in (".csv", ".parquet"):
-        raise InputError(f"{out}: the name should end in .csv or .parquet")
+    if suffix not in (".csv", ".parquet", ".pcap") or (sessions and suffix == ".pcap"):
+        raise InputError(
+            f"{out}: the name should end in .csv or .parquet, or without --sessions .pcap"
+        )
     check_free(out, force, [capture])
     capture = open_capture(capture)
+    if suffix == ".pcap":
+        from ftm_sim.protocol.pcap import write_pcap
+        from ftm_testbed.capture.packets import capture_frames
+
+        with replacing(out) as draft:
+            return write_pcap(draft, capture_frames(capture))
     table = _session_table(capture) if sessions else _frame_table(capture)
     table = table.append_column("source", pa.repeat(capture.source, table.num_rows))
     with replacing(out) as draft:

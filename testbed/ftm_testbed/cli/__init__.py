@@ -7,7 +7,13 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ftm_testbed.cli import bench_commands, campaign_commands, capture_commands, rig_commands
+from ftm_testbed.cli import (
+    bench_commands,
+    campaign_commands,
+    capture_commands,
+    rig_commands,
+    study_commands,
+)
 
 app = typer.Typer(
     name="testbed",
@@ -19,6 +25,7 @@ app = typer.Typer(
 )
 app.add_typer(campaign_commands.commands)
 app.add_typer(capture_commands.commands)
+app.add_typer(study_commands.commands)
 app.add_typer(bench_commands.commands)
 app.add_typer(rig_commands.commands, name="rig")
 

@@ -15,7 +15,7 @@ commands = typer.Typer()
 @explained
 def import_(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="ESP-IDF logs or iw output.")
+        list[Path], typer.Argument(metavar="FILE...", help="ESP-IDF logs, iw output, pcaps.")
     ],
     out: CaptureOut,
     distance: Annotated[
@@ -48,18 +48,19 @@ def info(capture: CaptureIn, json: Json = False) -> None:
 @explained
 def export(
     capture: CaptureIn,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file to write.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .parquet or .pcap file.")],
     sessions: Annotated[
         bool, typer.Option("--sessions", help="One row for each session, failed ones too.")
     ] = False,
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Write a capture's frames as a table."""
+    """Write a capture's frames as a table, or as packets."""
     from ftm_testbed.cli import terminal
 
     rows = ftm_testbed.export(capture, out, sessions=sessions, force=force)
-    terminal.show({"file": out, "rows": rows}, lambda _: [f"Wrote {out}: {rows:,} rows."], json)
+    unit = "packets" if out.suffix.lower() == ".pcap" else "rows"
+    terminal.show({"file": out, "rows": rows}, lambda _: [f"Wrote {out}: {rows:,} {unit}."], json)
 
 
 @commands.command()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ftm_testbed.phrases import count, duration, number, source_label, tally
 from ftm_testbed.report.tables import TextTable, comparison_table, model_table
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ftm_testbed.campaign.preview import Preview
     from ftm_testbed.campaign.runner import RunResult
     from ftm_testbed.loop import DemoResult
+    from ftm_testbed.studies.running import Study
 
 View = Iterator[str | TextTable]
 _MOST_POINTS_SHOWN = 200
@@ -177,6 +178,29 @@ def comparison(result: Comparison) -> View:
     yield "Pairs are A / B. W is the Wasserstein distance; the floor is A against itself."
     yield from _labelled("note", result.notes)
     yield f"\n{result.summary}"
+
+
+def study(result: Study) -> View:
+    manner = ", as published" * result.as_published
+    yield f"{result.study}: simulated with the model {result.model!r}{manner}, seed {result.seed}"
+    rows = result.rows
+    if result.study == "localization":
+        yield "Median position error in metres, by number of positions; --json has more."
+        lines: dict[tuple[Any, ...], dict[str, Any]] = {}
+        for row in rows:
+            case = {key: row[key] for key in ("scenario", "method", "rangings")}
+            if row["method"] == "mean" or row["scenario"] == "S4":
+                lines.setdefault(tuple(case.values()), case)[str(row["positions"])] = row[
+                    "median_m"
+                ]
+        rows = list(lines.values())
+    keys = [key for key in rows[0] if key not in ("runs", "q25_m", "q75_m", "mean_rssi_dbm")]
+    cells = [
+        [number(row[key], "z.3f" if isinstance(row[key], float) else "") for key in keys]
+        for row in rows
+    ]
+    yield TextTable(keys, cells, left=("scenario", "method", "initiator", "responder"))
+    yield from _labelled("note", result.notes)
 
 
 def demo(result: DemoResult) -> View:

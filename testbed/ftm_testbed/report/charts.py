@@ -61,13 +61,13 @@ def comparison_figures(comparison: Comparison) -> list[Figure]:
         ),
     ]
     return [
-        Figure(name, title, caption, _styled(chart))
+        Figure(name, title, caption, styled(chart))
         for name, title, caption, chart in charts
         if chart is not None
     ]
 
 
-def _styled(chart: Any) -> dict[str, Any]:
+def styled(chart: Any) -> dict[str, Any]:
     styled = (
         chart.configure(font="Helvetica, Arial, Liberation Sans, sans-serif")
         .configure_view(stroke=None)
@@ -80,7 +80,7 @@ def _styled(chart: Any) -> dict[str, Any]:
     return dict(styled.to_dict())
 
 
-def _chart(records: Records) -> alt.Chart:
+def chart_of(records: Records) -> alt.Chart:
     return alt.Chart({"values": records})
 
 
@@ -126,7 +126,7 @@ def _by_power(comparison: Comparison, known: str) -> Records:
 
 def _power_base(comparison: Comparison, records: Records) -> alt.Chart:
     x = alt.X("rssi:Q", title="received power (dBm)", scale=alt.Scale(zero=False, padding=12))
-    return _chart(records).encode(x=x, color=_colour(comparison))
+    return chart_of(records).encode(x=x, color=_colour(comparison))
 
 
 def _per_bandwidth(chart: Any, records: Records, height: int) -> Any:
@@ -198,7 +198,7 @@ def _distributions(comparison: Comparison) -> Any:
             ]
     if not records:
         return None
-    base = _chart(records).encode(
+    base = chart_of(records).encode(
         x=alt.X("x:Q", title=f"{comparison.quantity} (m)", scale=alt.Scale(zero=False, nice=False)),
         y=alt.Y("share:Q", title=None, stack=None, axis=alt.Axis(format="%", tickCount=4)),
         color=_colour(comparison),
@@ -224,7 +224,7 @@ def _qq(comparison: Comparison) -> Any:
         f"{letter}, {source} (m)"
         for letter, source in (("A", comparison.a_source), ("B", comparison.b_source))
     )
-    base = _chart(records).encode(x=alt.X("a:Q", title=a_title, scale=free))
+    base = chart_of(records).encode(x=alt.X("a:Q", title=a_title, scale=free))
     diagonal = base.mark_line(color="#999", strokeWidth=1).encode(
         y=alt.Y("a:Q", title=b_title, scale=free)
     )

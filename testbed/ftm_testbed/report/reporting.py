@@ -33,14 +33,11 @@ def compare(
     # The charting libraries take a second to import.
     from ftm_testbed.report.charts import comparison_figures
     from ftm_testbed.report.page import render_report
-    from ftm_testbed.report.rendering import figure_paths, save_figure
+    from ftm_testbed.report.rendering import save_figures
 
     charts = comparison_figures(comparison)
     if figures is not None:
-        for path in figure_paths(charts, Path(figures)):
-            check_free(path, force)
-        for chart in charts:
-            save_figure(chart, Path(figures))
+        save_figures(charts, Path(figures), force)
     if report is not None:
         write_text(Path(report), render_report(comparison, a, b, charts))
     return comparison

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import InputError
-from ftm_drivers.textfiles import read_text
+from ftm_drivers.textfiles import read_bytes, read_text
 from ftm_testbed.capture.database import is_database, snapshot
 from ftm_testbed.capture.importers.esp_idf import read_console_log
 from ftm_testbed.capture.importers.iw import read_iw_output
@@ -30,7 +30,7 @@ def import_files(
     distance: float | str | None = None,
     force: bool = False,
 ) -> Capture:
-    """Read ESP-IDF console logs and iw output into the capture `out`, and return it.
+    """Read ESP-IDF console logs, iw output and pcap files into the capture `out`, and return it.
 
     `distance` is the true one in metres, or "from-name" to take each file's from its name.
     """
@@ -51,9 +51,18 @@ def import_to_memory(path: Path) -> Capture:
         return read_capture(connection, path.name)
 
 
+def _is_pcap(head: bytes) -> bool:
+    marks = (0xA1B2C3D4, 0xA1B23C4D, 0x0A0D0D0A)
+    return any(int.from_bytes(head[:4], order) in marks for order in ("little", "big"))
+
+
 def _read(path: Path) -> Recording:
     if is_database(path):
         raise InputError(f"{path} is an SQLite file; a capture needs no import, so use it as it is")
+    if _is_pcap(read_bytes(path, 4)):
+        from ftm_testbed.capture.importers.pcap import read_packets  # scapy is slow to import.
+
+        return read_packets(path)
     text = read_text(path, max_mib=_LARGEST_FILE_MIB, noisy=True)
     if not text.strip():
         raise InputError(f"{path} is empty")

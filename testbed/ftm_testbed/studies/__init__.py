@@ -1,0 +1,1 @@
+"""Run the simulator's studies and users' scenarios, and write their results."""
