@@ -99,6 +99,11 @@ class BiasMap:
     resolution_m: float
     values_ps: NDArray[np.float32]
 
+    def extent(self) -> str:
+        height_m, width_m = ((cells - 1) * self.resolution_m for cells in self.values_ps.shape)
+        x, y = self.x_min, self.y_max
+        return f"x from {x:g} to {x + width_m:g} m and y from {y - height_m:g} to {y:g} m"
+
     def bias_ps(self, xy_m: Floats, responder: int = 0) -> Floats:
         xy_m = np.asarray(xy_m, float)
         places = (self.y_max - xy_m[..., 1], xy_m[..., 0] - self.x_min)

@@ -77,12 +77,13 @@ def study(
     experiment, usual_runs = _STUDIES[str(name)]
     if not 1 <= (runs := usual_runs if runs is None else runs) <= _MOST_RUNS:
         raise InputError(f"--runs {runs}: give 1 to {_MOST_RUNS:,}")
+    bias_map = None if map_file is None else read_map(Path(map_file))
     setting = Setting(
         model=load_model(model or DEFAULT_MODEL),
         seed=seed or 0,
         as_published=as_published,
         bandwidth_mhz=bandwidth_mhz or 20,
-        bias_map=None if map_file is None else read_map(Path(map_file)),
+        bias_map=bias_map,
     )
     with _workers(executor, scheduler) as workers:
         rows = experiment(setting, runs, workers.map)
@@ -91,14 +92,18 @@ def study(
         from ftm_testbed.report.study_charts import study_figures
 
         save_figures(study_figures(str(name), rows), Path(figures), force)
-    borrowed = setting.model.multipath is None and map_file is None
+    notes = []
+    if bias_map is not None:
+        notes.append(f"the map covers {bias_map.extent()}; beyond that there is no bias")
+    elif setting.model.multipath is None:
+        notes.append("the model has no multipath, so S2 to S4 take the paper's long hallway")
     return Study(
         study=str(name),
         model=setting.model.name,
         seed=setting.seed,
         as_published=as_published,
         rows=rows,
-        notes=["the model has no multipath, so S2 to S4 take the paper's long hallway"] * borrowed,
+        notes=notes,
     )
 
 

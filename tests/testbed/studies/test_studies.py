@@ -118,3 +118,11 @@ def test_a_bad_scenario_is_named(tmp_path, old, new, message):
 def test_an_unknown_study():
     with pytest.raises(InputError, match="did you mean 'localization'"):
         study("localisation")
+
+
+def test_a_map_that_misses_the_circles_gives_no_bias_and_a_note(tmp_path):
+    head = "# xmin=-1,xmax=1,ymin=0,ymax=1,bias=1,dcorr=0.25,resolution=1\n# \n"
+    (tmp_path / "small.map").write_text(head + "9000 9000 9000\n" * 2)
+    result = ftm_testbed.study("ranging", map_file=tmp_path / "small.map")
+    assert all(abs(row["mean_m"]) < 0.02 for row in result.rows if row["scenario"] == "S2")
+    assert "x from -1 to 1 m and y from 0 to 1 m" in result.notes[0]
