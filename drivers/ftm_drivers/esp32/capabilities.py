@@ -3,6 +3,8 @@
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK, RadioSettings, Schedule, SessionRequest
 
+#: The RTT of a report entry that the engine marks invalid.
+INVALID_RTT = 2**32 - 1
 #: `wifi_ftm_status_t`, by value.
 _STATUSES = (
     OK,

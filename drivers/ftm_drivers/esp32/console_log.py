@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ftm_drivers.esp32.capabilities import status_name
+from ftm_drivers.esp32.capabilities import INVALID_RTT, status_name
 from ftm_drivers.session import OK, Frame, SessionResult
 
 UNFINISHED = "unfinished"
@@ -21,7 +21,7 @@ _COLUMNS = {
     "T4": "t4_ps",
 }
 _CELL = re.compile(r"-?[0-9]{1,18}")
-_INVALID_RTT = ("INVALID", str(2**32 - 1))
+_INVALID_CELLS = ("INVALID", str(INVALID_RTT))
 _MAC = re.compile(r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}", re.IGNORECASE)
 _ARDUINO_STATUSES = {
     "UNSUPPORTED": "unsupported",
@@ -225,7 +225,7 @@ def _frame(header: list[str], cells: list[str]) -> Frame | None:
     valid = None
     for name, cell in zip(header, cells, strict=True):
         if name == "RTT":
-            valid = cell not in _INVALID_RTT
+            valid = cell not in _INVALID_CELLS
             if not valid:
                 continue
         if name in _COLUMNS:

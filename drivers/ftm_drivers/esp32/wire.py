@@ -4,13 +4,13 @@ import re
 from binascii import crc_hqx
 from typing import NamedTuple
 
+from ftm_drivers.esp32.capabilities import INVALID_RTT
 from ftm_drivers.session import Frame
 
 VERSION = 1
 LAST_ID = 65535
 _MARKER = b"<FTM "
 _REPLY = re.compile(rb"<(FTM (\d{1,5}) ([A-Z]+)(?: ([ -)+-~]*))?)\*([0-9A-F]{4})")
-_INVALID_RTT = 2**32 - 1
 
 
 class GarbledLine(ValueError):
@@ -49,7 +49,7 @@ def decode_row(text: str) -> tuple[int, Frame]:
     index, token, rssi_dbm, rtt, t1, t2, t3, t4 = map(int, text.split()[:8])
     if not all(0 <= stamp < 2**63 for stamp in (t1, t2, t3, t4)):
         raise ValueError(f"timestamp out of range in {text!r}")
-    valid = rtt != _INVALID_RTT
+    valid = rtt != INVALID_RTT
     # ESP-IDF's field is unsigned, but its own example prints it as signed.
     signed_rtt = rtt - 2**32 if rtt >= 2**31 else rtt
     return index, Frame(token, rssi_dbm, t1, t2, t3, t4, signed_rtt if valid else None, valid)
