@@ -12,7 +12,7 @@ from ftm_sim.arrays import Floats
 from ftm_sim.positioning import Method, combine, locate
 from ftm_sim.protocol.timing import PHYS, FtmParameters
 from ftm_sim.randomness import stream
-from ftm_sim.studies.setting import CHANNELS, Mapper, Ranger, Row, Setting
+from ftm_sim.studies.setting import CHANNELS, Mapper, Ranger, Row, Setting, split_runs
 
 POSITIONS = (3, 4, 5, 7, 10, 15)
 RANGINGS = (1, 5, 15, 39)
@@ -43,7 +43,7 @@ def run_batch(setting: Setting, scenario: str, runs: range) -> Floats:
 
 
 def localization_study(setting: Setting, runs: int, mapper: Mapper = map) -> list[Row]:
-    batches = [range(runs)[n : n + _RUNS_PER_TASK] for n in range(0, runs, _RUNS_PER_TASK)]
+    batches = split_runs(runs, _RUNS_PER_TASK)
     tasks = list(product(CHANNELS, batches))
     parts = iter(mapper(run_batch, [setting] * len(tasks), *zip(*tasks, strict=True)))
     rows = []

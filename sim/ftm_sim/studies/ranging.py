@@ -7,7 +7,7 @@ import numpy as np
 from ftm_sim.arrays import Floats, Integers
 from ftm_sim.protocol.timing import PHYS, FtmParameters
 from ftm_sim.randomness import stream
-from ftm_sim.studies.setting import CHANNELS, Mapper, Ranger, Row, Setting
+from ftm_sim.studies.setting import CHANNELS, Mapper, Ranger, Row, Setting, split_runs
 
 RADII_M = (25, 50, 75)
 POSITIONS = 180
@@ -67,8 +67,7 @@ def run_batch(setting: Setting, scenario: str, radius_m: int, runs: range) -> Su
 def ranging_row(
     setting: Setting, scenario: str, radius_m: int, runs: int, mapper: Mapper = map
 ) -> Row:
-    """The batches do not depend on the number of workers, and neither does the result."""
-    batches = [range(runs)[n : n + _RUNS_PER_TASK] for n in range(0, runs, _RUNS_PER_TASK)]
+    batches = split_runs(runs, _RUNS_PER_TASK)
     total, count = Summary(), len(batches)
     for part in mapper(
         run_batch, [setting] * count, [scenario] * count, [radius_m] * count, batches

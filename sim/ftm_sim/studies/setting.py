@@ -41,6 +41,11 @@ class Setting:
     bias_map: Bias | None = None
 
 
+def split_runs(runs: int, per_task: int) -> list[range]:
+    """The batches do not depend on the number of workers, so neither does a study's result."""
+    return [range(runs)[n : n + per_task] for n in range(0, runs, per_task)]
+
+
 class Ranger:
     """Ranges from positions to a responder at the origin, in one of the scenarios."""
 
