@@ -9,16 +9,19 @@ import simpy
 from ftm_drivers.session import OK
 from ftm_sim.protocol.medium import Delivery, Medium
 from ftm_sim.protocol.timing import (
+    ACCEPTED,
+    FAILED,
     FTM_BYTES,
+    INCAPABLE,
     MS,
     PARAMETERS_BYTES,
+    REFUSALS,
     SYNC_BYTES,
     TRIGGER_BYTES,
     US,
     FtmParameters,
 )
 
-ACCEPTED, INCAPABLE, FAILED = 1, 2, 3
 _ANSWER_WITHIN_PS = 50 * MS
 
 Process = Generator[simpy.Event, None, None]
@@ -121,7 +124,7 @@ class Session:
             self.status = "timeout"
             yield from self._wait_until(deadline_ps)
         elif status != ACCEPTED:
-            self.status = "rejected" if status == INCAPABLE else "peer_busy"
+            self.status = REFUSALS[status]
         else:
             yield from self._bursts(policy)
 

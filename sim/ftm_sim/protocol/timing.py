@@ -14,6 +14,9 @@ MS = 10**9
 #: Bytes on the air, with the MAC header and the checksum.
 ACK_BYTES, TRIGGER_BYTES, FTM_BYTES, PARAMETERS_BYTES, SYNC_BYTES = 14, 31, 48, 11, 7
 BURST_DURATIONS_US = tuple(250 * 2**step for step in range(10))
+#: The parameters element's status indication, and the session status that each refusal gives.
+ACCEPTED, INCAPABLE, FAILED = 1, 2, 3
+REFUSALS = {INCAPABLE: "rejected", FAILED: "peer_busy"}
 
 
 @dataclass(frozen=True, kw_only=True)

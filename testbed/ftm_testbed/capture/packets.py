@@ -10,10 +10,12 @@ from ftm_drivers.timing import TIMESTAMP_WRAP_PS
 from ftm_sim.cable import frequency_mhz
 from ftm_sim.protocol.frames import FORMATS, FtmFrame, FtmRequest, ParametersElement
 from ftm_sim.protocol.pcap import AirFrame
+from ftm_sim.protocol.timing import ACCEPTED, INCAPABLE, REFUSALS
 from ftm_testbed.capture.reader import Capture, session_of_frames
 
 _INITIATOR, _RESPONDER = "02:00:00:00:ff:02", "02:00:00:00:ff:01"
-_REFUSALS = {"rejected": 2, "unsupported": 2, "peer_not_capable": 2, "peer_busy": 3}
+_REFUSALS = {status: code for code, status in REFUSALS.items()}
+_REFUSALS |= {"unsupported": INCAPABLE, "peer_not_capable": INCAPABLE}
 _GAP_NS, _ACK_NS, _LONGEST_GAP_NS = 1_000_000, 110_000, 20 * 10**9
 
 
@@ -64,7 +66,9 @@ def _bodies(
         yield _GAP_NS, FtmFrame(elements=element(_REFUSALS[session["status"]])), None
     tokens = [(row["token"] or 0) % 256 or place % 255 + 1 for place, row in enumerate(rows)]
     for place, row in enumerate([*rows, None] if rows else []):
-        frame = FtmFrame(token=tokens[place] if row else 0, elements=[] if place else element(1))
+        frame = FtmFrame(
+            token=tokens[place] if row else 0, elements=[] if place else element(ACCEPTED)
+        )
         gap_ns = _GAP_NS
         if place:
             before = rows[place - 1]

@@ -9,10 +9,9 @@ from ftm_drivers.session import OK, Frame, SessionResult
 from ftm_sim.cable import channel_of
 from ftm_sim.protocol.frames import FtmRequest, ParametersElement
 from ftm_sim.protocol.pcap import AirFrame, read_pcap
+from ftm_sim.protocol.timing import REFUSALS
 from ftm_testbed.capture.importers.recording import RecordedSession, Recording
 from ftm_testbed.phrases import count
-
-_REFUSALS = {2: "rejected", 3: "peer_busy"}
 
 
 @dataclass
@@ -29,7 +28,7 @@ class _Dialog:
 
     def take(self, frame: AirFrame, element: Any) -> None:
         body, self.last_ns = frame.body, frame.time_ns
-        self.status = _REFUSALS.get(element.status, OK) if element else OK
+        self.status = REFUSALS.get(element.status, OK) if element else OK
         if body.follow_up and (body.tod_ps or body.toa_ps):
             rssi_dbm = self.rssi_by_token.get(body.follow_up)
             row = Frame(body.follow_up, rssi_dbm, t1_ps=body.tod_ps, t4_ps=body.toa_ps)
