@@ -13,6 +13,7 @@ from ftm_drivers.session import RadioSettings, Schedule, SessionResult
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.cable import Route, frequency_mhz
 from ftm_sim.clock import Clock
+from ftm_sim.errors.batch import SetUp
 from ftm_sim.errors.field import BiasField
 from ftm_sim.errors.model import ErrorModel
 from ftm_sim.errors.sampler import SENSITIVITY_DBM, Sampler
@@ -60,7 +61,6 @@ class Bench:
         self.plugged: str | None = None
         self.air_distance_m: float | None = None
         self.air_position_m: tuple[float, ...] | None = None
-        self._field = BiasField(model.multipath, seed) if model.multipath else None
         self.responders: dict[str, RadioSettings] = {}
         self._flaws = flaws = flaws or Flaws()
         self.sampler = cache(lambda width_mhz: Sampler(model, width_mhz, flaws.sensitivity_dbm))
@@ -97,13 +97,16 @@ class Bench:
         bandwidth_mhz = min(radio.bandwidth_mhz, responder.bandwidth_mhz)
         power_dbm, distance_m = receive(arrivals, bandwidth_mhz)
         bias_ps = flaws.offset_ps + flaws.drift_ps_per_hour * start_s / 3600 - offset_ps
-        if self._field is not None and self.air_distance_m is not None:
+        errors, place_ps = self.sampler(bandwidth_mhz), 0.0
+        if errors.multipath is not None and self.air_distance_m is not None:
             place_m = np.array(self.air_position_m or (self.air_distance_m, 0.0))
-            bias_ps += float(self._field.bias_ps(place_m))
+            place_ps = float(BiasField(errors.multipath, self._seed).bias_ps(place_m))
         link = Link(
             power_dbm=power_dbm,
             true_rtt_ps=distance_m / METRES_PER_RTT_PS + bias_ps,
-            errors=self.sampler(bandwidth_mhz),
+            errors=errors,
+            set_up=SetUp(radio.channel, distance_m=distance_m, position_m=self.air_position_m),
+            place_ps=place_ps,
             initiator_clock=self._clocks[0],
             responder_clock=self._clocks[1],
         )

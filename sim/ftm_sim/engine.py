@@ -16,7 +16,6 @@ from ftm_sim.protocol.session import Process, ResponderPolicy, Session
 from ftm_sim.protocol.timing import PHYS, US, FtmParameters
 from ftm_sim.randomness import stream
 from ftm_sim.scenario import Ranging, Scenario
-from ftm_sim.vectorised import measured_rtts_ps
 
 if TYPE_CHECKING:
     from ftm_sim.protocol.pcap import AirFrame
@@ -133,9 +132,10 @@ class _Engine:
         )
         # Each end times the turnaround with its own clock.
         fast, slow = 1 + responder.drift_ppm * 1e-6, 1 + initiator.drift_ppm * 1e-6
-        seen_ps = (true_rtt_ps + bias_ps) * fast + turnaround_ps * (fast - slow)
-        rtt_ps = measured_rtts_ps(
-            seen_ps, power_dbm, self._errors, self._scenario.channel, self._rng
+        seen_ps = true_rtt_ps * fast + turnaround_ps * (fast - slow)
+        gap_s, fixed = np.diff(sent_ps, prepend=0) * 1e-12, self._scenario.channel.is_constant
+        [rtt_ps] = self._errors.rtts_ps(
+            seen_ps[None], bias_ps, power_dbm[None], gap_s, self._rng, fixed=fixed
         )
         stamps = stamp_exchanges(
             (initiator, responder),

@@ -1,8 +1,19 @@
 """Independent random streams from one recorded seed."""
 
 import zlib
+from numbers import Integral
 
 import numpy as np
+
+from ftm_drivers.errors import InputError
+
+LARGEST_SEED = 2**63 - 1
+
+
+def checked_seed(seed: object) -> int:
+    if not isinstance(seed, Integral) or not 0 <= int(seed) <= LARGEST_SEED:
+        raise InputError(f"seed {seed}: give a whole number from 0 to {LARGEST_SEED}")
+    return int(seed)
 
 
 def stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:

@@ -82,9 +82,9 @@ class Scenario(Settings):
         frames = FrameErrors(model, self.channel.bandwidth_mhz, as_published=self.as_published)
         if self.map is not None:
             return model, frames, read_map(Path(self.map))
-        if model.multipath is None or self.channel.loss == "cable":
+        if frames.multipath is None or self.channel.loss == "cable":
             return model, frames, None
-        return model, frames, BiasField(model.multipath, self.seed, as_published=self.as_published)
+        return model, frames, BiasField(frames.multipath, self.seed, as_published=self.as_published)
 
 
 def node_mac(number: int) -> str:

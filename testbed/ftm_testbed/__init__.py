@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ftm_drivers.errors import DeviceError, FtmError, InputError
-    from ftm_sim.errors.files import load_model
+    from ftm_testbed.analysis.correcting import apply_correction
+    from ftm_testbed.analysis.correction import learn_correction
     from ftm_testbed.analysis.fitting import fit
+    from ftm_testbed.analysis.level_export import export_levels
+    from ftm_testbed.analysis.models import load_model
     from ftm_testbed.analysis.replaying import replay
     from ftm_testbed.analysis.summary import info
     from ftm_testbed.campaign.preview import dry_run
@@ -33,6 +36,7 @@ _HOMES = {
     "DeviceError": "ftm_drivers.errors",
     "FtmError": "ftm_drivers.errors",
     "InputError": "ftm_drivers.errors",
+    "apply_correction": "ftm_testbed.analysis.correcting",
     "calibrate_rig": "ftm_testbed.care.calibrating",
     "check_rig": "ftm_testbed.care.checking",
     "compare": "ftm_testbed.report.reporting",
@@ -41,11 +45,13 @@ _HOMES = {
     "flash": "ftm_testbed.care.boards",
     "dry_run": "ftm_testbed.campaign.preview",
     "export": "ftm_testbed.capture.export",
+    "export_levels": "ftm_testbed.analysis.level_export",
     "fit": "ftm_testbed.analysis.fitting",
     "import_files": "ftm_testbed.capture.importers.importing",
     "info": "ftm_testbed.analysis.summary",
     "init": "ftm_testbed.campaign.starters",
-    "load_model": "ftm_sim.errors.files",
+    "learn_correction": "ftm_testbed.analysis.correction",
+    "load_model": "ftm_testbed.analysis.models",
     "open_capture": "ftm_testbed.capture.opening",
     "open_rig": "ftm_testbed.care.bench",
     "replay": "ftm_testbed.analysis.replaying",
@@ -58,6 +64,7 @@ __all__ = [
     "DeviceError",
     "FtmError",
     "InputError",
+    "apply_correction",
     "calibrate_rig",
     "check_rig",
     "compare",
@@ -65,11 +72,13 @@ __all__ = [
     "devices",
     "dry_run",
     "export",
+    "export_levels",
     "fit",
     "flash",
     "import_files",
     "info",
     "init",
+    "learn_correction",
     "load_model",
     "open_capture",
     "open_rig",

@@ -43,7 +43,7 @@ def measure(folder):
         f"{needed.sum():,.0f}, {ratio:.2f} x the {needed.max() * len(needed):,.0f} of a fixed count"
     )
     yield Figure("sessions to ± 3,000 ps in mean and spread", text, "0.5 x", ratio <= 0.5)
-    errors, rng = Sampler(ftm_testbed.load_model("intel-8260"), 20), np.random.default_rng(0)
+    errors, rng = Sampler(ftm_testbed.load_model("intel-8260"), 20).levels, np.random.default_rng(0)
     hits = np.array([[covered(errors, dbm, rng) for _ in range(ROUNDS)] for dbm in LEVELS_DBM])
     for name, by_level in zip(("mean", "spread"), hits.sum(axis=1).T, strict=True):
         worst = int(by_level.min())

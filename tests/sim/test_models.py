@@ -5,6 +5,7 @@ import pytest
 
 from ftm_drivers import InputError
 from ftm_sim import load_model
+from ftm_sim.errors.batch import Batch
 from ftm_sim.errors.sampler import Sampler
 
 
@@ -26,14 +27,14 @@ def normal_level(rssi_dbm, scale_ps=1000.0, **more):
 @pytest.mark.parametrize("true_rtt_ps", [50_000, 50_781])
 def test_the_published_model_gives_table_3_steps_included(power_dbm, mean_ps, std_ps, true_rtt_ps):
     sampler = Sampler(load_model("esp32"), 20)
-    steps = sampler.rtt_steps(true_rtt_ps, power_dbm, 400_000, np.random.default_rng(0))
-    errors_ps = steps * 1562.5 - true_rtt_ps
+    batch = Batch(power_dbm=np.array([power_dbm]), session=np.zeros(400_000, int))
+    errors_ps = sampler.rtts_ps(true_rtt_ps, batch, np.random.default_rng(0)) - true_rtt_ps
     assert errors_ps.mean() == pytest.approx(mean_ps, abs=std_ps / 150)
     assert errors_ps.std() == pytest.approx(std_ps, rel=0.005)
 
 
 def test_levels_are_interpolated():
-    sampler, z = Sampler(load_model("esp32"), 20), np.array([-1.0, 0.0, 2.5])
+    sampler, z = Sampler(load_model("esp32"), 20).levels, np.array([-1.0, 0.0, 2.5])
     halfway = (sampler.errors_ps(-69, z) + sampler.errors_ps(-78, z)) / 2
     assert sampler.errors_ps(-73.5, z) == pytest.approx(halfway)
 

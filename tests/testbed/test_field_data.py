@@ -3,6 +3,7 @@
 import pytest
 
 import ftm_testbed
+from support import halves
 
 
 @pytest.mark.parametrize(
@@ -26,18 +27,115 @@ def test_console_logs(field_data, name, sessions, failed, frames, mean_ps, std_p
     ("name", "sessions", "failed", "why"),
     [
         ("c3-v5.5.2-status5.log", 4, 4, "every session failed (4 no_valid_measurement)"),
-        ("arduino-8456-c3.log", 3, 1, "no frame table"),
         ("idf-7753-s2-hang.log", 1, 1, "the board hung"),
-        ("idf-7753-s2-start-delay.log", 2, 1, "no frame table"),
-        ("idf-8127-s2-asap.log", 2, 1, "no frame table"),
         ("idf-8976-s3-external-ap.log", 1, 1, "every session failed"),
-        ("idf-8976-s3-failures.log", 3, 2, "no frame table"),
     ],
 )
 def test_console_logs_without_frames_say_why(field_data, name, sessions, failed, why):
     found = ftm_testbed.info(field_data / "esp-idf-console" / name)
     assert (found.sessions, found.failed_sessions, found.frames) == (sessions, failed, 0)
     assert any(why in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "sessions", "failed", "rtts_ps", "averaged"),
+    [
+        ("arduino-8456-c3.log", 3, 1, [184_127] * 2, [None] * 2),
+        ("idf-7753-s2-start-delay.log", 2, 1, [None], [15]),
+        ("idf-8127-s2-asap.log", 2, 1, [253_322], [23]),
+        ("idf-8976-s3-failures.log", 3, 2, [481_250], [1]),
+    ],
+)
+def test_a_summary_stands_as_one_row(field_data, name, sessions, failed, rtts_ps, averaged):
+    capture = ftm_testbed.open_capture(field_data / "esp-idf-console" / name)
+    found = ftm_testbed.info(capture)
+    assert (found.sessions, found.failed_sessions) == (sessions, failed)
+    assert capture.frames.select(["rtt_ps", "averaged"]).to_pydict() == {
+        "rtt_ps": rtts_ps,
+        "averaged": averaged,
+    }
+    assert any("no frame table" in warning for warning in found.warnings)
+
+
+OFFICE = "time_s,x_m,y_m,z_m,distance_m,responder_x_m,responder_y_m,responder_z_m,responder"
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "rows", "mean_m", "std_m"),
+    [
+        ("intel-office1.csv", OFFICE, 4_411, 3.5566, 5.5764),
+        ("android-carpark.csv", "RTT=distance_m,real_dis=true_distance_m", 20_439, 0.8434, 1.7988),
+        ("android-poco.csv", None, 1_370, 2.0677, 2.1677),
+    ],
+)
+def test_tables(field_data, tmp_path, name, columns, rows, mean_m, std_m):
+    table = field_data / "tables" / name
+    found = ftm_testbed.info(ftm_testbed.import_files(table, tmp_path / "t.ftm", columns=columns))
+    assert found.frames == rows
+    assert (found.error_m.mean, found.error_m.std) == pytest.approx((mean_m, std_m), abs=5e-5)
+    if columns:
+        with pytest.raises(ftm_testbed.InputError, match="--columns"):
+            ftm_testbed.info(table)
+
+
+def test_ftm_ns3_output(field_data, tmp_path):
+    whole, broken = sorted(field_data.glob("ftm-ns3/*_50m.txt"))
+    capture = ftm_testbed.import_files(whole, tmp_path / "a.ftm", distance=50, rows_per_session=79)
+    found = ftm_testbed.info(capture)
+    assert (found.source, found.sessions, found.frames) == ("simulated", 180, 14_220)
+    # The reference's figures for S4 at 50 m, within twice the spread between runs.
+    assert (found.error_m.mean, found.error_m.std) == pytest.approx((-0.42, 1.87), abs=0.14)
+    assert (ftm_testbed.info(broken).frames, ftm_testbed.info(broken).failed_sessions) == (
+        540,
+        13_680,
+    )
+
+
+@pytest.fixture(scope="module")
+def outdoor(field_data, tmp_path_factory):
+    return halves.outdoor(field_data, tmp_path_factory.mktemp("outdoor") / "outdoor.ftm")
+
+
+def test_the_outdoor_files(outdoor):
+    found = ftm_testbed.info(outdoor)
+    assert (len(found.places), found.sessions, found.frames) == (17, 85, 5_341)
+    assert (found.error_m.mean, found.error_m.std) == pytest.approx((2.389, 3.770), abs=5e-4)
+
+
+@pytest.mark.parametrize("split", ["even to odd", "odd to even"])
+def test_half_of_the_outdoor_sessions_predict_the_rest(outdoor, tmp_path, split):
+    distance_m, _, spread = halves.over_seeds(outdoor, split, tmp_path).mean(axis=0)
+    assert distance_m <= 0.40
+    assert 0.75 <= spread <= 1.25
+
+
+def test_half_of_the_s2_log_predicts_the_rest(field_data, tmp_path):
+    real = halves.s2_log(field_data, tmp_path / "s2.ftm")
+    distance_m, _, spread = halves.over_seeds(real, "even to odd", tmp_path).mean(axis=0)
+    assert distance_m <= 2 * ftm_testbed.compare(real, real).overall.noise_floor.wasserstein_m
+    assert 0.75 <= spread <= 1.25
+
+
+def test_a_model_beats_the_published_one_at_positions_that_it_has_not_seen(outdoor, tmp_path):
+    some = outdoor.sessions["point"].to_numpy() % 2 == 0
+    model, others = ftm_testbed.fit(halves.only(outdoor, some)), halves.only(outdoor, ~some)
+    ours, published = (halves.scores(others, one, 0, tmp_path)[0] for one in (model, "esp32"))
+    assert ours < published / 2
+
+
+def test_independent_frames_are_told_from_real_ones(outdoor, tmp_path):
+    again = ftm_testbed.replay(
+        outdoor, tmp_path / "r.ftm", model=ftm_testbed.fit(outdoor, kind="levels")
+    )
+    found = ftm_testbed.compare(outdoor, again)
+    assert {"spread within sessions", "correlation"} <= set(found.overall.differences)
+    assert found.sessions.classifier.accuracy > 0.85
+
+
+def test_the_correction_at_positions_left_out(outdoor):
+    checked = ftm_testbed.learn_correction(outdoor).validation
+    assert (checked.held_out, checked.folds, round(checked.before_m, 1)) == ("position", 17, 2.6)
+    assert checked.after_m <= 1.1
 
 
 def test_the_s2_log_goes_round_the_loop(field_data, tmp_path):

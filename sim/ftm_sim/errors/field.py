@@ -14,7 +14,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import read_bytes
 from ftm_sim.arrays import Floats
 from ftm_sim.errors.model import Distribution, Multipath
-from ftm_sim.errors.sampler import Z_GRID
+from ftm_sim.errors.quantiles import Z_GRID
 
 # A cubic spline's weights fall 3.7-fold with each node, so four on either side hold nearly all.
 _REACH = np.arange(-3, 5)

@@ -2,11 +2,15 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 from ftm_drivers.errors import InputError
-from ftm_sim.arrays import Floats, Integers
+from ftm_sim.arrays import Floats, sums
+from ftm_sim.errors.batch import Batch
 from ftm_sim.errors.model import ErrorModel, Level
+from ftm_sim.errors.quantiles import Quantiles
+from ftm_sim.errors.recorded import RecordedErrors
+from ftm_sim.errors.structured import StructuredErrors
 
 # Where a model has no loss figures. These are this project's own round numbers, not measurements:
 # half the sessions fail at the sensitivity, and a strong link yields about 30 rows of 31.
@@ -14,20 +18,9 @@ SENSITIVITY_DBM = -89.0
 _KNEE_WIDTH_DB = 1.2
 _STRONG_LINK_FRAME_LOSS = 0.04
 
-# Draws beyond this many standard deviations, 1 in 150,000, are held there: no capture supports
-# a fitted tail so far out.
-_Z_LIMIT = 4.5
-Z_GRID = np.linspace(-_Z_LIMIT, _Z_LIMIT, 1801)
-
-_EVEN_DRAWS = ndtri((np.arange(200) + 0.5) / 200)
-
 
 class Sampler:
-    """A model's levels for one bandwidth, ready to draw from.
-
-    Between two levels each quantile is interpolated linearly in dBm, which for normal levels
-    interpolates mean and scale. Beyond the outermost level the error stays as it is there.
-    """
+    """A model at one bandwidth, ready to draw from. `multipath` is its bias of a place, if any."""
 
     def __init__(
         self,
@@ -36,103 +29,84 @@ class Sampler:
         sensitivity_dbm: float = SENSITIVITY_DBM,
     ) -> None:
         self.step_ps = model.step_ps or 1.0
-        self._averaged = model.averaged
         self.rssi_std_db = model.rssi_std_db
+        #: Single frames scatter more widely than a model of means says.
+        self.frame_widening = float(np.sqrt(model.averaged or 1))
+        self.multipath = model.multipath
+        self._averaged = model.averaged
         self._sensitivity_dbm = sensitivity_dbm
         self._levels = sorted(_levels_for(model, bandwidth_mhz), key=_power)
-        fitted = [(_power(level), level.error) for level in self._levels if level.error]
-        self._powers_dbm = np.array([power for power, _ in fitted])
-        gaps_db = np.diff(self._powers_dbm, append=np.inf)
-        self._per_db = np.divide(1, gaps_db, out=np.zeros(len(fitted)), where=gaps_db > 0)
-        self._means_ps = np.array([error.from_normal(_EVEN_DRAWS).mean() for _, error in fitted])
-        # At each level and grid point: the quantile, and its changes along z, power and both.
-        table = np.array([error.from_normal(Z_GRID) for _, error in fitted])
-        right, upward = (
-            np.diff(table, append=table[:, -1:]),
-            np.diff(table, axis=0, append=table[-1:]),
-        )
-        both = np.diff(right, axis=0, append=right[-1:])
-        self._corners = np.stack([table, right, upward, both], axis=-1).reshape(-1, 4)
+        self.levels = Quantiles([(one.rssi_dbm, one.error) for one in self._levels if one.error])
+        width = self._levels[0].bandwidth_mhz
+        self._sessions: RecordedErrors | StructuredErrors | None = None
+        if recorded := [one for one in model.recorded if one.bandwidth_mhz == width]:
+            self._sessions = RecordedErrors(recorded)
+        elif structure := next(
+            (one for one in model.structure if one.bandwidth_mhz == width), None
+        ):
+            self._sessions = StructuredErrors(structure)
+            self.multipath = structure.position or model.multipath
 
-    def errors_ps(self, power_dbm: ArrayLike, z: Floats) -> Floats:
-        """Turn standard normal draws into errors, not yet rounded to the step."""
-        power_dbm = np.asarray(power_dbm, float)
-        weaker = _reached(self._powers_dbm[1:], power_dbm)
-        up = np.maximum(power_dbm - self._powers_dbm.take(weaker), 0) * self._per_db.take(weaker)
-        # The grid is even, so a draw's place in it needs no search.
-        across = np.clip(z, -_Z_LIMIT, _Z_LIMIT)
-        across += _Z_LIMIT
-        across *= (len(Z_GRID) - 1) / (2 * _Z_LIMIT)
-        left = across.astype(np.intp)
-        across -= left
-        corner = self._corners.take(left + weaker * len(Z_GRID), axis=0)
-        errors: Floats = across * corner[..., 1]
-        errors += corner[..., 0]
-        if up.any():
-            upward = across * corner[..., 3]
-            upward += corner[..., 2]
-            upward *= up
-            errors += upward
-        return errors
+    @property
+    def is_independent(self) -> bool:
+        """Whether a frame's error depends on nothing but its power and its place."""
+        return self._sessions is None
 
-    def frame_errors_ps(self, power_dbm: ArrayLike, z: Floats) -> Floats:
-        """The same for single frames, which scatter more widely than a model of means says."""
-        errors_ps = self.errors_ps(power_dbm, z)
-        if self._averaged in (None, 1):
-            return errors_ps
-        centre_ps = np.interp(np.asarray(power_dbm, float), self._powers_dbm, self._means_ps)
-        return np.asarray(centre_ps + (errors_ps - centre_ps) * np.sqrt(self._averaged or 1))
+    def errors_ps(self, batch: Batch, rng: np.random.Generator) -> Floats:
+        """Draw single frames' errors, not yet rounded to the step."""
+        return self._draw(batch, self.frame_widening, rng)
 
-    def nearest_level_dbm(self, power_dbm: Floats) -> Floats:
-        """A tie goes to the stronger level."""
-        between = (self._powers_dbm[1:] + self._powers_dbm[:-1]) / 2
-        return np.asarray(self._powers_dbm.take(_reached(between, power_dbm)))
+    def rtts_ps(self, true_rtt_ps: ArrayLike, batch: Batch, rng: np.random.Generator) -> Floats:
+        """Draw single frames' measured RTTs, on the radio's steps. The truth is by session."""
+        rtts_ps = batch.by_row(true_rtt_ps) + self.errors_ps(batch, rng)
+        return np.rint(rtts_ps / self.step_ps) * self.step_ps
 
-    def rtt_steps(
-        self, true_rtt_ps: float, power_dbm: float, count: int, rng: np.random.Generator
-    ) -> Integers:
-        """Draw single frames' measured RTTs, as whole numbers of the step."""
-        errors_ps = self.frame_errors_ps(power_dbm, rng.standard_normal(count))
-        steps: Floats = np.rint((true_rtt_ps + errors_ps) / self.step_ps)
-        return steps.astype(np.int64)
+    def means_ps(
+        self, true_rtt_ps: ArrayLike, batch: Batch, averaged: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Draw rows that are each the mean of `averaged` frames, and those frames' variance.
 
-    def burst(
-        self, true_rtt_ps: float, power_dbm: float, averaged: int | None, rng: np.random.Generator
-    ) -> tuple[int, float | None]:
-        """Draw the mean RTT of `averaged` frames, and their variance if that can be known."""
-        frames_ps = self.rtt_steps(true_rtt_ps, power_dbm, averaged or 1, rng) * self.step_ps
-        known = self._averaged is not None and frames_ps.size > 1
-        mean_ps = float(frames_ps.mean())
-        if self._averaged != 1 and (averaged is None or self._averaged in (None, averaged)):
-            # Such rows are what the levels describe, shape and all.
-            mean_ps = true_rtt_ps + float(self.errors_ps(power_dbm, rng.standard_normal(1))[0])
-        return round(mean_ps), float(frames_ps.var(ddof=1)) if known else None
+        NaN is unknown in both.
+        """
+        counts = np.nan_to_num(averaged, nan=1).clip(1, 256).astype(np.int64)
+        row = np.repeat(np.arange(len(counts)), counts)
+        frames_ps = self.rtts_ps(true_rtt_ps, batch.repeated(counts), rng)
+        means_ps = sums(row, frames_ps) / counts
+        squares = sums(row, (frames_ps - means_ps[row]) ** 2)
+        known = (counts > 1) & (self._averaged is not None)
+        variances = np.where(known, squares / np.maximum(counts - 1, 1), np.nan)
+        if self._averaged != 1:
+            # Such rows are what the model describes, shape and all.
+            widen = np.nan_to_num(np.sqrt((self._averaged or np.nan) / averaged.clip(1)), nan=1)
+            means_ps = batch.by_row(true_rtt_ps) + self._draw(batch, widen, rng)
+        return means_ps, variances
 
-    def failure_rate(self, power_dbm: float) -> float:
+    def _draw(self, batch: Batch, widen: Floats | float, rng: np.random.Generator) -> Floats:
+        if self._sessions is not None:
+            return self._sessions.draw_ps(batch, widen, rng)
+        z = rng.standard_normal(len(batch.session))
+        return self.levels.widened_ps(batch.rows_dbm, z, widen) + batch.by_row(batch.place_ps)
+
+    def failure_rate(self, power_dbm: ArrayLike) -> Floats:
         return self._rate("failure_rate", power_dbm, self._faded(power_dbm))
 
-    def frame_loss_rate(self, power_dbm: float) -> float:
+    def frame_loss_rate(self, power_dbm: ArrayLike) -> Floats:
         usual = _STRONG_LINK_FRAME_LOSS + self._faded(power_dbm) / 2
         return self._rate("frame_loss_rate", power_dbm, usual)
 
-    def _faded(self, power_dbm: float) -> float:
-        return float(expit((self._sensitivity_dbm - power_dbm) / _KNEE_WIDTH_DB))
+    def _faded(self, power_dbm: ArrayLike) -> Floats:
+        below_db = self._sensitivity_dbm - np.asarray(power_dbm, float)
+        return np.asarray(expit(below_db / _KNEE_WIDTH_DB))
 
-    def _rate(self, name: str, power_dbm: float, usual: float) -> float:
+    def _rate(self, name: str, power_dbm: ArrayLike, usual: Floats) -> Floats:
         """Interpolate the measured rates. Below the weakest, the link still fades as usual."""
         known = [level for level in self._levels if getattr(level, name) is not None]
         if not known:
             return usual
-        powers = [_power(level) for level in known]
-        rate = float(np.interp(power_dbm, powers, [getattr(level, name) for level in known]))
-        beyond = known[0].rssi_dbm is not None and power_dbm < powers[0] - 1
-        return max(rate, usual) if beyond else rate
-
-
-def _reached(steps: Floats, values: Floats) -> Integers:
-    """Count the steps at or below each value. With few steps this beats a search several times."""
-    passed = np.less_equal.outer(steps, values).view(np.uint8)
-    return np.asarray(passed.sum(axis=0, dtype=np.min_scalar_type(steps.size)), np.int64)
+        powers, power_dbm = [_power(level) for level in known], np.asarray(power_dbm, float)
+        rate = np.interp(power_dbm, powers, [getattr(level, name) for level in known])
+        beyond = (known[0].rssi_dbm is not None) & (power_dbm < powers[0] - 1)
+        return np.asarray(np.where(beyond, np.maximum(rate, usual), rate))
 
 
 def _power(level: Level) -> float:

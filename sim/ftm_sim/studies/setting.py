@@ -46,6 +46,12 @@ def split_runs(runs: int, per_task: int) -> list[range]:
     return [range(runs)[n : n + per_task] for n in range(0, runs, per_task)]
 
 
+def borrows_multipath(setting: Setting) -> bool:
+    """A model fitted over a cable, or at one position, knows no room. It gets the paper's."""
+    origin = setting.model.fitted_on
+    return not (origin and origin.has_multipath) and setting.model.multipath is None
+
+
 class Ranger:
     """Ranges from positions to a responder at the origin, in one of the scenarios."""
 
@@ -54,18 +60,20 @@ class Ranger:
         self._errors = FrameErrors(
             setting.model, setting.bandwidth_mhz, as_published=setting.as_published
         )
-        # A model fitted over a cable knows no room, and is given the paper's hallway.
-        self._multipath = setting.model.multipath or load_model(DEFAULT_MODEL).multipath
+        borrowed = load_model(DEFAULT_MODEL).multipath if borrows_multipath(setting) else None
+        self._multipath = self._errors.multipath or borrowed
 
     def ranges_m(
         self, positions_m: Floats, schedule: Schedule, run: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Return ranges and powers, a row for each position. Each run has a field of its own."""
         setting, bias_ps = self._setting, np.zeros(len(positions_m))
-        if self._scenario != "S1" and self._multipath is not None:
+        if self._scenario != "S1" and setting.bias_map is not None:
+            bias_ps = setting.bias_map.bias_ps(positions_m)
+        elif self._scenario != "S1" and self._multipath is not None:
             seed = int(stream(setting.seed, "field", run).integers(2**63))
             field = BiasField(self._multipath, seed, as_published=setting.as_published)
-            bias_ps = (setting.bias_map or field).bias_ps(positions_m)
+            bias_ps = field.bias_ps(positions_m)
         distance_m, channel = np.linalg.norm(positions_m, axis=-1), CHANNELS[self._scenario]
         rtt_ps, power_dbm = range_links(distance_m, bias_ps, schedule, self._errors, channel, rng)
         return rtt_ps * METRES_PER_RTT_PS, power_dbm

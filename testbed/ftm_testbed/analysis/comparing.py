@@ -8,15 +8,17 @@ from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.errors.model import Estimate
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis import differences
+from ftm_testbed.analysis.anatomy import anatomy, p_values, traits
 from ftm_testbed.analysis.cells import to_cells
-from ftm_testbed.analysis.comparison import Comparison, Row, Side
+from ftm_testbed.analysis.classifier import classify
+from ftm_testbed.analysis.comparison import Comparison, Row, Sessions, Side
 from ftm_testbed.analysis.distances import distances, noise_floor
 from ftm_testbed.analysis.intervals import mean_of
 from ftm_testbed.analysis.leakage import find_leaks
 from ftm_testbed.analysis.levels import Band, choose_bands
 from ftm_testbed.analysis.observations import Observations, Sample, observe
 from ftm_testbed.analysis.verdict import overall_verdict, summarise
-from ftm_testbed.capture.reader import Capture, has_purpose
+from ftm_testbed.capture.reader import Capture, digests, has_purpose
 
 
 def compare_captures(a: Capture, b: Capture) -> Comparison:
@@ -26,7 +28,9 @@ def compare_captures(a: Capture, b: Capture) -> Comparison:
     reference_ps = None if with_truth else 0.0
     step_ps = max(seen.step_ps or 0.0 for seen in both) or None
     whole = [seen.sample(np.ones(len(seen.failed), bool), reference_ps) for seen in both]
+    sessions, of_sessions = _sessions(whole, with_truth, step_ps)
     rows = [_row("overall", whole[0], whole[1], step_ps)]
+    rows[0].p_values.update(of_sessions)
     has_power = all(np.isfinite(seen.power_dbm).any() for seen in both)
     for band in choose_bands(both) if has_power else []:
         rows.append(_level_row(band, both, reference_ps, step_ps))
@@ -37,6 +41,7 @@ def compare_captures(a: Capture, b: Capture) -> Comparison:
     resolution_m = None
     if differences.testable(*whole):
         resolution_m = differences.bias_contrast(*whole).margin(threshold) * METRES_PER_RTT_PS
+    in_sample = _in_sample_notes(a, b)
     return Comparison(
         a_name=a.name,
         a_source=a.source,
@@ -44,11 +49,31 @@ def compare_captures(a: Capture, b: Capture) -> Comparison:
         b_source=b.source,
         quantity="error" if with_truth else "range",
         verdict=overall_verdict(overall, levels),
-        summary=summarise(overall, levels, resolution_m),
+        summary=summarise(overall, levels, sessions, resolution_m),
         overall=overall,
         levels=levels,
-        notes=_notes(a, b, with_truth, levels) + _sample_notes(both) + _leak_notes(a, b),
+        sessions=sessions,
+        in_sample=bool(in_sample),
+        notes=in_sample
+        + _notes(a, b, with_truth, levels)
+        + _sample_notes(both)
+        + _leak_notes(a, b),
     )
+
+
+def _sessions(
+    whole: list[Sample],
+    with_truth: bool,
+    step_ps: float | None,
+) -> tuple[Sessions, dict[str, float]]:
+    """Return the sessions' anatomy, and a p-value for each way in which it can differ."""
+    if not differences.testable(*whole):
+        return Sessions(a=None, b=None, classifier=None), {}
+    a, b = (traits(sample, step_ps) for sample in whole)
+    classifier = classify(a.table(), b.table())
+    sides = (anatomy(sample, one, with_truth) for sample, one in zip(whole, (a, b), strict=True))
+    found = p_values(a, b) | ({"classifier": classifier.p_value} if classifier else {})
+    return Sessions(a=next(sides), b=next(sides), classifier=classifier), found
 
 
 def _threshold(rows: list[Row]) -> float:
@@ -155,9 +180,17 @@ def _notes(a: Capture, b: Capture, with_truth: bool, levels: list[Row]) -> list[
         )
     if a.provenance["id"] == b.provenance["id"]:
         notes.append("These are the same capture.")
+    return notes
+
+
+def _in_sample_notes(a: Capture, b: Capture) -> list[str]:
+    notes = []
     for real, simulated in ((a, b), (b, a)):
-        origin = simulated.provenance.get("model", {}).get("fitted_on") or {}
-        if origin.get("capture_id") == real.provenance["id"]:
+        origin = simulated.provenance.get("model", {}).get("fitted_on")
+        if origin and (
+            origin["capture_id"] == real.provenance["id"]
+            or set(origin.get("digests", [])) & set(digests(real))
+        ):
             notes.append(
                 f"The model behind {simulated.name} was fitted to {real.name}, so this shows how "
                 "well it describes that capture, not how well it predicts another."

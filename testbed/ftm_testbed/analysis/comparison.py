@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ftm_sim.errors.model import Estimate
+from ftm_testbed.analysis.anatomy import Anatomy
 from ftm_testbed.analysis.cells import Cells
+from ftm_testbed.analysis.classifier import Classifier
 from ftm_testbed.analysis.distances import Distances
 
 Verdict = Literal["indistinguishable", "different", "inconclusive"]
@@ -45,8 +47,20 @@ class Row:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Sessions:
+    """How the sessions are built. A side whose sessions have one row each has no anatomy."""
+
+    a: Anatomy | None
+    b: Anatomy | None
+    classifier: Classifier | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """`quantity` is "error" where both captures know the true distance, else "range"."""
+    """`quantity` is "error" where both captures know the true distance, else "range".
+
+    `in_sample` says that one capture was simulated from a model of the other's own data.
+    """
 
     a_name: str
     a_source: str
@@ -57,4 +71,6 @@ class Comparison:
     summary: str
     overall: Row
     levels: list[Row]
+    sessions: Sessions
+    in_sample: bool
     notes: list[str]

@@ -78,4 +78,9 @@ def named_differences(found: dict[str, float], threshold: float) -> list[str]:
     names = []
     if any(found.get(name, 1.0) < threshold for name in ("bias", "spread", "shape")):
         names = [name for name in ("bias", "spread") if found[name] < FALSE_ALARM_RATE] or ["shape"]
-    return names + ["failure rate"] * (found.get("failure rate", 1.0) < threshold)
+    others = ("failure rate", "spread within sessions", "correlation")
+    names += [name for name in others if found.get(name, 1.0) < threshold]
+    if "spread" in names and "spread within sessions" in names:
+        names.remove("spread within sessions")
+    # The classifier notices all of those too, so it is named only where it stands alone.
+    return names or ["classifier"] * (found.get("classifier", 1.0) < threshold)

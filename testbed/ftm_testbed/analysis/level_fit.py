@@ -1,11 +1,12 @@
 """Choose and describe the error distribution of one level."""
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.special import ndtri
 
 from ftm_drivers.errors import InputError
 from ftm_sim.errors.families import FAMILIES, NORMAL
-from ftm_sim.errors.model import Distribution, Evidence
+from ftm_sim.errors.model import EVEN_DRAWS, Distribution, Evidence
 from ftm_testbed.analysis import intervals
 from ftm_testbed.analysis.cells import Cells, to_cells
 from ftm_testbed.analysis.goodness import goodness_of_fit
@@ -17,7 +18,6 @@ FEWEST_SESSIONS = 3
 FEWEST_FRAMES = 30
 _FEWEST_VALUES = 3
 _FRAMES_PER_PARAMETER = 5
-_PROBES = ndtri((np.arange(4000) + 0.5) / 4000)
 
 
 class Unfittable(InputError):
@@ -33,9 +33,16 @@ def count_evidence(sample: Sample) -> Evidence:
     )
 
 
-def fit_level(
-    sample: Sample, step_ps: float | None, rng: np.random.Generator
-) -> tuple[Distribution, Evidence]:
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    distribution: Distribution
+    fitted: Fitted
+    cells: Cells
+    bic: dict[str, float]
+    effective_frames: float
+
+
+def choose_family(sample: Sample, step_ps: float | None) -> Choice:
     """Fit each family and take the lowest BIC, with correlated frames counting for less."""
     cells, distinct = _checked_cells(sample, step_ps)
     design_effect = intervals.design_effect(sample)
@@ -57,10 +64,24 @@ def fit_level(
         distribution = best.distribution()
     except ValueError:
         raise Unfittable("errors of more than 1 ms, which no radio makes") from None
-    distance, p_value = goodness_of_fit(best, cells, rng)
+    return Choice(
+        distribution=distribution,
+        fitted=best,
+        cells=cells,
+        bic=bic,
+        effective_frames=effective_frames,
+    )
+
+
+def fit_level(
+    sample: Sample, step_ps: float | None, rng: np.random.Generator
+) -> tuple[Distribution, Evidence]:
+    choice = choose_family(sample, step_ps)
+    cells, bic = choice.cells, choice.bic
+    distance, p_value = goodness_of_fit(choice.fitted, cells, rng)
     q05, median, q95 = intervals.quantile_intervals(cells, np.array([0.05, 0.5, 0.95]), rng)
     statistics = {
-        "effective_frames": round(effective_frames, 1),
+        "effective_frames": round(choice.effective_frames, 1),
         "mean_ps": intervals.mean_of(sample).interval(),
         "std_ps": intervals.std_interval(sample),
         "q05_ps": q05,
@@ -70,7 +91,7 @@ def fit_level(
         "ks_distance": distance,
         "p_value": p_value,
     }
-    return distribution, count_evidence(sample).model_copy(update=statistics)
+    return choice.distribution, count_evidence(sample).model_copy(update=statistics)
 
 
 def _checked_cells(sample: Sample, step_ps: float | None) -> tuple[Cells, int]:
@@ -94,5 +115,5 @@ def _checked_cells(sample: Sample, step_ps: float | None) -> tuple[Cells, int]:
 
 def _is_tame(fitted: Fitted, sample: Sample) -> bool:
     """Refuse a fit whose tails would scatter far more than the data do."""
-    spread = fitted.family.from_normal(_PROBES, fitted.parameters).std()
+    spread = fitted.family.from_normal(EVEN_DRAWS, fitted.parameters).std()
     return bool(spread < 2 * sample.values_ps.std())

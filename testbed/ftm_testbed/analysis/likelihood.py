@@ -12,8 +12,10 @@ from ftm_sim.errors import families
 from ftm_sim.errors.families import Family
 from ftm_sim.errors.model import Distribution
 from ftm_testbed.analysis.cells import Cells
+from ftm_testbed.analysis.johnson import fit_johnson_su
 
 _SMALLEST_PROBABILITY = 1e-300
+_ACROSS_A_CELL = np.array([-1 / 3, 0, 1 / 3])
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class _Search:
     parameters: Callable[[_Frame, Sequence[float]], tuple[float, ...]]
     bounds: Callable[[_Frame], Bounds]
     #: Takes the sample's quantiles at 10, 25, 50, 75 and 90 %, in the frame's units.
-    starts: Callable[[Floats], list[list[float]]]
+    starts: Callable[[Floats], list[list[float]]] = lambda _: []
 
 
 def _exponnorm(frame: _Frame, free: Sequence[float]) -> tuple[float, ...]:
@@ -62,6 +64,20 @@ def _johnson_su(frame: _Frame, free: Sequence[float]) -> tuple[float, ...]:
     tilt, tail, median, log_slope = free
     lambda_ = frame.scale(log_slope) / (tail * cosh(tilt))
     return tilt / tail, 1 / tail, frame.at(median) + lambda_ * sinh(tilt), lambda_
+
+
+def _johnson_su_start(frame: _Frame, cells: Cells) -> list[float]:
+    # Spread each cell's count over its width, or a few steps would be fitted as spikes.
+    values = (cells.centres[:, None] + cells.width * _ACROSS_A_CELL).ravel()
+    gamma, delta, xi, lambda_ = fit_johnson_su(values, cells.counts.repeat(len(_ACROSS_A_CELL)))
+    tilt = float(np.clip(gamma / delta, -30, 30))
+    median, slope = xi - lambda_ * sinh(tilt), lambda_ * cosh(tilt) / delta
+    return [
+        float(np.clip(tilt, -6, 6)),
+        1 / delta,
+        (median - frame.mean) / frame.std,
+        log(slope / frame.std),
+    ]
 
 
 def _mixture(frame: _Frame, free: Sequence[float]) -> tuple[float, ...]:
@@ -88,7 +104,6 @@ _SEARCHES = {
     families.JOHNSON_SU.name: _Search(
         _johnson_su,
         lambda frame: [(-6, 6), (0.02, 2), _ANYWHERE, frame.scale_bounds],
-        lambda q: [[float(np.clip(4 * q[2], -1, 1)), 0.5, q[2], _log_core(q)]],
     ),
     families.MIXTURE.name: _Search(
         _mixture,
@@ -144,6 +159,13 @@ def fit_family(family: Family, cells: Cells) -> Fitted:
 
     bounds = search.bounds(frame)
     low, high = np.array(bounds).T
+    starts = search.starts(quantiles)
+    if family is families.JOHNSON_SU:
+        starts = [_johnson_su_start(frame, cells)]
+        # Narrow cells are as good as points, for which that start is the answer.
+        if cells.width < std / 16 and (np.clip(starts[0], low, high) == starts[0]).all():
+            free = np.array(starts[0])
+            return Fitted(family, free, parameters_at, -cost(free) * float(counts.sum()))
     results = [
         minimize(
             cost,
@@ -152,7 +174,7 @@ def fit_family(family: Family, cells: Cells) -> Fitted:
             bounds=bounds,
             options={"ftol": 1e-10},
         )
-        for start in search.starts(quantiles)
+        for start in starts
     ]
     best = min(results, key=lambda result: result.fun)
     return Fitted(family, best.x, parameters_at, -float(best.fun * counts.sum()))

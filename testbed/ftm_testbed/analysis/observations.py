@@ -1,13 +1,28 @@
 """A capture as the statistics see it: arrays by session and by frame."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ftm_drivers.session import OK
-from ftm_drivers.timing import ESP32_STEP_PS
+from ftm_drivers.timing import ESP32_STEP_PS, TIMESTAMP_WRAP_PS
 from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_testbed.capture.reader import Capture, floats, session_of_frames, true_rtts_ps
+from ftm_sim.errors.batch import SetUp
+from ftm_testbed.capture.reader import (
+    Capture,
+    first_rows,
+    floats,
+    group_numbers,
+    session_of_frames,
+    true_rtts_ps,
+)
+
+_SET_UP = ["channel", "initiator", "responder", "true_distance_m", "position_m"]
+# A longer gap is a clock that jumped.
+_LONGEST_GAP_S = 60
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,13 +53,19 @@ class Observations:
     true_rtt_ps: Floats
     #: How many RTTs the session would give with no loss.
     rtts_requested: Floats
+    #: Which of `set_ups` it has, and a number that sessions at one place share.
+    set_up: Integers
+    place: Integers
     # By frame:
     session: Integers
     rtt_ps: Floats
     rssi_dbm: Floats
     averaged: Floats
+    #: The time since the session's frame before.
+    gap_s: Floats
     #: The grid that RTTs lie on, if any.
     step_ps: float | None
+    set_ups: Sequence[SetUp]
 
     @property
     def frames_per_session(self) -> Integers:
@@ -60,6 +81,12 @@ class Observations:
         known = self.averaged.size and np.isfinite(self.averaged).all()
         return int(self.averaged.min()) if known else None
 
+    def measured(self) -> Mask:
+        """Mark the sessions that have frames and a true RTT, and RSSI unless none of those has."""
+        usable: Mask = (self.frames_per_session > 0) & np.isfinite(self.true_rtt_ps)
+        with_rssi = usable & np.isfinite(self.power_dbm)
+        return with_rssi if with_rssi.any() else usable
+
     def only(self, chosen: Mask) -> "Observations":
         """Return these sessions alone."""
         if chosen.all():
@@ -69,8 +96,14 @@ class Observations:
         return replace(
             self,
             session=(np.cumsum(chosen) - 1)[self.session[kept]],
-            **{name: getattr(self, name)[chosen] for name in (*by_session, "rtts_requested")},
-            **{name: getattr(self, name)[kept] for name in ("rtt_ps", "rssi_dbm", "averaged")},
+            **{
+                name: getattr(self, name)[chosen]
+                for name in (*by_session, "rtts_requested", "set_up", "place")
+            },
+            **{
+                name: getattr(self, name)[kept]
+                for name in ("rtt_ps", "rssi_dbm", "averaged", "gap_s")
+            },
         )
 
     def sample(self, chosen: Mask, reference_ps: float | None = None) -> Sample:
@@ -80,11 +113,11 @@ class Observations:
         kept = chosen[self.session]
         session = self.session[kept]
         origin_ps = self.true_rtt_ps[session] if reference_ps is None else reference_ps
-        present, numbers = np.unique(session, return_inverse=True)
+        numbers = np.cumsum(np.diff(session, prepend=-1) != 0) - 1
         return Sample(
             values_ps=self.rtt_ps[kept] - origin_ps,
             session=numbers,
-            clusters=len(present),
+            clusters=int(numbers.max(initial=-1)) + 1,
             sessions=int(chosen.sum()),
             failed=int(self.failed[chosen].sum()),
         )
@@ -98,19 +131,48 @@ def observe(capture: Capture) -> Observations:
     # A burst's mean stands alone; otherwise only the session's last frame goes unreported.
     of_means = capture.frames["t1_ps"].null_count == capture.frames.num_rows
     unreported = np.nan_to_num(floats(sessions, "bursts"), nan=1) if of_means else 1
+    set_up = group_numbers(sessions[name] for name in _SET_UP)
     return Observations(
-        failed=np.array([status != OK for status in sessions["status"].to_pylist()], dtype=bool),
+        failed=np.asarray(pc.not_equal(sessions["status"], OK), dtype=bool),
         power_dbm=_session_powers(capture, session, rssi_dbm),
         expected_dbm=floats(sessions, "expected_rssi_dbm"),
         bandwidth_mhz=floats(sessions, "bandwidth_mhz"),
         true_rtt_ps=true_rtts_ps(sessions),
         rtts_requested=floats(sessions, "frames_requested") - unreported,
+        set_up=set_up,
+        place=_places(sessions),
         session=session[timed],
         rtt_ps=rtt_ps[timed],
         rssi_dbm=rssi_dbm[timed],
         averaged=floats(capture.frames, "averaged")[timed],
+        gap_s=gaps_s(floats(capture.frames, "t1_ps")[timed], session[timed]),
         step_ps=find_step(rtt_ps[timed], session[timed]),
+        set_ups=_set_ups(sessions.select(_SET_UP).take(first_rows(set_up))),
     )
+
+
+def _set_ups(rows: pa.Table) -> list[SetUp]:
+    *columns, positions = (column.to_pylist() for column in rows.columns)
+    return list(map(SetUp, *columns, map(_position_m, positions)))
+
+
+def _position_m(text: str | None) -> tuple[float, ...] | None:
+    try:
+        return tuple(map(float, text.strip("[]").split(","))) if text else None
+    except ValueError:
+        return None
+
+
+def _places(sessions: pa.Table) -> Integers:
+    """Where the distance is unknown, each file is a place."""
+    label = pc.if_else(sessions["true_distance_m"].is_null(), sessions["label"], None)
+    names = ("true_distance_m", "position_m", "responder", "path", "second_tap_db")
+    return group_numbers([label, *(sessions[name] for name in names)])
+
+
+def gaps_s(t1_ps: Floats, session: Integers) -> Floats:
+    gap_s = np.diff(t1_ps, prepend=np.nan) % TIMESTAMP_WRAP_PS * 1e-12
+    return np.where((np.diff(session, prepend=-1) == 0) & (gap_s < _LONGEST_GAP_S), gap_s, np.nan)
 
 
 def group_means(values: Floats, group: Integers, groups: int) -> Floats:

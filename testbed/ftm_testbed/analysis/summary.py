@@ -14,10 +14,11 @@ from ftm_testbed.analysis.leakage import Leak, find_leaks
 from ftm_testbed.analysis.levels import choose_bands
 from ftm_testbed.analysis.observations import Observations, observe
 from ftm_testbed.capture.opening import CaptureLike, open_capture
-from ftm_testbed.capture.reader import Capture, floats, group_sessions, has_purpose
+from ftm_testbed.capture.reader import Capture, first_rows, floats, group_numbers, has_purpose
 from ftm_testbed.phrases import count, tally
 
 _ROUTINE_EVENTS = ("responder_started",)
+_MOST_PLACES = 500
 _PLACE = ["label", "path", "second_tap_db", "true_distance_m"]
 
 
@@ -139,12 +140,22 @@ def info(capture: CaptureLike) -> Summary:
 
 
 def _places(capture: Capture, seen: Observations, error_m: Floats) -> list[PlaceSummary]:
+    """A station on the move has a place for each row. It is summed up by file, or else as one."""
+    for keys in ([*_PLACE, "position_m"], ["label"], []):
+        columns = (capture.sessions[name] for name in keys)
+        numbers = group_numbers([np.zeros(len(seen.failed)), *columns])
+        if numbers.max(initial=0) < _MOST_PLACES:
+            break
     places = []
-    for chosen in group_sessions(capture, (*_PLACE, "position_m")):
-        point, frames = capture.sessions.slice(int(chosen.argmax()), 1), chosen[seen.session]
+    for number, first in enumerate(first_rows(numbers).tolist()):
+        chosen = numbers == number
+        frames = chosen[seen.session]
         places.append(
             PlaceSummary(
-                **point.select(_PLACE).to_pylist()[0],
+                **{
+                    key: capture.sessions[key][first].as_py() if key in keys else None
+                    for key in _PLACE
+                },
                 sessions=int(chosen.sum()),
                 failed_sessions=int(seen.failed[chosen].sum()),
                 rssi_dbm=_moments(seen.rssi_dbm[frames]),

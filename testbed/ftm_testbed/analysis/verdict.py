@@ -1,6 +1,6 @@
 """Put a comparison's outcome in plain words."""
 
-from ftm_testbed.analysis.comparison import Row, Verdict
+from ftm_testbed.analysis.comparison import Row, Sessions, Verdict
 from ftm_testbed.analysis.differences import FEWEST_SESSIONS
 
 _MOST_LEVELS_NAMED = 5
@@ -11,7 +11,9 @@ def overall_verdict(overall: Row, levels: list[Row]) -> Verdict:
     return "different" if differs else overall.verdict
 
 
-def summarise(overall: Row, levels: list[Row], resolution_m: float | None) -> str:
+def summarise(
+    overall: Row, levels: list[Row], sessions: Sessions, resolution_m: float | None
+) -> str:
     """`resolution_m` is the overall difference in bias that would just have been noticed."""
     match overall_verdict(overall, levels):
         case "inconclusive":
@@ -21,13 +23,13 @@ def summarise(overall: Row, levels: list[Row], resolution_m: float | None) -> st
             )
         case "different":
             return " ".join(
-                ["The captures differ.", *_findings(overall, levels), _size(overall)]
+                ["The captures differ.", *_findings(overall, levels, sessions), _size(overall)]
             ).strip()
     judged = sum(row.verdict != "inconclusive" for row in levels)
     where = f", overall or at any of {judged} power levels" if judged > 1 else ""
     return (
-        "The captures cannot be told apart: no difference in bias, spread, shape or failure rate "
-        f"stands out from chance{where}. {_size(overall)} "
+        "The captures cannot be told apart: no difference in bias, spread, shape, sessions or "
+        f"failure rate stands out from chance{where}. {_size(overall)} "
         f"An overall shift of less than {resolution_m:.2f} m could have gone unnoticed."
     )
 
@@ -41,8 +43,8 @@ def _size(overall: Row) -> str:
     )
 
 
-def _findings(overall: Row, levels: list[Row]) -> list[str]:
-    findings = [f"Overall, {_describe(overall)}."] if overall.differences else []
+def _findings(overall: Row, levels: list[Row], sessions: Sessions) -> list[str]:
+    findings = [f"Overall, {_describe(overall, sessions)}."] if overall.differences else []
     differing = [row for row in levels if row.differences]
     if differing and (len(levels) > 1 or not findings):
         if len(differing) > 1:
@@ -51,11 +53,11 @@ def _findings(overall: Row, levels: list[Row]) -> list[str]:
             rest = f" and {more} more" if more > 0 else ""
             findings.append(f"{len(differing)} of {len(levels)} levels differ: {names}{rest}.")
         worst = max(differing, key=lambda row: row.distances.wasserstein_m if row.distances else 0)
-        findings.append(f"At {worst.label}, {_describe(worst)}.")
+        findings.append(f"At {worst.label}, {_describe(worst, sessions)}.")
     return findings
 
 
-def _describe(row: Row) -> str:
+def _describe(row: Row, sessions: Sessions) -> str:
     a, b, phrases = row.a, row.b, []
     if "bias" in row.differences and row.bias_difference_m is not None:
         shift_m = row.bias_difference_m.value
@@ -68,4 +70,17 @@ def _describe(row: Row) -> str:
         phrases.append(
             f"{b.failure_rate:.0%} of B's sessions fail against {a.failure_rate:.0%} of A's"
         )
+    one, other = sessions.a, sessions.b
+    if "spread within sessions" in row.differences and one and other:
+        phrases.append(
+            f"a typical session scatters by {other.within_std_m:.2f} m in B against "
+            f"{one.within_std_m:.2f} m in A"
+        )
+    if "correlation" in row.differences and one and other:
+        phrases.append(
+            f"neighbouring frames correlate by {other.autocorrelation[0]:z.2f} in B against "
+            f"{one.autocorrelation[0]:z.2f} in A"
+        )
+    if "classifier" in row.differences and sessions.classifier:
+        phrases.append(f"a classifier tells {sessions.classifier.accuracy:.0%} of sessions apart")
     return ", and ".join(phrases)

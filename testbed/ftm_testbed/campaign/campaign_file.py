@@ -8,11 +8,11 @@ from pydantic import Field, field_validator, model_validator
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import Settings, dotted, validate
+from ftm_sim.randomness import LARGEST_SEED
 from ftm_testbed.campaign.rf_path import Position
 
 _PATIENCE = 20
 MOST_POINTS = 100_000
-LARGEST_SEED = 2**63 - 1
 
 
 class _Range(Settings):

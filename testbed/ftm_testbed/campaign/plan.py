@@ -5,7 +5,6 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,8 @@ from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import nearest, validate
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
-from ftm_testbed.campaign.campaign_file import LARGEST_SEED, MOST_POINTS, Campaign
+from ftm_sim.randomness import checked_seed
+from ftm_testbed.campaign.campaign_file import MOST_POINTS, Campaign
 from ftm_testbed.campaign.point import MOST_RECEIVED_DBM, Point, make_point
 from ftm_testbed.campaign.rig_file import RigSpec, load_rig
 from ftm_testbed.campaign.toml_file import TomlFile, read_toml
@@ -149,12 +149,6 @@ def make_plan(file: TomlFile, campaign: Campaign, rig: RigSpec) -> Plan:
     plan.check_devices(rig.unopened())
     _check_power(plan)
     return plan
-
-
-def checked_seed(seed: object) -> int:
-    if not isinstance(seed, Integral) or not 0 <= int(seed) <= LARGEST_SEED:
-        raise InputError(f"seed {seed}: give a whole number from 0 to {LARGEST_SEED}")
-    return int(seed)
 
 
 def _check_keys(file: TomlFile, campaign: Campaign, rig: RigSpec) -> None:

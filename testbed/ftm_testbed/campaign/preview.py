@@ -5,7 +5,7 @@ from typing import Any
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.errors.caveats import model_caveats
-from ftm_sim.errors.files import ModelLike, load_model
+from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.campaign.plan import load_plan
 from ftm_testbed.campaign.virtual import make_bench
 from ftm_testbed.outputs import StrPath
@@ -33,7 +33,7 @@ class Preview:
 def dry_run(
     campaign: StrPath,
     *,
-    simulate: ModelLike | None = None,
+    simulate: RadioLike | None = None,
     emulate: bool = False,
     seed: int | None = None,
 ) -> Preview:

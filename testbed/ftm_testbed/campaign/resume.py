@@ -32,7 +32,10 @@ def definition(plan: Plan, simulate: ErrorModel | None) -> dict[str, Any]:
     if simulate or rig.emulated:
         model = simulate or emulator_model(rig)
         shaping["model"] = model.model_dump(
-            include={"averaged", "multipath", "step_ps", "rssi_std_db", "levels"}
+            include={"averaged", "multipath", "step_ps", "rssi_std_db", "levels", "structure"}
+        )
+        shaping["model"]["recorded"] = (
+            model.fitted_on.digests if model.recorded and model.fitted_on else None
         )
     if plan.campaign.sweep.path is None:
         shaping["path_order"] = list(rig.branches)

@@ -13,8 +13,8 @@ from typing import Any
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK
 from ftm_sim.errors.caveats import model_caveats
-from ftm_sim.errors.files import ModelLike, load_model
 from ftm_sim.errors.model import ErrorModel
+from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.resume import Earlier, definition, read_earlier
 from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices
@@ -54,7 +54,7 @@ def run(
     *,
     resume: bool = False,
     force: bool = False,
-    simulate: ModelLike | None = None,
+    simulate: RadioLike | None = None,
     emulate: bool = False,
     seed: int | None = None,
     transcripts: StrPath | None = None,
@@ -142,7 +142,7 @@ def _create(out: Path, plan: Plan, rig: Rig, model: ErrorModel | None) -> None:
     }
     if model is not None:
         powers_dbm = [point.expected_rssi_dbm for point in plan.points]
-        provenance |= {"model": model.model_dump(), "notes": model_caveats(model, powers_dbm)}
+        provenance |= {"model": model.for_the_record(), "notes": model_caveats(model, powers_dbm)}
     calibration = None if model else plan.rig.calibration
     if calibration is not None:
         path = plan.rig.path

@@ -7,8 +7,9 @@ from typing import Any
 
 from ftm_sim.bench import Bench, Flaws
 from ftm_sim.cable import Route, channel_of
-from ftm_sim.errors.files import load_model, published_models
+from ftm_sim.errors.files import published_models
 from ftm_sim.errors.model import ErrorModel
+from ftm_testbed.analysis.models import load_model
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.rig_file import RigSpec
 

@@ -37,13 +37,17 @@ def export(
         with replacing(out) as draft:
             return write_pcap(draft, capture_frames(capture))
     table = _session_table(capture) if sessions else _frame_table(capture)
-    table = table.append_column("source", pa.repeat(capture.source, table.num_rows))
-    with replacing(out) as draft:
-        if suffix == ".csv":
-            pyarrow.csv.write_csv(_inert(table), draft)
-        else:
-            pyarrow.parquet.write_table(table, draft)
+    write_table(table.append_column("source", pa.repeat(capture.source, table.num_rows)), out)
     return int(table.num_rows)
+
+
+def write_table(table: pa.Table, out: Path) -> None:
+    """Write Parquet if the name says so, and else CSV."""
+    with replacing(out) as draft:
+        if out.suffix.lower() == ".parquet":
+            pyarrow.parquet.write_table(table, draft)
+        else:
+            pyarrow.csv.write_csv(_inert(table), draft)
 
 
 def _frame_table(capture: Capture) -> pa.Table:
@@ -57,7 +61,7 @@ def _frame_table(capture: Capture) -> pa.Table:
     }
     for name, values in derived.items():
         table = table.append_column(name, pa.array(values.round(6), from_pandas=True))
-    for name in (*capture.points.column_names, "status", "start_s", "responder"):
+    for name in (*capture.points.column_names, "status", "start_s", "responder", "initiator"):
         table = table.append_column(name, sessions[name])
     return table
 

@@ -12,13 +12,17 @@ from ftm_testbed.outputs import StrPath
 CaptureLike = Capture | StrPath
 
 
+def is_model(path: Path) -> bool:
+    return b"ftm-testbed-model" in read_bytes(path, 1024).replace(b"\0", b"")
+
+
 def open_capture(capture: CaptureLike) -> Capture:
     """Read a capture file, even while it is being written, or a file that `import` understands."""
     if isinstance(capture, Capture):
         return capture
     path = Path(capture)
     if not is_database(path):
-        if b"ftm-testbed-model" in read_bytes(path, 256):
+        if is_model(path):
             raise InputError(f"{path} is an error model, and a capture is needed here")
         return import_to_memory(path)
     with snapshot(path) as connection:

@@ -1,9 +1,11 @@
 """A capture in memory: columns."""
 
+import hashlib
 import json
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.errors.model import Source
 from ftm_testbed.capture.database import read_provenance
-from ftm_testbed.capture.schema import TABLES, key_of
+from ftm_testbed.capture.schema import OPTIONAL, TABLES, key_of
 
 _ARROW_TYPES = {"INTEGER": pa.int64(), "REAL": pa.float64(), "TEXT": pa.string()}
 _ROWS_AT_ONCE = 50_000
@@ -43,6 +45,15 @@ def floats(table: pa.Table, column: str) -> Floats:
     return np.asarray(table[column].cast(pa.float64(), safe=False).to_numpy(), dtype=np.float64)
 
 
+def with_columns(table: pa.Table, **columns: Any) -> pa.Table:
+    """Replace columns. NaN becomes null, and None a whole column of it."""
+    for name, values in columns.items():
+        field = table.schema.field(name)
+        values = pa.nulls(len(table)) if values is None else pa.array(values, from_pandas=True)
+        table = table.set_column(table.schema.get_field_index(name), field, values.cast(field.type))
+    return table
+
+
 def true_rtts_ps(sessions: pa.Table) -> Floats:
     """Return what errors are measured from: the true RTT, plus the calibrated zero offset."""
     offsets_ps = np.nan_to_num(floats(sessions, "calibration_offset_ps"))
@@ -60,13 +71,44 @@ def has_purpose(capture: Capture, purpose: str) -> Mask:
     return np.asarray(purposes == purpose, dtype=bool)
 
 
+def over_cable(capture: Capture) -> bool:
+    return bool(capture.points["attenuation_db"].drop_null())
+
+
+def digests(capture: Capture) -> list[str]:
+    """Identify the RTTs, and the files that they came from, whatever the capture's id."""
+    rtts = hashlib.sha256(np.nan_to_num(floats(capture.frames, "rtt_ps")).tobytes()).hexdigest()
+    files = (file["sha256"] for file in capture.provenance.get("files", []))
+    return [digest[:16] for digest in (rtts, *files)]
+
+
 def group_sessions(capture: Capture, columns: Sequence[str]) -> list[Mask]:
     """Group the sessions whose points agree in these columns, in the order of the points."""
-    numbers: dict[tuple[Any, ...], int] = {}
-    keys = zip(*(capture.points[name].to_pylist() for name in columns), strict=True)
-    of_point = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)
+    of_point = group_numbers(capture.points[name] for name in columns)
     of_session = of_point[_positions(capture.points, capture.sessions, "point")]
     return [of_session == number for number in np.unique(of_session)]
+
+
+def group_numbers(columns: Iterable[Any]) -> Integers:
+    """Number the distinct rows of some columns, from 0 and in the order in which they appear."""
+
+    def coded(values: Any) -> Integers:
+        values = pa.array(values) if isinstance(values, np.ndarray) else values
+        values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+        return np.asarray(values.dictionary_encode(null_encoding="encode").indices, np.int64)
+
+    return reduce(lambda a, b: coded(a * len(a) + b) if b.any() else a, map(coded, columns))
+
+
+def first_rows(numbers: Integers) -> Integers:
+    """Return where each group first appears."""
+    return np.unique(numbers, return_index=True)[1]
+
+
+def layout_of(table: str) -> pa.Schema:
+    return pa.schema(
+        [(name, _ARROW_TYPES[kind.split()[0]]) for name, kind in TABLES[table].items()]
+    )
 
 
 def read_capture(connection: sqlite3.Connection, name: str) -> Capture:
@@ -105,11 +147,10 @@ def _positions(parents: pa.Table, children: pa.Table, key: str) -> Integers:
 
 
 def _read_table(connection: sqlite3.Connection, table: str) -> pa.Table:
-    columns = TABLES[table]
-    layout = pa.schema([(name, _ARROW_TYPES[kind.split()[0]]) for name, kind in columns.items()])
-    cursor = connection.execute(
-        f"SELECT {', '.join(columns)} FROM {table} ORDER BY {key_of(table)}"
-    )
+    layout = layout_of(table)
+    stored = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
+    names = [name if name in stored or name not in OPTIONAL else "NULL" for name in layout.names]
+    cursor = connection.execute(f"SELECT {', '.join(names)} FROM {table} ORDER BY {key_of(table)}")
     batches = []
     while rows := cursor.fetchmany(_ROWS_AT_ONCE):
         records = pa.array(rows, type=pa.struct(layout))

@@ -51,6 +51,7 @@ TABLES: dict[str, dict[str, str]] = {
         "device_rtt_ps": "INTEGER",
         "device_distance_m": "REAL",
         "device_rssi_dbm": "REAL",
+        "initiator": "TEXT",
     },
     # After rtt_ps come the fields of ftm_drivers.Frame, in its order.
     "frames": {
@@ -77,6 +78,8 @@ TABLES: dict[str, dict[str, str]] = {
         "detail": "TEXT",
     },
 }
+#: Columns that a file of this version may lack. They read as null.
+OPTIONAL = ("initiator",)
 
 
 def key_of(table: str) -> str:

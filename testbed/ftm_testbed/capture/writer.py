@@ -4,13 +4,15 @@ import json
 import platform
 import sqlite3
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from ftm_drivers.errors import FtmError
@@ -18,7 +20,14 @@ from ftm_drivers.session import SessionResult
 from ftm_testbed.capture import schema
 from ftm_testbed.outputs import make_folder, replacing
 
-_INSERT_FRAME = f"INSERT INTO frames VALUES ({', '.join('?' * len(schema.TABLES['frames']))})"
+_ROWS_AT_ONCE = 50_000
+
+
+def _insert(table: str, columns: Collection[str]) -> str:
+    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+
+
+_INSERT_FRAME = _insert("frames", schema.TABLES["frames"])
 
 
 def utc_now() -> str:
@@ -37,9 +46,21 @@ class Writer:
         self.connection = connection
 
     def add(self, table: str, **columns: Any) -> None:
-        marks = ", ".join("?" * len(columns))
-        statement = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks})"
-        self.connection.execute(statement, tuple(columns.values()))
+        self.connection.execute(_insert(table, columns), tuple(columns.values()))
+
+    def add_rows(self, table: str, rows: pa.Table) -> None:
+        rows = rows.select(
+            [name for name in rows.column_names if rows[name].null_count < len(rows)]
+        )
+        for batch in rows.to_batches(_ROWS_AT_ONCE):
+            # By way of numpy is several times faster, but it has no null.
+            columns = [
+                column.to_pylist() if column.null_count else np.asarray(column).tolist()
+                for column in batch.columns
+            ]
+            self.connection.executemany(
+                _insert(table, rows.column_names), zip(*columns, strict=True)
+            )
 
     def add_session(self, number: int, result: SessionResult, **columns: Any) -> None:
         self.add(

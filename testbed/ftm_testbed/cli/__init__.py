@@ -11,6 +11,7 @@ from ftm_testbed.cli import (
     bench_commands,
     campaign_commands,
     capture_commands,
+    correction_commands,
     rig_commands,
     study_commands,
 )
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 app.add_typer(campaign_commands.commands)
 app.add_typer(capture_commands.commands)
+app.add_typer(correction_commands.commands, name="correction")
 app.add_typer(study_commands.commands)
 app.add_typer(bench_commands.commands)
 app.add_typer(rig_commands.commands, name="rig")

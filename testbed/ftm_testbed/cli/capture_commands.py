@@ -9,13 +9,25 @@ import ftm_testbed
 from ftm_testbed.cli.options import CaptureIn, CaptureOut, Force, Json, explained
 
 commands = typer.Typer()
+CaptureOrModel = Annotated[
+    Path,
+    typer.Argument(metavar="FILE", help="A capture, any file that `import` reads, or a model."),
+]
+
+
+def _is_model(file: Path) -> bool:
+    from ftm_sim.errors.files import published_models
+    from ftm_testbed.capture.opening import is_model
+
+    return is_model(file) if file.exists() else str(file) in published_models()
 
 
 @commands.command("import")
 @explained
 def import_(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="ESP-IDF logs, iw output, pcaps.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Tables, ESP-IDF logs, iw output, pcaps."),
     ],
     out: CaptureOut,
     distance: Annotated[
@@ -25,40 +37,75 @@ def import_(
             help="The true distance; from-name reads 07m or 364cm in each file's name.",
         ),
     ] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPEC",
+            help="A name for each column (session,-,rtt_ps), or pairs (RTT=distance_m).",
+        ),
+    ] = None,
+    missing: Annotated[
+        list[float] | None,
+        typer.Option(metavar="VALUE", help="A number that stands for no value; may be repeated."),
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="point|comma", help="For a table that leaves it open.")
+    ] = None,
+    rows_per_session: Annotated[
+        int | None, typer.Option(metavar="N", help="For a table with no session column.")
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
     """Read other tools' files into a capture."""
     from ftm_testbed.cli import terminal, views
 
-    capture = ftm_testbed.import_files(files, out, distance=distance, force=force)
+    capture = ftm_testbed.import_files(
+        files,
+        out,
+        distance=distance,
+        columns=columns,
+        missing=missing or (),
+        decimal=decimal,
+        rows_per_session=rows_per_session,
+        force=force,
+    )
     terminal.show(ftm_testbed.info(capture), views.brief_summary, json, wrote=[out])
 
 
 @commands.command()
 @explained
-def info(capture: CaptureIn, json: Json = False) -> None:
-    """Summarise a capture, with warnings."""
+def info(file: CaptureOrModel, json: Json = False) -> None:
+    """Summarise a capture, with warnings, or a model."""
     from ftm_testbed.cli import terminal, views
 
-    terminal.show(ftm_testbed.info(capture), views.summary, json)
+    if _is_model(file):
+        terminal.show(ftm_testbed.load_model(file), views.model, json)
+    else:
+        terminal.show(ftm_testbed.info(file), views.summary, json)
 
 
 @commands.command()
 @explained
 def export(
-    capture: CaptureIn,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .parquet or .pcap file.")],
+    file: CaptureOrModel,
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="A .csv, .parquet or .pcap file; for a model, .cc too."),
+    ],
     sessions: Annotated[
         bool, typer.Option("--sessions", help="One row for each session, failed ones too.")
     ] = False,
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Write a capture's frames as a table, or as packets."""
+    """Write a capture's frames as a table or as packets, or a model's table of levels."""
     from ftm_testbed.cli import terminal
 
-    rows = ftm_testbed.export(capture, out, sessions=sessions, force=force)
+    if _is_model(file):
+        rows = ftm_testbed.export_levels(file, out, force=force)
+    else:
+        rows = ftm_testbed.export(file, out, sessions=sessions, force=force)
     unit = "packets" if out.suffix.lower() == ".pcap" else "rows"
     terminal.show({"file": out, "rows": rows}, lambda _: [f"Wrote {out}: {rows:,} {unit}."], json)
 
@@ -68,6 +115,14 @@ def export(
 def fit(
     capture: CaptureIn,
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The JSON file to write.")],
+    kind: Annotated[
+        str,
+        typer.Option(
+            "--kind",
+            metavar="KIND",
+            help="structured; levels, the paper's independent frames; or recorded, to play back.",
+        ),
+    ] = "structured",
     keep_leaky: Annotated[
         bool, typer.Option("--keep-leaky", help="Also fit the points that leakage affects.")
     ] = False,
@@ -78,7 +133,7 @@ def fit(
     from ftm_testbed.cli import terminal, views
 
     terminal.show(
-        ftm_testbed.fit(capture, out, keep_leaky=keep_leaky, force=force),
+        ftm_testbed.fit(capture, out, kind=kind, keep_leaky=keep_leaky, force=force),
         views.model,
         json,
         wrote=[out],
@@ -93,17 +148,41 @@ def replay(
     model: Annotated[
         str | None,
         typer.Option(
-            "--model", metavar="MODEL", help="A model file or `esp32`; by default, fit CAPTURE."
+            "--model",
+            metavar="MODEL",
+            help="A model, or a capture to play; by default, fit CAPTURE.",
         ),
     ] = None,
+    recorded: Annotated[
+        bool, typer.Option("--recorded", help="Play CAPTURE's own sessions instead of a model.")
+    ] = False,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the noise.")] = 0,
+    frames_per_burst: Annotated[
+        int | None, typer.Option(metavar="N", help="What if a burst had only N frames?")
+    ] = None,
+    distance: Annotated[
+        float | None, typer.Option(metavar="METRES", help="What if the distance were this?")
+    ] = None,
+    rssi_shift: Annotated[
+        float, typer.Option(metavar="DB", help="What if the power were this much higher?")
+    ] = 0.0,
     force: Force = False,
     json: Json = False,
 ) -> None:
     """Run a capture's sessions again in the simulator."""
     from ftm_testbed.cli import terminal, views
 
-    result = ftm_testbed.replay(capture, out, model=model, seed=seed, force=force)
+    result = ftm_testbed.replay(
+        capture,
+        out,
+        model=model,
+        recorded=recorded,
+        seed=seed,
+        frames_per_burst=frames_per_burst,
+        distance_m=distance,
+        rssi_shift_db=rssi_shift,
+        force=force,
+    )
     terminal.show(ftm_testbed.info(result), views.brief_summary, json, wrote=[out])
 
 

@@ -6,11 +6,20 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from ftm_testbed.phrases import count, duration, number, source_label, tally
-from ftm_testbed.report.tables import TextTable, comparison_table, model_table
+from ftm_testbed.report.tables import (
+    TextTable,
+    classifier_line,
+    comparison_table,
+    model_table,
+    parts_table,
+    sessions_table,
+)
 
 if TYPE_CHECKING:
     from ftm_sim.errors.model import ErrorModel
     from ftm_testbed.analysis.comparison import Comparison
+    from ftm_testbed.analysis.correcting import Corrected
+    from ftm_testbed.analysis.correction import Correction
     from ftm_testbed.analysis.summary import Moments, Summary
     from ftm_testbed.campaign.preview import Preview
     from ftm_testbed.campaign.runner import RunResult
@@ -19,6 +28,7 @@ if TYPE_CHECKING:
 
 View = Iterator[str | TextTable]
 _MOST_POINTS_SHOWN = 200
+_MOST_ROWS_SHOWN = 20
 _POINT_COLUMNS = {
     "point": "point",
     "path": "path",
@@ -166,6 +176,9 @@ def model(fitted: ErrorModel) -> View:
     columns = ("dBm", "MHz", "frames", "failed", "mean ps", "std ps", "family", "p")
     yield model_table(fitted).only(*columns)
     yield "Errors of the RTT, with 95 % intervals. A small p means that the family fits poorly."
+    yield from map(parts_table, fitted.structure)
+    if fitted.recorded:
+        yield f"It plays back {count(len(fitted.recorded), 'recorded session')}."
     yield from _labelled("note", fitted.notes)
 
 
@@ -176,8 +189,45 @@ def comparison(result: Comparison) -> View:
     yield table.only("level", "failed", "bias m", "mean m", "std m", "W m (floor)", "verdict")
     yield table.only("level", "5 % m", "median m", "95 % m", "KS (floor)")
     yield "Pairs are A / B. W is the Wasserstein distance; the floor is A against itself."
+    yield from filter(None, [sessions_table(result)])
+    yield classifier_line(result)
     yield from _labelled("note", result.notes)
     yield f"\n{result.summary}"
+
+
+def correction(learnt: Correction) -> View:
+    checked = learnt.validation
+    yield f"Correction {learnt.name!r}; source: {source_label(learnt.source)}"
+    rows = [[name, f"{error_m:.2f}"] for name, error_m in checked.by_statistic_m.items()]
+    yield TextTable(["statistic", "corrected error m"], rows, left=("statistic",))
+    parts = ["a curve of RSSI" if learnt.bias_ps.rssi_dbm else "an offset"]
+    parts += [f"an offset by {kind}" for kind in learnt.offsets_ps]
+    yield f"It takes each session's {learnt.statistic}, less {' and '.join(parts)}."
+    yield (
+        f"Mean absolute error of {count(checked.sessions, 'session')}: {checked.before_m:.2f} m as "
+        f"measured, {checked.after_m:.2f} m corrected, with {checked.held_out}s held out in "
+        f"{checked.folds} folds."
+    )
+    yield from _labelled("note", learnt.notes)
+
+
+def corrected(result: Corrected) -> View:
+    yield f"{result.capture}: {count(len(result.rows), 'session')} corrected"
+    keys = ["session", "rssi_dbm", "measured_m", "corrected_m", "true_distance_m"]
+    rows = [
+        [number(row[key], "d" if key == "session" else ".2f") for key in keys]
+        for row in result.rows[:_MOST_ROWS_SHOWN]
+    ]
+    yield TextTable(keys, rows)
+    if len(result.rows) > len(rows):
+        yield f"... and {len(result.rows) - len(rows):,} more; --out or --json gives them all."
+    if result.before_m is not None:
+        yield (
+            f"Mean absolute error: {result.before_m:.2f} m as measured, "
+            f"{result.after_m:.2f} m corrected."
+        )
+    yield f"Cross-validated on the data that it was learnt from: {result.expected_m:.2f} m."
+    yield from _labelled("note", result.notes)
 
 
 def study(result: Study) -> View:

@@ -1,7 +1,7 @@
 """A comparison's charts, as Vega-Lite specifications."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import altair as alt
@@ -52,6 +52,13 @@ def comparison_figures(comparison: Comparison) -> list[Figure]:
             "Quantiles from 1 to 99 %. Equal distributions lie on the line; an offset is a "
             "difference in bias, another slope one in spread, a bend one in shape.",
             _qq(comparison),
+        ),
+        (
+            "sessions",
+            "Within sessions",
+            "How alike a session's frames are, and so how little averaging them gains. The scatter "
+            "is that of a mean of frames about its own session's mean.",
+            _within_sessions(comparison),
         ),
         (
             "failures",
@@ -157,6 +164,40 @@ def _failures(comparison: Comparison) -> Any:
     base = _power_base(comparison, records).encode(y=y)
     lines = base.mark_line(strokeWidth=1.5).encode(strokeDash=_dash(comparison))
     return _per_bandwidth(lines + base.mark_circle(size=36, opacity=1), records, 170)
+
+
+def _within_sessions(comparison: Comparison) -> Any:
+    both = zip(_names(comparison), (comparison.sessions.a, comparison.sessions.b), strict=True)
+    if not (sides := [(name, side) for name, side in both if side is not None]):
+        return None
+    lags = [
+        {"capture": name, "x": lag, "y": value}
+        for name, side in sides
+        for lag, value in enumerate(side.autocorrelation, start=1)
+    ]
+    means = [
+        {"capture": name, "x": one.frames, **asdict(one)}
+        for name, side in sides
+        for one in side.averaging
+    ]
+    frames = alt.X("x:Q", title="frames averaged", scale=alt.Scale(type="log", base=2))
+    panels = [
+        (
+            lags,
+            alt.X("x:Q", title="lag (frames)", axis=alt.Axis(tickMinStep=1)),
+            alt.Y("y:Q", title="autocorrelation"),
+        ),
+        (means, frames, alt.Y("rms_m:Q", title=f"RMS {comparison.quantity} (m)")),
+        (means, frames, alt.Y("scatter_m:Q", title="scatter within the session (m)")),
+    ]
+    charts = []
+    for records, x, y in panels:
+        base = chart_of(records).encode(x=x, y=y, color=_colour(comparison))
+        lines = base.mark_line(strokeWidth=1.5).encode(strokeDash=_dash(comparison))
+        charts.append(
+            (lines + base.mark_circle(size=30, opacity=1)).properties(width=300, height=190)
+        )
+    return alt.hconcat(*charts)
 
 
 def _panels(comparison: Comparison) -> list[tuple[Row, Cells, Cells]]:

@@ -16,7 +16,13 @@ from ftm_testbed.capture.reader import Capture
 from ftm_testbed.phrases import source_label, tally
 from ftm_testbed.report.charts import Figure
 from ftm_testbed.report.rendering import to_svg
-from ftm_testbed.report.tables import comparison_table, model_table
+from ftm_testbed.report.tables import (
+    classifier_line,
+    comparison_table,
+    model_table,
+    parts_table,
+    sessions_table,
+)
 
 
 def render_report(comparison: Comparison, a: Capture, b: Capture, figures: list[Figure]) -> str:
@@ -27,13 +33,15 @@ def render_report(comparison: Comparison, a: Capture, b: Capture, figures: list[
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(source_label=source_label, tally=tally)
+    environment.filters.update(source_label=source_label, tally=tally, parts=parts_table)
     model, model_origin = _model_behind(a, b)
     return environment.get_template("report.html").render(
         comparison=comparison,
         sides=[(letter, capture, info(capture)) for letter, capture in (("A", a), ("B", b))],
         figures=[(figure, Markup(to_svg(figure))) for figure in figures],
         levels=comparison_table(comparison),
+        sessions=sessions_table(comparison),
+        classifier=classifier_line(comparison),
         model=model,
         model_origin=model_origin,
         model_levels=model and model_table(model),

@@ -11,12 +11,12 @@ from typing import Any
 from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.settings import nearest
 from ftm_sim.errors.field import read_map
-from ftm_sim.errors.files import ModelLike, load_model
+from ftm_sim.randomness import checked_seed
 from ftm_sim.scenario import Scenario
 from ftm_sim.studies.localization import localization_study
 from ftm_sim.studies.ranging import ranging_study
-from ftm_sim.studies.setting import DEFAULT_MODEL, Row, Setting
-from ftm_testbed.campaign.plan import checked_seed
+from ftm_sim.studies.setting import DEFAULT_MODEL, Row, Setting, borrows_multipath
+from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.outputs import StrPath
 from ftm_testbed.studies.scenarios import load_scenario, run_scenario
 
@@ -41,7 +41,7 @@ class Study:
 def study(
     name: StrPath | Scenario,
     *,
-    model: ModelLike | None = None,
+    model: RadioLike | None = None,
     runs: int | None = None,
     seed: int | None = None,
     as_published: bool = False,
@@ -95,7 +95,7 @@ def study(
     notes = []
     if bias_map is not None:
         notes.append(f"the map covers {bias_map.extent()}; beyond that there is no bias")
-    elif setting.model.multipath is None:
+    elif borrows_multipath(setting):
         notes.append("the model has no multipath, so S2 to S4 take the paper's long hallway")
     return Study(
         study=str(name),

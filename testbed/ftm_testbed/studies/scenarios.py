@@ -13,6 +13,7 @@ from ftm_sim.engine import SimulatedSession, Simulation, simulate
 from ftm_sim.errors.files import published_models
 from ftm_sim.scenario import Scenario, node_mac
 from ftm_sim.studies.setting import Row
+from ftm_testbed.analysis.models import load_model
 from ftm_testbed.campaign.toml_file import read_toml
 from ftm_testbed.capture.writer import new_capture, sole_writer
 from ftm_testbed.outputs import StrPath, check_free, replacing
@@ -43,6 +44,7 @@ def run_scenario(
     as_pcap = path is not None and path.suffix.lower() == ".pcap"
     if path is not None:
         check_free(path, force, inputs)
+    scenario = scenario.model_copy(update={"model": load_model(scenario.model)})
     simulation = simulate(scenario, trace=as_pcap)
     if path is not None and as_pcap:
         from ftm_sim.protocol.pcap import write_pcap
@@ -91,7 +93,7 @@ def _store(simulation: Simulation, path: Path) -> None:
         "name": scenario.name,
         "seed": scenario.seed,
         "scenario": scenario.model_dump(exclude={"model"}),
-        "model": simulation.model.model_dump(),
+        "model": simulation.model.for_the_record(),
     }
     points: dict[object, int] = {}
     macs = {name: node_mac(number) for number, name in enumerate(scenario.nodes)}

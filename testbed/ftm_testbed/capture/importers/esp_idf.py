@@ -1,21 +1,27 @@
 """Import the console log of ESP-IDF's `ftm` example."""
 
+from dataclasses import replace
+
 from ftm_drivers.esp32.console_log import UNFINISHED, ConsoleLog, LoggedSession
-from ftm_drivers.session import OK
+from ftm_drivers.session import OK, Frame, SessionResult
+from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.capture.importers.recording import RecordedSession, Recording
 from ftm_testbed.phrases import count
 
 
 def read_console_log(text: str) -> Recording | None:
     """Return the log's sessions, or None if it has none."""
+    if not any(mark in text for mark in ("FTM", "|", "Estimated")):
+        return None
     log = ConsoleLog()
     for line in text.split("\n"):
         log.feed(line)
     if not log.sessions:
         return None
+    any_table = any("table" in session.seen for session in log.sessions)
     sessions = [
         RecordedSession(
-            result=logged.result(),
+            result=logged.result() if any_table else _summarised(logged),
             point={
                 "channel": logged.channel,
                 "frames_requested": logged.frames_requested,
@@ -30,11 +36,19 @@ def read_console_log(text: str) -> Recording | None:
         + cause
         for cause, number in log.skipped.items()
     ]
-    return Recording(format="ESP-IDF log", sessions=sessions, notes=skipped + _gaps(log.sessions))
+    return Recording.of("ESP-IDF log", sessions, skipped + _gaps(log.sessions, any_table))
 
 
-def _gaps(sessions: list[LoggedSession]) -> list[str]:
-    any_table = any("table" in session.seen for session in sessions)
+def _summarised(logged: LoggedSession) -> SessionResult:
+    """Give a session without a table one row: its mean RTT, or else its estimated distance."""
+    row = logged.summary_row()
+    if row is None and logged.status == OK and logged.device_distance_m is not None:
+        rtt_ps = round(logged.device_distance_m / METRES_PER_RTT_PS)
+        row = Frame(device_rtt_ps=rtt_ps, device_valid=rtt_ps > 0, averaged=logged.valid_readings)
+    return replace(logged.result(), frames=(row,) if row else ())
+
+
+def _gaps(sessions: list[LoggedSession], any_table: bool) -> list[str]:
     causes = {
         "with no outcome: the board hung or restarted, or the log is cut there": [
             session for session in sessions if session.result().status == UNFINISHED
@@ -42,8 +56,8 @@ def _gaps(sessions: list[LoggedSession]) -> list[str]:
         (
             "with a summary but no frame table: the log is cut there"
             if any_table
-            else "with a summary but no frame table: the log is cut there, or the firmware was "
-            "built without CONFIG_ESP_FTM_REPORT_LOG_ENABLE=y"
+            else "with no frame table, so the summary stands as one row; firmware built with "
+            "CONFIG_ESP_FTM_REPORT_LOG_ENABLE=y prints every frame"
         ): [session for session in sessions if session.status == OK and not session.frames],
         "with fewer table rows than valid readings: lines were lost": [
             session

@@ -2,25 +2,33 @@
 
 import hashlib
 import os
+import re
 import sqlite3
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import cast
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ftm_drivers.errors import InputError
-from ftm_drivers.textfiles import read_bytes, read_text
-from ftm_testbed.capture.database import is_database, snapshot
-from ftm_testbed.capture.importers.esp_idf import read_console_log
-from ftm_testbed.capture.importers.iw import read_iw_output
+from ftm_testbed.capture.database import snapshot
+from ftm_testbed.capture.importers.columns import ColumnSpec, parse_columns
+from ftm_testbed.capture.importers.kinds import read_recording
+from ftm_testbed.capture.importers.numbers import Decimal
+from ftm_testbed.capture.importers.quantities import TableOptions
 from ftm_testbed.capture.importers.recording import Recording
 from ftm_testbed.capture.importers.truth import true_distance_m
-from ftm_testbed.capture.reader import Capture, read_capture
+from ftm_testbed.capture.reader import Capture, first_rows, group_numbers, read_capture
+from ftm_testbed.capture.schema import TABLES
 from ftm_testbed.capture.writer import Writer, new_capture, sole_writer, start_capture
 from ftm_testbed.outputs import StrPath, check_free
 
-_LARGEST_FILE_MIB = 1024
-_PROVENANCE = {"source": "imported", "complete": True}
+_PROVENANCE = {"complete": True}
+_FILES_NAMED = 3
 
 
 def import_files(
@@ -28,62 +36,53 @@ def import_files(
     out: StrPath,
     *,
     distance: float | str | None = None,
+    columns: ColumnSpec | None = None,
+    missing: Collection[float] = (),
+    decimal: str | None = None,
+    rows_per_session: int | None = None,
     force: bool = False,
 ) -> Capture:
-    """Read ESP-IDF console logs, iw output and pcap files into the capture `out`, and return it.
+    """Read tables, ESP-IDF logs, iw output and pcap files into the capture `out`, and return it.
 
-    `distance` is the true one in metres, or "from-name" to take each file's from its name.
+    `distance` is the true one in metres, or "from-name" to take each file's from its name. The
+    other options are for tables; docs/importing.md describes them.
     """
     names = [files] if isinstance(files, str | os.PathLike) else files
     paths, out = [Path(name) for name in names], Path(out)
     if not paths:
         raise InputError("name at least one file to import")
+    if decimal not in (None, "point", "comma"):
+        raise InputError(f"--decimal {decimal}: give point or comma")
+    if rows_per_session is not None and not 1 <= rows_per_session <= 10**9:
+        raise InputError(f"--rows-per-session {rows_per_session}: give a count of 1 or more")
+    options = TableOptions(
+        naming=parse_columns(columns),
+        missing=missing,
+        decimal=cast("Decimal | None", decimal),
+        rows_per_session=rows_per_session,
+        has_distance=distance is not None,
+    )
     check_free(out, force, paths)
     with sole_writer(out), new_capture(out, _PROVENANCE) as writer:
-        _write(writer, paths, distance)
+        _write(writer, paths, distance, options)
     with snapshot(out) as connection:
         return read_capture(connection, out.name)
 
 
 def import_to_memory(path: Path) -> Capture:
     with closing(sqlite3.connect(":memory:")) as connection:
-        _write(start_capture(connection, _PROVENANCE), [path], None)
+        _write(start_capture(connection, _PROVENANCE), [path], None, TableOptions())
         return read_capture(connection, path.name)
 
 
-def _is_pcap(head: bytes) -> bool:
-    marks = (0xA1B2C3D4, 0xA1B23C4D, 0x0A0D0D0A)
-    return any(int.from_bytes(head[:4], order) in marks for order in ("little", "big"))
-
-
-def _read(path: Path) -> Recording:
-    if is_database(path):
-        raise InputError(f"{path} is an SQLite file; a capture needs no import, so use it as it is")
-    if _is_pcap(read_bytes(path, 4)):
-        from ftm_testbed.capture.importers.pcap import read_packets  # scapy is slow to import.
-
-        return read_packets(path)
-    text = read_text(path, max_mib=_LARGEST_FILE_MIB, noisy=True)
-    if not text.strip():
-        raise InputError(f"{path} is empty")
-    recording = read_console_log(text) or read_iw_output(text)
-    if recording is None:
-        raise InputError(
-            f"{path} is not a capture, and holds no FTM session in a form that can be imported. "
-            "An ESP-IDF log should be the initiator's, with lines such as 'Requesting FTM session' "
-            "or a table headed '| RTT |'; iw's output should have 'RTT_AVG:' or 'rtt: ... psec'"
-        )
-    return recording
-
-
-def _write(writer: Writer, paths: list[Path], distance: float | str | None) -> None:
-    points: dict[tuple[tuple[str, Any], ...], int] = {}
+def _write(
+    writer: Writer, paths: list[Path], distance: float | str | None, options: TableOptions
+) -> None:
     files: dict[str, dict[str, str]] = {}
-    notes: list[str] = []
-    number = 0
+    notes: list[tuple[str, str]] = []
+    sources, points, sessions = set(), 0, 0
     for path in paths:
-        recording = _read(path)
-        given = {"label": path.name, "true_distance_m": true_distance_m(distance, path)}
+        recording = read_recording(path, options)
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         if digest in files:
@@ -91,14 +90,64 @@ def _write(writer: Writer, paths: list[Path], distance: float | str | None) -> N
                 f"{path} has the same contents as {files[digest]['name']}; name it once"
             )
         files[digest] = {"name": path.name, "format": recording.format, "sha256": digest}
-        notes += [f"{path.name}: {note}" for note in recording.notes]
-        for session in recording.sessions:
-            point = tuple({**given, **session.point}.items())
-            if point not in points:
-                points[point] = len(points)
-                writer.add("points", point=points[point], **dict(point))
-            writer.add_session(number, session.result, point=points[point], **session.columns)
-            number += 1
+        sources.add(recording.source)
+        notes += [(path.name, note) for note in recording.notes]
+        given = {name: recording.sessions[name] for name in recording.sessions.column_names}
+        length = len(recording.sessions)
+        given["label"] = pc.coalesce(given.get("label", pa.nulls(length, pa.string())), path.name)
+        if (metres := true_distance_m(distance, path)) is not None:
+            if "true_distance_m" in given and given["true_distance_m"].null_count < length:
+                notes.append((path.name, "--distance takes the place of its own true distances"))
+            given["true_distance_m"] = pa.repeat(metres, length)
+        points += _add(writer, pa.table(given), recording, points, sessions)
+        sessions += length
+    remarks = _merged(notes)
     if len(formats := {file["format"] for file in files.values()}) > 1:
-        notes.append(f"it mixes {' and '.join(sorted(formats))}; fit different radios apart")
-    writer.describe(files=list(files.values()), notes=notes)
+        remarks.append(f"it mixes {' and '.join(sorted(formats))}; fit different radios apart")
+    # What holds anything that was not measured must not pass for a measurement.
+    source = next(name for name in ("simulated", "emulated", "imported") if name in sources)
+    writer.describe(source=source, files=list(files.values()), notes=remarks)
+
+
+def _add(
+    writer: Writer, given: pa.Table, recording: Recording, first_point: int, first_session: int
+) -> int:
+    """Write one file's rows, and return its number of points."""
+
+    def part(table: str) -> pa.Table:
+        own = set(TABLES[table]) - {"point", "session"}
+        return given.select([name for name in given.column_names if name in own])
+
+    point = group_numbers(part("points").columns)
+    firsts = first_rows(point)
+    points = part("points").take(firsts).append_column("point", [first_point + point[firsts]])
+    writer.add_rows("points", points)
+    sessions = part("sessions").append_column("point", [first_point + point])
+    writer.add_rows(
+        "sessions", sessions.append_column("session", [first_session + np.arange(len(given))])
+    )
+    frames = recording.frames
+    numbers = pc.add(frames["session"], first_session)
+    writer.add_rows("frames", frames.drop_columns("session").append_column("session", numbers))
+    return len(firsts)
+
+
+def _merged(notes: list[tuple[str, str]]) -> list[str]:
+    """Name each note's file, but say only once what is said of many files."""
+    alike = defaultdict(list)
+    for name, note in notes:
+        alike[re.sub(r"^skipped [\d,]+ (\w+?)s? \(first: \w+ \d+\)", r"\1", note)].append(
+            (name, note)
+        )
+    merged = []
+    for said in alike.values():
+        name, note = said[0]
+        if len(said) <= _FILES_NAMED:
+            merged += [f"{name}: {note}" for name, note in said]
+        elif found := re.match(r"skipped [\d,]+ (\w+?)s? \(first: (\w+ \d+)\)(.*)", note):
+            total = sum(int(one.split()[1].replace(",", "")) for _, one in said)
+            first = f"(first: {name}, {found[2]})"
+            merged.append(f"{len(said)} files: skipped {total:,} {found[1]}s {first}{found[3]}")
+        else:
+            merged.append(f"{name} and {len(said) - 1} more files: {note}")
+    return merged

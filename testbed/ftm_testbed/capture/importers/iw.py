@@ -28,4 +28,4 @@ def read_iw_output(text: str) -> Recording | None:
         notes.append(f"skipped {skipped} (first on line {output.damaged[0]}): cut or garbled")
     if len(peers := {session.columns.get("responder") for session in sessions} - {None}) > 1:
         notes.append(f"it holds {len(peers)} responders, and one distance is taken for all")
-    return Recording(format="iw output", sessions=sessions, notes=notes)
+    return Recording.of("iw output", sessions, notes)

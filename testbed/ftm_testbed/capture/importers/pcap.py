@@ -82,4 +82,4 @@ def read_packets(path: Path) -> Recording:
             f"skipped {count(len(damaged), 'FTM frame')} (first: packet {damaged[0]}): damaged"
         )
     sessions = [dialog.recorded(dialogs[0].first.time_ns) for dialog in dialogs]
-    return Recording(format="pcap", sessions=sessions, notes=notes)
+    return Recording.of("pcap", sessions, notes)

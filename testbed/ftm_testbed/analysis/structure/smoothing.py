@@ -1,0 +1,222 @@
+"""Fit a smooth curve of RSSI, plus offsets, keeping only what helps on held-out data."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ftm_sim.arrays import Floats, Integers, sums
+from ftm_sim.errors.model import Curve
+
+# How far a curve may bend, as the width in dB that it averages over.
+_WIDTHS_DB = (0.1, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
+# Beside its bending, a curve's slope is held back, so that it levels off where data run out.
+_SLOPE_REACH_DB = 15.0
+_FOLDS = 10
+_SESSIONS_AT_AN_END = 3
+_OFFSET_SHRINKAGE = 0.05
+_WILDEST = 5.0
+#: Of widths that are within this many standard errors of the best, the smoothest is taken.
+_TIE = 0.5
+
+
+def helps(loss_without: Floats, loss_with: Floats, errors: float = 1.0) -> bool:
+    """Whether a part lowers the held-out losses of some units by more than a standard error."""
+    gains = loss_without - loss_with
+    least = 1e-9 * float(np.abs(loss_without).mean())
+    return len(gains) > 2 and gains.mean() > max(
+        errors * gains.std(ddof=1) / np.sqrt(len(gains)), least
+    )
+
+
+def folds_of(units: Integers, power_dbm: Floats, count: int = _FOLDS) -> Integers:
+    """Deal whole units out in order of power, so that each fold spans the range."""
+    means = sums(units, power_dbm) / np.maximum(np.bincount(units), 1)
+    return np.asarray(means.argsort(kind="stable").argsort()[units] % count)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smooth:
+    """`values` are the curve's at `knots`; with no knots it is a constant."""
+
+    knots: Floats
+    values: Floats
+    offsets: dict[str, Floats]
+    fitted: Floats
+    #: What each value is predicted to be while its unit is held out.
+    held_out: Floats
+    _design: "csr_array[np.float64]" = field(repr=False)
+    _weights: Floats = field(repr=False)
+    _inverse: Floats = field(repr=False)
+
+    def again(self, y: Floats) -> Floats:
+        """Return the values of the curve for other data, smoothed just as these were."""
+        return np.asarray(self._inverse @ (self._design.T @ (self._weights * y)))[
+            : len(self.values)
+        ]
+
+    def at(self, power_dbm: Floats, values: Floats | None = None) -> Floats:
+        values = self.values if values is None else values
+        return np.asarray(np.interp(power_dbm, self.knots if self.knots.size else [0.0], values))
+
+    def curve(self, values: Floats | None = None) -> Curve:
+        values = self.values if values is None else values
+        return Curve(rssi_dbm=self.knots.tolist(), values=[float(f"{v:.6g}") for v in values])
+
+
+def _knots(power_dbm: Floats) -> Floats:
+    """Whole decibels. Each end rests on a few sessions; any beyond it count as being there."""
+    ordered = np.sort(np.rint(power_dbm[np.isfinite(power_dbm)]))
+    knots = np.unique(ordered[_SESSIONS_AT_AN_END - 1 : len(ordered) - _SESSIONS_AT_AN_END + 1])
+    return knots if len(knots) > 1 else knots[:0]
+
+
+class _Problem:
+    """Least squares on columns for the knots, then for each group's members."""
+
+    def __init__(
+        self,
+        power_dbm: Floats,
+        y: Floats,
+        weights: Floats,
+        units: Integers,
+        groups: Mapping[str, Integers],
+    ) -> None:
+        self.knots = _knots(power_dbm)
+        self._y, self._weights, self._units = y, weights / weights.mean(), units
+        power_dbm, self._size = np.nan_to_num(power_dbm), max(len(self.knots), 1)
+        place = np.interp(power_dbm, self.knots if self._size > 1 else [0.0], np.arange(self._size))
+        left = place.astype(np.int64)
+        columns = [left, np.minimum(left + 1, self._size - 1)]
+        self._spans, width = {}, self._size
+        for name, members in groups.items():
+            columns.append(width + members)
+            self._spans[name] = np.arange(width, width := width + int(members.max()) + 1)
+        entries = [1 - (place - left), place - left, *[np.ones(len(y))] * len(groups)]
+        rows = np.tile(np.arange(len(y)), len(columns))
+        self._design = csr_array(
+            (np.concatenate(entries), (rows, np.concatenate(columns))), (len(y), width)
+        )
+        # Where sessions weigh less, so does bending, or one width would not suit the whole curve.
+        nearest = np.rint(place).astype(np.int64)
+        self._stiffness = (
+            sums(nearest, self._weights, self._size) / np.bincount(nearest, None, self._size)
+        )[:, None]
+        folds = folds_of(units, power_dbm)
+        self._folds: list[tuple[Integers, Any, Floats, Floats]] = []
+        for fold in np.unique(folds):
+            held = np.flatnonzero(folds == fold)
+            part = self._design[held]
+            weighted = part.multiply(self._weights[held, None]).T.tocsr()
+            self._folds.append((held, part, (weighted @ part).toarray(), weighted @ y[held]))
+        self._normal = np.sum([normal for _, _, normal, _ in self._folds], axis=0)
+        self._target = np.sum([target for _, _, _, target in self._folds], axis=0)
+
+    def _terms(self, width_db: float | None, groups: Iterable[str]) -> tuple[Floats, Floats]:
+        """Return the columns in use, as a matrix that makes them, and their penalty."""
+        every = np.eye(self._design.shape[1])
+        curve = every[:, : self._size]
+        curve = curve.sum(axis=1, keepdims=True) if width_db is None else curve
+        basis = np.hstack([curve, *(every[:, self._spans[name]] for name in groups)])
+        size = curve.shape[1]
+        penalty = np.diag([1e-12] * size + [_OFFSET_SHRINKAGE] * (basis.shape[1] - size))
+        if width_db is not None:
+            gaps = np.diff(self.knots)[:, None]
+            slopes = np.diff(np.eye(size), axis=0) / gaps
+            bends = np.diff(slopes, axis=0)
+            rough = bends.T @ (bends * self._stiffness[1:-1] * 2 / (gaps[1:] + gaps[:-1]))
+            rough += slopes.T @ (slopes * self._stiffness[1:] * gaps) / _SLOPE_REACH_DB**2
+            penalty[:size, :size] += rough * width_db**4 * len(self._y) / np.ptp(self.knots)
+        return basis, penalty
+
+    def _misses(self, width_db: float | None, groups: Iterable[str]) -> Floats:
+        basis, penalty = self._terms(width_db, groups)
+        misses = np.zeros(len(self._y))
+        for held, part, normal, target in self._folds:
+            matrix = basis.T @ (self._normal - normal) @ basis + penalty
+            solved = np.linalg.solve(matrix, basis.T @ (self._target - target))
+            misses[held] = self._y[held] - part @ (basis @ solved)
+        return misses
+
+    def losses(self, width_db: float | None, groups: Iterable[str]) -> Floats:
+        """Return each unit's squared error, when it is held out."""
+        return sums(self._units, self._weights * self._misses(width_db, groups) ** 2)
+
+    def solve(self, width_db: float | None, groups: list[str]) -> Smooth:
+        basis, penalty = self._terms(width_db, groups)
+        inverse = basis @ np.linalg.solve(basis.T @ self._normal @ basis + penalty, basis.T)
+        solved = inverse @ self._target
+        if width_db is not None and not groups:  # Never beyond what was seen more than once.
+            ordered = np.partition(self._y, [1, -2])
+            solved[: self._size] = solved[: self._size].clip(ordered[1], ordered[-2])
+        return Smooth(
+            knots=self.knots[:0] if width_db is None else self.knots,
+            values=solved[: 1 if width_db is None else self._size],
+            offsets={name: solved[self._spans[name]] for name in groups},
+            fitted=self._design @ solved,
+            held_out=self._y - self._misses(width_db, groups),
+            _design=self._design,
+            _weights=self._weights,
+            _inverse=inverse,
+        )
+
+
+def smooth(
+    power_dbm: Floats,
+    y: Floats,
+    weights: Floats,
+    units: Integers,
+    groups: Mapping[str, Integers] | None = None,
+) -> Smooth:
+    """Fit y by a curve, and an offset for each member of each group. `units` are held out whole."""
+    problem, kept = _Problem(power_dbm, y, weights, units, groups or {}), list(groups or {})
+
+    def best(groups: list[str]) -> tuple[float | None, Floats]:
+        flat = problem.losses(None, groups)
+        tried = {width: problem.losses(width, groups) for width in _WIDTHS_DB if problem.knots.size}
+        width = min(tried, key=lambda width: tried[width].sum(), default=None)
+        if width is None or not helps(flat, tried[width]):
+            return None, flat
+        width = max(one for one in tried if not helps(tried[one], tried[width], _TIE))
+        return width, tried[width]
+
+    width_db, losses = best(kept)
+    for name in list(kept):
+        fewer = [other for other in kept if other != name]
+        if not helps((without := best(fewer))[1], losses):
+            kept, (width_db, losses) = fewer, without
+    return problem.solve(width_db, kept)
+
+
+def smooth_scale(power_dbm: Floats, residuals: Floats, units: Integers) -> Smooth:
+    """Fit the logarithm of the residuals' size, by square roots, which outliers hardly move."""
+    roots = np.sqrt(np.abs(residuals) + 1e-3)
+    log_size = np.full(len(roots), 2 * np.log(roots.mean()))
+    for _ in range(3):
+        working = log_size + 2 * (roots / np.exp(log_size / 2) - 1)
+        found = smooth(power_dbm, working, np.ones(len(roots)), units)
+        log_size = found.fitted
+    return found
+
+
+def tamed(y: Floats, fitted: Floats, scale: Smooth) -> tuple[Floats, Floats]:
+    """Return y with its outliers drawn in, and weights by which wide scatter counts for less."""
+    # For normal residuals, such a scale is 0.68 of the standard deviation.
+    sizes = np.exp(scale.fitted) / 0.68
+    return y.clip(fitted - _WILDEST * sizes, fitted + _WILDEST * sizes), sizes**-2
+
+
+def smooth_mean(
+    power_dbm: Floats, y: Floats, units: Integers, groups: Mapping[str, Integers]
+) -> tuple[Smooth, Smooth]:
+    """Fit y's mean, and the scale of what it fails to predict."""
+    typical = float(np.median(y))
+    reach = 3 * float(np.quantile(np.abs(y - typical), 0.95))
+    tame, weights = y.clip(typical - reach, typical + reach), np.ones(len(y))
+    for _ in range(3):
+        mean = smooth(power_dbm, tame, weights, units, groups)
+        scale = smooth_scale(power_dbm, y - mean.held_out, units)
+        tame, weights = tamed(y, mean.fitted, scale)
+    return mean, scale

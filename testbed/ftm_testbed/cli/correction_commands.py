@@ -1,0 +1,46 @@
+"""`testbed correction`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ftm_testbed
+from ftm_testbed.cli.options import CaptureIn, Force, Json, explained
+
+commands = typer.Typer(no_args_is_help=True, help="Turn sessions into better distances.")
+
+
+@commands.command()
+@explained
+def learn(
+    capture: CaptureIn,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The JSON file to write.")
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Learn a correction from a capture with true distances, and cross-validate it."""
+    from ftm_testbed.cli import terminal, views
+
+    learnt = ftm_testbed.learn_correction(capture, out, force=force)
+    terminal.show(learnt, views.correction, json, wrote=filter(None, [out]))
+
+
+@commands.command()
+@explained
+def apply(
+    correction: Annotated[Path, typer.Argument(metavar="CORRECTION", help="What `learn` wrote.")],
+    capture: CaptureIn,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .csv or .parquet file.")
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Give each session of a capture its corrected distance."""
+    from ftm_testbed.cli import terminal, views
+
+    result = ftm_testbed.apply_correction(correction, capture, out, force=force)
+    terminal.show(result, views.corrected, json, wrote=filter(None, [out]))
