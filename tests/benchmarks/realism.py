@@ -1,4 +1,4 @@
-"""How well fitted models predict real sessions, and how often they find a part that is not there."""
+"""How well fitted models predict real sessions, and how often they invent a part."""
 
 import os
 from collections import Counter

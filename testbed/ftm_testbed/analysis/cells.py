@@ -1,8 +1,11 @@
 """A sample as counts in cells, so that quantised values are treated as the intervals they are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from ftm_sim.arrays import Floats
@@ -20,30 +23,41 @@ class Cells:
     width: float
     by_session: "csr_array[np.float64]"
 
-    @property
+    @cached_property
     def counts(self) -> Floats:
         return np.asarray(self.by_session.sum(axis=0), dtype=np.float64)
 
-    @property
+    @cached_property
     def edges(self) -> Floats:
         return np.unique([self.centres - self.width / 2, self.centres + self.width / 2])
 
     def cdf(self, x: Floats, counts: Floats) -> Floats:
-        """The CDF of `counts`, with each cell's mass spread evenly over its interval."""
-        mass = np.concatenate([[0.0], np.cumsum(counts)])
+        """The CDF of `counts`, with each cell's mass spread evenly over its interval.
+
+        Several rows of counts give as many rows.
+        """
         offsets = self.centres - self.centres[0]
-        moment = np.concatenate([[0.0], np.cumsum(counts * offsets)])
+        mass, moment = (
+            np.insert(one.cumsum(axis=-1), 0, 0, axis=-1) for one in (counts, counts * offsets)
+        )
         x = x - self.centres[0]
         passed = np.searchsorted(offsets, x - self.width / 2)
         begun = np.searchsorted(offsets, x + self.width / 2)
-        inside = (mass[begun] - mass[passed]) * (x + self.width / 2)
-        partial = (inside - (moment[begun] - moment[passed])) / self.width
-        result: Floats = np.clip((mass[passed] + partial) / mass[-1], 0, 1)
+        inside = (mass[..., begun] - mass[..., passed]) * (x + self.width / 2)
+        partial = (inside - (moment[..., begun] - moment[..., passed])) / self.width
+        result: Floats = np.clip((mass[..., passed] + partial) / mass[..., -1:], 0, 1)
         return result
 
     def quantiles(self, probabilities: Floats, counts: Floats) -> Floats:
-        edges = self.edges
-        return np.interp(probabilities, np.maximum.accumulate(self.cdf(edges, counts)), edges)
+        shares = np.maximum.accumulate(self.cdf(self.edges, counts), axis=-1)
+        return np.apply_along_axis(
+            lambda row: np.interp(probabilities, row, self.edges), -1, shares
+        )
+
+    def resampled(self, weights: Callable[[int], ArrayLike], rounds: int) -> Floats:
+        """Return a row of counts for each round, in which the sessions get new `weights`."""
+        sessions, by_cell = self.by_session.shape[0], self.by_session.T.tocsr()
+        return np.array([by_cell @ np.asarray(weights(sessions)) for _ in range(rounds)])
 
 
 def robust_scale(values: Floats) -> float:
@@ -62,7 +76,9 @@ def to_cells(sample: Sample, step_ps: float | None) -> Cells:
         grain = max(grain, step_ps / _CELLS_PER_STEP)
     grain = max(grain, 1.0)
     origin = float(values[0])
-    places, cell = np.unique(np.rint((values - origin) / grain), return_inverse=True)
+    grains = np.rint((values - origin) / grain)
+    places = np.unique(grains)
+    cell = np.searchsorted(places, grains)
     counts = csr_array(
         (np.ones(values.size), (sample.session, cell)), shape=(sample.clusters, places.size)
     )

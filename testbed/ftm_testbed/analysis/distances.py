@@ -22,8 +22,12 @@ def distances(a: Sample, b: Sample, a_cells: Cells, b_cells: Cells) -> Distances
     """KS is taken between cells, so that a value rounded one picosecond up or down is the same."""
     edges = np.concatenate([a_cells.edges, b_cells.edges])
     gaps = a_cells.cdf(edges, a_cells.counts) - b_cells.cdf(edges, b_cells.counts)
+    values, counts = zip(
+        *(np.unique(one.values_ps, return_counts=True) for one in (a, b)), strict=True
+    )
     return Distances(
-        wasserstein_m=float(wasserstein_distance(a.values_ps, b.values_ps)) * METRES_PER_RTT_PS,
+        wasserstein_m=float(wasserstein_distance(values[0], values[1], counts[0], counts[1]))
+        * METRES_PER_RTT_PS,
         ks=float(np.abs(gaps).max()),
     )
 
@@ -33,14 +37,11 @@ def noise_floor(cells: Cells, rng: np.random.Generator) -> Distances | None:
     sessions = cells.by_session.shape[0]
     if sessions < 2:
         return None
-    by_cell, total, edges = cells.by_session.T.tocsr(), cells.counts, cells.edges
-    wasserstein_ps, ks = [], []
-    for _ in range(_SPLITS):
-        one = by_cell @ (rng.permutation(sessions) % 2)
-        other = total - one
-        gaps = np.cumsum(one / one.sum() - other / other.sum())
-        wasserstein_ps.append(np.abs(gaps[:-1]) @ np.diff(cells.centres))
-        ks.append(np.abs(cells.cdf(edges, one) - cells.cdf(edges, other)).max())
+    one = cells.resampled(lambda count: rng.permutation(count) % 2, _SPLITS)
+    halves = np.stack([one, cells.counts - one])
+    gaps = np.diff((halves / halves.sum(axis=-1, keepdims=True)).cumsum(axis=-1), axis=0)[0]
+    wasserstein_ps = np.abs(gaps[:, :-1]) @ np.diff(cells.centres)
+    ks = np.abs(np.diff(cells.cdf(cells.edges, halves), axis=0)[0]).max(axis=-1)
     return Distances(
         wasserstein_m=float(np.median(wasserstein_ps)) * METRES_PER_RTT_PS, ks=float(np.median(ks))
     )

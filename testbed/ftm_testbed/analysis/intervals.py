@@ -67,14 +67,10 @@ def quantile_intervals(
 ) -> list[Estimate]:
     """Quantiles, with standard errors from a bootstrap of sessions."""
     sessions = cells.by_session.shape[0]
-    by_cell = cells.by_session.T.tocsr()
-    rounds = [
-        cells.quantiles(
-            probabilities,
-            by_cell @ np.bincount(rng.integers(sessions, size=sessions), None, sessions),
-        )
-        for _ in range(_BOOTSTRAP_ROUNDS)
-    ]
+    counts = cells.resampled(
+        lambda n: np.bincount(rng.integers(n, size=n), None, n), _BOOTSTRAP_ROUNDS
+    )
+    rounds = cells.quantiles(probabilities, counts)
     errors = np.std(rounds, axis=0) * np.sqrt(sessions / (sessions - 1))
     pairs = zip(cells.quantiles(probabilities, cells.counts).tolist(), errors.tolist(), strict=True)
     return [Jackknifed(value, error, sessions).interval() for value, error in pairs]

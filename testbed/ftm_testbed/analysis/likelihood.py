@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import cosh, exp, hypot, log, sinh
+from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult, minimize
 
 from ftm_sim.arrays import Floats
 from ftm_sim.errors import families
@@ -166,15 +168,14 @@ def fit_family(family: Family, cells: Cells) -> Fitted:
         if cells.width < std / 16 and (np.clip(starts[0], low, high) == starts[0]).all():
             free = np.array(starts[0])
             return Fitted(family, free, parameters_at, -cost(free) * float(counts.sum()))
-    results = [
-        minimize(
-            cost,
-            np.clip(start, low, high),
-            method="L-BFGS-B",
-            bounds=bounds,
-            options={"ftol": 1e-10},
+
+    def descend(start: ArrayLike, steps: int) -> OptimizeResult:
+        options: Any = {"ftol": 1e-10, "maxiter": steps}
+        return minimize(
+            cost, np.clip(start, low, high), method="L-BFGS-B", bounds=bounds, options=options
         )
-        for start in starts
-    ]
-    best = min(results, key=lambda result: result.fun)
+
+    if len(starts) > 1:  # A few steps show which start leads farthest down.
+        starts = [min((descend(start, 6) for start in starts), key=lambda one: one.fun).x.tolist()]
+    best = descend(starts[0], 200)
     return Fitted(family, best.x, parameters_at, -float(best.fun * counts.sum()))

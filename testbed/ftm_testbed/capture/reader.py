@@ -111,7 +111,8 @@ def layout_of(table: str) -> pa.Schema:
     )
 
 
-def read_capture(connection: sqlite3.Connection, name: str) -> Capture:
+def read_capture(connection: sqlite3.Connection, name: str, frames: pa.Table = None) -> Capture:
+    """Whoever has just written the `frames` can give them, which saves reading them back."""
     try:
         provenance = read_provenance(connection)
         points, sessions = _read_table(connection, "points"), _read_table(connection, "sessions")
@@ -127,7 +128,7 @@ def read_capture(connection: sqlite3.Connection, name: str) -> Capture:
             runs=tuple({**run, "setup": json.loads(run["setup"])} for run in runs),
             points=points,
             sessions=sessions,
-            frames=_read_table(connection, "frames"),
+            frames=_read_table(connection, "frames") if frames is None else frames,
             events=_read_table(connection, "events"),
         )
         session_of_frames(capture)
@@ -137,6 +138,15 @@ def read_capture(connection: sqlite3.Connection, name: str) -> Capture:
             "to the original"
         ) from error
     return capture
+
+
+def conformed(rows: pa.Table, table: str) -> pa.Table:
+    """Return all of a table's columns, in order, with null for those that `rows` lack."""
+    layout = layout_of(table)
+    every = [
+        rows[name] if name in rows.column_names else pa.nulls(len(rows)) for name in layout.names
+    ]
+    return pa.table(every, layout.names).cast(layout)
 
 
 def _positions(parents: pa.Table, children: pa.Table, key: str) -> Integers:

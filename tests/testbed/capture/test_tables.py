@@ -205,6 +205,17 @@ def test_ftm_ns3s_output_stays_simulated(tmp_path):
     )
 
 
+def test_a_long_table_keeps_its_line_numbers(tmp_path):
+    rows = [[n // 10, 30_000 + n, -50] for n in range(120_000)]
+    rows[70_000], rows[110_000][1] = ["reboot"], "x"
+    capture = read(tmp_path, text_of(rows=rows, header=["session", "rtt_ps", "rssi"]))
+    assert len(capture.frames) == 119_998
+    assert capture.frames == open_capture(tmp_path / "out.ftm").frames
+    assert column(capture.sessions, "line")[-1] == 119_992
+    assert "(first: line 70002): they are not rows" in said(capture)
+    assert "(first: line 110002): rtt_ps is not a number" in said(capture)
+
+
 def test_parquet(tmp_path):
     table = pa.table(list(zip(*ROWS, strict=True)), HEADER)
     pyarrow.parquet.write_table(table, tmp_path / "t.parquet")

@@ -21,7 +21,7 @@ from ftm_testbed.analysis.structure.smoothing import smooth
 from ftm_testbed.analysis.structure.variogram import Variogram, variogram
 
 _FRAMES_SIMULATED = 100_000
-_ROUNDS = 4
+_ROUNDS = 6
 _LEAST_SCORE = 3.0
 NO_GAIN = "held-out sessions do not show it"
 
@@ -131,7 +131,7 @@ def fit_noise(errors_ps: Floats, layout: Layout) -> NoiseFit:
     copies = layout.repeated(-(-_FRAMES_SIMULATED // len(errors_ps)))
     log_std, sides, varies = level.values, np.zeros(2), False
     noise = Noise(std_ps=level.curve(np.exp(log_std)), shapes=_shapes(real, layout, level.fitted))
-    for turn in range(_ROUNDS + 2):
+    for turn in range(_ROUNDS):
         wider, narrower = np.sqrt(sides).clip(0, 3).round(3).tolist()
         changes = {"std_ps": level.curve(np.exp(log_std)), "wider": wider, "narrower": narrower}
         noise = noise.model_copy(update={**changes, "correlation": correlated.correlation()})
@@ -150,7 +150,7 @@ def fit_noise(errors_ps: Floats, layout: Layout) -> NoiseFit:
         if varies:
             sides = np.maximum(sides + _sides(widths) - _sides(shown_widths.ravel()), 0)
             log_std += np.median(widths) - np.median(shown_widths) * (turn > 1)
-        if correlated.found:
+        if correlated.found and turn < _ROUNDS - 2:
             correlated.correct(simulated)
     absent = {"correlation": not correlated.found, "noise by session": not varies}
     return NoiseFit(

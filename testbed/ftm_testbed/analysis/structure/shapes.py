@@ -10,7 +10,7 @@ from ftm_testbed.analysis.structure.smoothing import helps
 
 _BANDS = (1, 2, 4, 8, 16)
 _FRAMES_IN_A_BAND, _SESSIONS_IN_A_BAND = 300, 6
-_MOST_FRAMES_TRIED = 100_000
+_MOST_FRAMES_TRIED = 40_000
 _PROBABILITIES = np.array([0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98])
 
 
@@ -19,7 +19,9 @@ def fit_shape(
 ) -> Distribution:
     """Return the family with the lowest BIC, or with too little to choose by, a normal."""
     numbers = (
-        np.arange(len(values_ps)) if session is None else np.unique(session, return_inverse=True)[1]
+        np.arange(len(values_ps))
+        if session is None
+        else np.cumsum(np.diff(session, prepend=session[0]) != 0)
     )
     count = int(numbers.max()) + 1
     sample = Sample(values_ps=values_ps, session=numbers, clusters=count, sessions=count, failed=0)

@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
 
 from ftm_drivers.esp32.console_log import clean
 from ftm_sim.arrays import Integers
@@ -26,7 +27,7 @@ _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _LINES_SEARCHED = 10_000
 _ROWS_TRIED = 50
-_BLOCK = 2**21
+_BLOCK = 2**19
 _LONGEST_ROW = 50_000
 _NUMBER = re.compile(r"\s*[-+\u2212]?[.,]?\d[\d.,' \u00a0\u202f]*(?:[eE][-+]?\d+)?\s*")
 # What serial monitors and ESP-IDF's logger put before a line, and a console's prompt.
@@ -172,28 +173,51 @@ def read_columns(
     text: str, layout: Layout, places: Collection[int], skipped: Skipped
 ) -> tuple[dict[int, pa.ChunkedArray], Integers]:
     """Return the columns at these places, and the line of each row."""
-    width, last = len(layout.names), max(places)
-    parts: dict[int, list[pa.Array]] = {at: [] for at in places}
-    numbers, number = [], 0
+    parts, first = [], 1
     for lines in _blocks(text):
-        rows, kept = [], []
-        for row in _split(lines, layout.delimiter):
-            number += 1
-            # Some tools drop a row's last, empty cells. A row that was cut looks the same, so it
-            # is taken only if all that is read lies before the cut.
-            whole = (
-                len(row) == width
-                or _fits(row, width)
-                or (layout.header and last + 1 < len(row) < width)
-            )
-            if whole and number > layout.header:
-                rows.append(row)
-                kept.append(number)
-            elif number != layout.header and "".join(row).strip():
-                like_a_row = number > layout.header and len(row) > 1 and _NUMBER.fullmatch(row[0])
-                cause = f"they do not have {width} fields" if like_a_row else "they are not rows"
-                skipped.add(cause, [number])
-        for at, part in parts.items():
-            part.append(pa.array([row[at] for row in rows], pa.string()))
-        numbers.append(np.array(kept, np.int64))
-    return {at: pa.chunked_array(part) for at, part in parts.items()}, np.concatenate(numbers)
+        clean_part = _read_clean(lines, first, layout, places) if first > layout.header else None
+        parts.append(clean_part or _read_noisy(lines, first, layout, places, skipped))
+        first += len(lines)
+    table = pa.concat_tables(parts)
+    return {at: table[str(at)] for at in places}, table["line"].to_numpy()
+
+
+def _read_clean(lines: list[str], first: int, layout: Layout, places: Collection[int]) -> pa.Table:
+    """Read lines that are all rows, several times faster. Return None if any is not."""
+    text = "\n".join(lines)
+    if layout.delimiter == _SPACES or ' "' in text or len(layout.names) < 2:
+        return None
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text.encode()),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(layout.names))))),
+            pyarrow.csv.ParseOptions(delimiter=layout.delimiter),
+            pyarrow.csv.ConvertOptions(
+                column_types={str(at): pa.string() for at in places},
+                include_columns=list(map(str, places)),
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != len(lines) - (not lines[-1]):
+        return None
+    return table.append_column("line", [first + np.arange(len(table))])
+
+
+def _read_noisy(
+    lines: list[str], first: int, layout: Layout, places: Collection[int], skipped: Skipped
+) -> pa.Table:
+    width, rows, numbers = len(layout.names), [], []
+    # Some tools drop a row's last, empty cells. A row that was cut looks the same, so it is taken
+    # only if all that is read lies before the cut.
+    least = min(max(places) + 2, width) if layout.header else width
+    for number, row in enumerate(_split(lines, layout.delimiter), start=first):
+        if number > layout.header and (least <= len(row) <= width or _fits(row, width)):
+            rows.append(row)
+            numbers.append(number)
+        elif number != layout.header and "".join(row).strip():
+            like_a_row = number > layout.header and len(row) > 1 and _NUMBER.fullmatch(row[0])
+            cause = f"they do not have {width} fields" if like_a_row else "they are not rows"
+            skipped.add(cause, [number])
+    columns = {str(at): pa.array([row[at] for row in rows], pa.string()) for at in places}
+    return pa.table({**columns, "line": pa.array(numbers, pa.int64())})

@@ -15,14 +15,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftm_drivers.errors import InputError
-from ftm_testbed.capture.database import snapshot
 from ftm_testbed.capture.importers.columns import ColumnSpec, parse_columns
 from ftm_testbed.capture.importers.kinds import read_recording
 from ftm_testbed.capture.importers.numbers import Decimal
 from ftm_testbed.capture.importers.quantities import TableOptions
-from ftm_testbed.capture.importers.recording import Recording
 from ftm_testbed.capture.importers.truth import true_distance_m
-from ftm_testbed.capture.reader import Capture, first_rows, group_numbers, read_capture
+from ftm_testbed.capture.reader import Capture, conformed, first_rows, group_numbers, read_capture
 from ftm_testbed.capture.schema import TABLES
 from ftm_testbed.capture.writer import Writer, new_capture, sole_writer, start_capture
 from ftm_testbed.outputs import StrPath, check_free
@@ -64,23 +62,23 @@ def import_files(
     )
     check_free(out, force, paths)
     with sole_writer(out), new_capture(out, _PROVENANCE) as writer:
-        _write(writer, paths, distance, options)
-    with snapshot(out) as connection:
-        return read_capture(connection, out.name)
+        frames = _write(writer, paths, distance, options)
+        return read_capture(writer.connection, out.name, frames)
 
 
 def import_to_memory(path: Path) -> Capture:
     with closing(sqlite3.connect(":memory:")) as connection:
-        _write(start_capture(connection, _PROVENANCE), [path], None, TableOptions())
-        return read_capture(connection, path.name)
+        frames = _write(start_capture(connection, _PROVENANCE), [path], None, TableOptions())
+        return read_capture(connection, path.name, frames)
 
 
 def _write(
     writer: Writer, paths: list[Path], distance: float | str | None, options: TableOptions
-) -> None:
+) -> pa.Table:
+    """Write all that the files hold, and return the frames."""
     files: dict[str, dict[str, str]] = {}
     notes: list[tuple[str, str]] = []
-    sources, points, sessions = set(), 0, 0
+    sources, frames, points, sessions = set(), [], 0, 0
     for path in paths:
         recording = read_recording(path, options)
         with path.open("rb") as file:
@@ -99,7 +97,10 @@ def _write(
             if "true_distance_m" in given and given["true_distance_m"].null_count < length:
                 notes.append((path.name, "--distance takes the place of its own true distances"))
             given["true_distance_m"] = pa.repeat(metres, length)
-        points += _add(writer, pa.table(given), recording, points, sessions)
+        points += _add_sessions(writer, pa.table(given), points, sessions)
+        own = conformed(recording.frames, "frames")
+        frames.append(own.set_column(0, "session", pc.add(own["session"], sessions)))
+        writer.add_rows("frames", frames[-1])
         sessions += length
     remarks = _merged(notes)
     if len(formats := {file["format"] for file in files.values()}) > 1:
@@ -107,12 +108,11 @@ def _write(
     # What holds anything that was not measured must not pass for a measurement.
     source = next(name for name in ("simulated", "emulated", "imported") if name in sources)
     writer.describe(source=source, files=list(files.values()), notes=remarks)
+    return pa.concat_tables(frames)
 
 
-def _add(
-    writer: Writer, given: pa.Table, recording: Recording, first_point: int, first_session: int
-) -> int:
-    """Write one file's rows, and return its number of points."""
+def _add_sessions(writer: Writer, given: pa.Table, first_point: int, first_session: int) -> int:
+    """Write one file's points and sessions, and return its number of points."""
 
     def part(table: str) -> pa.Table:
         own = set(TABLES[table]) - {"point", "session"}
@@ -126,9 +126,6 @@ def _add(
     writer.add_rows(
         "sessions", sessions.append_column("session", [first_session + np.arange(len(given))])
     )
-    frames = recording.frames
-    numbers = pc.add(frames["session"], first_session)
-    writer.add_rows("frames", frames.drop_columns("session").append_column("session", numbers))
     return len(firsts)
 
 
