@@ -23,6 +23,8 @@ from ftm_testbed.capture.importers.columns import (
 )
 from ftm_testbed.capture.importers.skipped import Skipped
 
+#: Every header has one of these.
+HINT = re.compile("rtt|round|dist|range|t4", re.IGNORECASE)
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _LINES_SEARCHED = 10_000
@@ -86,7 +88,7 @@ def find_layout(lines: Sequence[str], naming: Naming) -> Layout | None:
 
 def _by_header(lines: Sequence[str], naming: Naming) -> Layout | None:
     """Take the line with the most known names, of those that have rows of numbers below."""
-    hints = ["rtt", "round", "dist", "range", "t4", *(re.escape(name) for name, _ in naming.pairs)]
+    hints = [HINT.pattern, *(re.escape(name) for name, _ in naming.pairs)]
     hint = re.compile("|".join(hints), re.IGNORECASE)
     hinted = (at for at, line in enumerate(lines) if len(line) < _LONGEST_ROW and hint.search(line))
     best: tuple[tuple[int, int], Layout | None] = ((0, 0), None)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import read_data, read_text, unpacked_head
-from ftm_testbed.capture.importers.delimited import first_lines, widest_numbers
+from ftm_testbed.capture.importers.delimited import HINT, first_lines, widest_numbers
 from ftm_testbed.capture.importers.esp_idf import read_console_log
 from ftm_testbed.capture.importers.iw import read_iw_output
 from ftm_testbed.capture.importers.quantities import TableOptions, from_parquet, from_text
@@ -53,6 +53,8 @@ def _is_pcap(head: bytes) -> bool:
 
 
 def _why_not(path: Path, lines: list[str], options: TableOptions) -> str:
+    if len(filled := [line for line in lines if line.strip()]) == 1 and HINT.search(filled[0]):
+        return f"{path} has a header, but no rows below it"
     if (table := widest_numbers(lines)) is None:
         return (
             f"{path} is not a capture, and holds no FTM session in a form that can be imported. A "

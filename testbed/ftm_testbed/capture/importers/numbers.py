@@ -52,7 +52,11 @@ def _matching(column: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
 
 
 def find_decimal(
-    path: Path, columns: Mapping[str, pa.ChunkedArray], lines: Integers, semicolons: bool
+    path: Path,
+    columns: Mapping[str, pa.ChunkedArray],
+    lines: Integers,
+    semicolons: bool,
+    whole: Collection[str],
 ) -> Decimal:
     """Tell 1,234 from 1.234 by the file's other numbers, or ask."""
     commas = {n: c for n, c in columns.items() if _any(pc.match_substring(c, ","))}
@@ -74,16 +78,20 @@ def find_decimal(
     point, comma = (shows(a, b, columns.values()) for a, b in ((r"\.", ","), (",", r"\.")))
     if point != comma:
         return "point" if point else "comma"
-    for name, column in commas.items():
-        if (at := pc.index(_matching(column, r"^[-+]?[\d.]+,\d+$"), True).as_py()) < 0:
-            continue
-        if semicolons and not point:
-            return "comma"  # Spreadsheets part fields with semicolons for just this reason.
-        raise InputError(
-            f"{path}:{lines[at]}: is the comma in {column[at].as_py()} (column {name!r}) a decimal "
-            "mark? Give --decimal comma if it is, or --decimal point if it groups thousands"
+    # Spreadsheets part fields with semicolons where the comma is the decimal mark. That leaves open
+    # only a column in which whole numbers are usual, such as one of millimetres.
+    for name, column in columns.items():
+        open_marks = (
+            "[,.]" if semicolons and name in whole else "" if semicolons and not point else ","
         )
-    return "point"
+        marked = _matching(column, rf"^[-+]?[\d.]+{open_marks}\d+$")
+        if open_marks and (at := pc.index(marked, True).as_py()) >= 0:
+            raise InputError(
+                f"{path}:{lines[at]}: is the mark in {column[at].as_py()} (column {name!r}) a "
+                "decimal one, or does it group thousands? Give the decimal mark: --decimal point "
+                "or --decimal comma"
+            )
+    return "comma" if commas and semicolons else "point"
 
 
 def parse(column: pa.ChunkedArray, decimal: Decimal) -> tuple[pa.ChunkedArray, Mask]:

@@ -113,7 +113,12 @@ def _converted(
     texts = {at: numbers.tidy(one) for at, one in columns.items() if pa.types.is_string(one.type)}
     words = {at for at in columns if header.read[at].quantity in _TEXT}
     unparsed = {header.names[at]: one for at, one in texts.items() if at not in words}
-    decimal = options.decimal or numbers.find_decimal(path, unparsed, lines, semicolons)
+    whole = [
+        name
+        for name in unparsed
+        if re.search(r"(?i)(mm|ps)\W*$", options.naming.given(name) or name)
+    ]
+    decimal = options.decimal or numbers.find_decimal(path, unparsed, lines, semicolons, whole)
     found: dict[str, pa.Array] = {"line": pa.array(lines)}
     notes, kept = list(header.notes), np.ones(len(lines), bool)
     blank = np.ones(len(lines), bool)
