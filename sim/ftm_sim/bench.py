@@ -78,6 +78,11 @@ class Bench:
     def settle(self, seconds: float) -> None:
         """Virtual devices settle at once, so a resumed run keeps the times of an unbroken one."""
 
+    def wait(self, seconds: float) -> None:
+        self._now_us += round(seconds * 1e6)
+        if self._speed:
+            time.sleep(seconds / self._speed)
+
     def begin_session(self, number: int) -> None:
         self._rng = stream(self._seed, self._purpose, number)
 
@@ -86,9 +91,7 @@ class Bench:
     ) -> SessionResult:
         """Run a session from an initiator tuned to `radio`. `offset_ps` is added to every t1."""
         start_s, flaws = self.now_s(), self._flaws
-        self._now_us += round(schedule.duration_s * 1e6)
-        if self._speed:
-            time.sleep(schedule.duration_s / self._speed)
+        self.wait(schedule.duration_s)
         responder = self.responders.get(mac or "")
         if responder is None or responder.channel != radio.channel:
             return FAILED

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,10 +11,12 @@ from ftm_drivers.session import OK, Frame, SessionResult
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Integers
 from ftm_sim.clock import Clock, stamp_exchanges
+from ftm_sim.errors.batch import Batch
 from ftm_sim.errors.model import ErrorModel
+from ftm_sim.passive.observable import Overheard, overhear
 from ftm_sim.protocol.medium import Heard, Medium
 from ftm_sim.protocol.session import Process, ResponderPolicy, Session
-from ftm_sim.protocol.timing import PHYS, US, FtmParameters
+from ftm_sim.protocol.timing import PHYS, FtmParameters
 from ftm_sim.randomness import stream
 from ftm_sim.scenario import Ranging, Scenario
 
@@ -23,7 +26,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatedSession:
-    """`parameters` are those that the responder granted."""
+    """`parameters` are those that the responder granted.
+
+    `overheard` has each listener's passive observable, in metres, if it caught an exchange.
+    """
 
     initiator: str
     responder: str
@@ -33,6 +39,7 @@ class SimulatedSession:
     airtime_s: float
     parameters: FtmParameters
     result: SessionResult
+    overheard: dict[str, Overheard]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +92,10 @@ class _Engine:
         self.sessions: list[SimulatedSession] = []
         self.stamps: dict[Session, Integers] = {}
         self._rng = stream(scenario.seed, "frame errors")
+        self._listening_rng = stream(scenario.seed, "listeners")
+        self._place_ps = cache(self._field_ps)
         nodes = scenario.nodes.values()
+        self.medium.listeners = [number for number, node in enumerate(nodes) if node.listens]
         self._clocks = [Clock(node.clock_offset_s, node.drift_ppm) for node in nodes]
         granting = {"refuses", "max_frames_per_burst", "asap_capable", "max_sessions"}
         self._policies = [ResponderPolicy(**node.model_dump(include=granting)) for node in nodes]
@@ -94,16 +104,13 @@ class _Engine:
         initiator, responder = (
             self._names.index(n) for n in (ranging.initiator, ranging.responder)
         )
-        bias_ps = 0.0
-        if self._bias is not None:
-            bias_ps = float(self._bias.bias_ps(self._positions_m[initiator], responder))
         for number in range(ranging.count):
             due_ps = round((ranging.start_s + number * ranging.every_s) * 1e12)
             yield self.medium.env.timeout(max(due_ps - self.medium.now_ps, 0))
             session = Session(self.medium, initiator, responder, ranging.ftm or self._scenario.ftm)
             yield from session.run(self._policies[responder])
             true_rtt_ps = 2 * self.medium.flight_ps[initiator][responder]
-            rows = self._rows(session, true_rtt_ps, bias_ps) if session.exchanges else ()
+            rows = self._rows(session, true_rtt_ps) if session.exchanges else ()
             self.sessions.append(
                 SimulatedSession(
                     initiator=ranging.initiator,
@@ -118,18 +125,18 @@ class _Engine:
                         detail=session.detail,
                         frames=rows if session.status == OK else (),
                     ),
+                    overheard=self._overheard(session) if session.status == OK else {},
                 )
             )
 
-    def _rows(self, session: Session, true_rtt_ps: float, bias_ps: float) -> tuple[Frame, ...]:
+    def _rows(self, session: Session, true_rtt_ps: float) -> tuple[Frame, ...]:
         """Give the exchanges their errors and timestamps, all at once."""
         phy, exchanges = self.medium.phy, session.exchanges
         initiator, responder = self._clocks[session.initiator], self._clocks[session.responder]
         power_dbm = np.array([exchange.power_dbm for exchange in exchanges])
         sent_ps = np.array([float(exchange.start_ps - session.start_ps) for exchange in exchanges])
-        turnaround_ps = np.array(
-            [phy.airtime_ps(one.size) + phy.sifs_us * US for one in exchanges], float
-        )
+        turnaround_ps = np.array([phy.turnaround_ps(one.size) for one in exchanges], float)
+        bias_ps = self._place_ps(session.initiator, session.responder)
         # Each end times the turnaround with its own clock.
         fast, slow = 1 + responder.drift_ppm * 1e-6, 1 + initiator.drift_ppm * 1e-6
         seen_ps = true_rtt_ps * fast + turnaround_ps * (fast - slow)
@@ -150,3 +157,38 @@ class _Engine:
             self.stamps[session] = stamps
         rows = zip(exchanges, np.rint(power_dbm).tolist(), *stamps.tolist(), strict=True)
         return tuple(Frame(one.token, *row) for one, *row in rows if one.reported)
+
+    def _field_ps(self, node: int, sender: int) -> float:
+        """The multipath bias at a node, of what this sender sends."""
+        return float(self._bias.bias_ps(self._positions_m[node], sender)) if self._bias else 0.0
+
+    def _overheard(self, session: Session) -> dict[str, Overheard]:
+        found, medium = {}, self.medium
+        for listener in medium.listeners:
+            caught = [x for x in session.exchanges if x.reported and listener in x.overheard_by]
+            if not caught:
+                continue
+            initiator, responder = session.initiator, session.responder
+            links = [(initiator, responder), (listener, responder), (listener, initiator)]
+            sent_ps = np.array([float(one.start_ps - session.start_ps) for one in caught])
+            flights_ps = np.array([medium.flight_ps[a][b] for a, b in links])
+            batch = Batch(
+                power_dbm=np.array([medium.mean_dbm[a][b] for a, b in links]),
+                place_ps=np.array([self._place_ps(*link) for link in links]),
+                session=np.arange(3).repeat(len(caught)),
+                gap_s=np.tile(np.diff(sent_ps, prepend=0) * 1e-12, 3),
+            )
+            errors_ps = self._errors.sampler.one_way_ps(2 * flights_ps, batch, self._listening_rng)
+            plain_m, compensated_m = overhear(
+                sent_ps,
+                np.array([medium.phy.turnaround_ps(one.size) for one in caught], float),
+                flights_ps,
+                errors_ps.reshape(3, -1),
+                np.array([self._clocks[node].drift_ppm for node in (responder, listener)]),
+            )
+            found[self._names[listener]] = Overheard(
+                exchanges=len(caught),
+                observable_m=float(plain_m.mean()),
+                compensated_m=float(compensated_m.mean()),
+            )
+        return found

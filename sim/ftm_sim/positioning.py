@@ -1,5 +1,6 @@
 """Multilateration, solved in batches."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -74,7 +75,12 @@ def locate(anchors_m: ArrayLike, ranges_m: ArrayLike) -> Fix:
     # Nearly flat anchors have a second minimum, mirrored in them.
     thin = axes[..., 0]
     mirrored = guess - 2 * (guess * thin).sum(axis=-1, keepdims=True) * thin
-    positions, costs = _refine(np.stack([guess, mirrored]), spread, ranges, weights)
+
+    def look(at: Floats) -> tuple[Floats, Floats]:
+        towards, distances = directions(at[..., None, :] - spread)
+        return towards * weights, (distances - ranges[..., None]) * weights
+
+    positions, costs = least_squares(np.stack([guess, mirrored]), look)
     best = np.where((costs[0] <= costs[1])[..., None], positions[0], positions[1])
     return Fix(
         position_m=np.where(degenerate[..., None], np.nan, best + centre[..., 0, :]),
@@ -83,25 +89,32 @@ def locate(anchors_m: ArrayLike, ranges_m: ArrayLike) -> Fix:
     )
 
 
-def _refine(
-    position: Floats, anchors: Floats, ranges: Floats, weights: Floats
+def directions(offsets: Floats) -> tuple[Floats, Floats]:
+    """Return unit vectors and lengths, the latter with a last axis of one."""
+    lengths = np.maximum(np.sqrt(np.einsum("...i,...i", offsets, offsets)), 1e-12)[..., None]
+    return offsets / lengths, lengths
+
+
+def least_squares(
+    start: Floats, look: Callable[[Floats], tuple[Floats, Floats]], rounds: int = _ROUNDS
 ) -> tuple[Floats, Floats]:
-    """Levenberg-Marquardt, with each problem's own damping."""
+    """Levenberg-Marquardt, with each problem's own damping. Return the solutions and their costs.
 
-    def look(at: Floats) -> tuple[Floats, Floats, Floats]:
-        offsets = at[..., None, :] - anchors
-        distances = np.maximum(np.linalg.norm(offsets, axis=-1, keepdims=True), 1e-12)
-        misfit = (distances - ranges[..., None]) * weights
-        return offsets / distances * weights, misfit, (misfit**2).sum(axis=(-2, -1))
-
-    damping = np.full(position.shape[:-1], 1e-3)
-    for _ in range(_ROUNDS):
-        slopes, misfit, cost = look(position)
+    `look` gives the slopes, (..., equations, unknowns), and the misfits, (..., equations, 1).
+    """
+    position, damping = start, np.full(start.shape[:-1], 1e-3)
+    slopes, misfit = look(position)
+    for _ in range(rounds):
         normal = slopes.mT @ slopes + damping[..., None, None] * np.eye(position.shape[-1])
         step = np.linalg.solve(normal, slopes.mT @ misfit)[..., 0]
-        better = look(position - step)[2] < cost
+        there = look(position - step)
+        better = (there[1] ** 2).sum(axis=(-2, -1)) < (misfit**2).sum(axis=(-2, -1))
         position = np.where(better[..., None], position - step, position)
-        damping = np.where(better, np.maximum(damping / 5, 1e-9), damping * 5)
+        slopes, misfit = (
+            np.where(better[..., None, None], new, old)
+            for new, old in zip(there, (slopes, misfit), strict=True)
+        )
+        damping = np.where(better, np.maximum(damping / 5, 1e-9), np.minimum(damping * 5, 1e12))
         if np.abs(step).max(initial=0) < 1e-7:
             break
-    return position, look(position)[2]
+    return position, (misfit**2).sum(axis=(-2, -1))

@@ -22,6 +22,7 @@ class Node(Settings):
     position_m: list[Annotated[float, Field(ge=-1e5, le=1e5)]] = Field(min_length=2, max_length=3)
     clock_offset_s: float = Field(default=0.0, ge=0, le=1e6)
     drift_ppm: float = Field(default=0.0, ge=-1000, le=1000)
+    listens: bool = False
     refuses: bool = False
     max_frames_per_burst: int = Field(default=31, ge=1, le=31)
     asap_capable: bool = True

@@ -25,9 +25,9 @@ class FrameErrors:
             Sampler(model, bandwidth_mhz).multipath if model.structure else model.multipath
         )
         model = model.levels_alone() if as_published else model
-        self._sampler = Sampler(model, bandwidth_mhz)
-        self._by_level = self._sampler.levels
-        self.step_ps = self._sampler.step_ps
+        self.sampler = Sampler(model, bandwidth_mhz)
+        self._by_level = self.sampler.levels
+        self.step_ps = self.sampler.step_ps
         others = [level for level in model.levels if not level.wired]
         self._as_published = as_published
         if as_published and any(
@@ -53,7 +53,7 @@ class FrameErrors:
         """
         lost = np.isnan(power_dbm)
         heard_dbm = np.where(lost, 0.0, power_dbm) if (any_lost := lost.any()) else power_dbm
-        if self._sampler.is_independent:
+        if self.sampler.is_independent:
             rtt_ps = self._independent_ps(heard_dbm, rng, fixed)
             rtt_ps += true_rtt_ps + np.reshape(place_ps, (-1, 1))
         else:
@@ -65,7 +65,7 @@ class FrameErrors:
                 gap_s=np.tile(gap_s, sessions),
                 faded_dbm=heard_dbm.ravel(),
             )
-            rtt_ps = self._sampler.errors_ps(batch, rng).reshape(power_dbm.shape) + true_rtt_ps
+            rtt_ps = self.sampler.errors_ps(batch, rng).reshape(power_dbm.shape) + true_rtt_ps
         rtt_ps /= self.step_ps
         np.rint(rtt_ps, out=rtt_ps)
         rtt_ps *= self.step_ps
@@ -74,7 +74,7 @@ class FrameErrors:
         return rtt_ps
 
     def _independent_ps(self, power_dbm: Floats, rng: np.random.Generator, fixed: bool) -> Floats:
-        levels, widen = self._sampler.levels, self._sampler.frame_widening
+        levels, widen = self.sampler.levels, self.sampler.frame_widening
         z = rng.standard_normal(power_dbm.shape)
         if fixed or not self._as_published:
             return levels.widened_ps(power_dbm, z, widen)

@@ -7,7 +7,7 @@ from scipy.special import expit
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats, sums
 from ftm_sim.errors.batch import Batch
-from ftm_sim.errors.model import ErrorModel, Level
+from ftm_sim.errors.model import Curve, ErrorModel, Level
 from ftm_sim.errors.quantiles import Quantiles
 from ftm_sim.errors.recorded import RecordedErrors
 from ftm_sim.errors.structured import StructuredErrors
@@ -34,6 +34,7 @@ class Sampler:
         self.frame_widening = float(np.sqrt(model.averaged or 1))
         self.multipath = model.multipath
         self._averaged = model.averaged
+        self._bias_scale: Curve | None = None
         self._sensitivity_dbm = sensitivity_dbm
         self._levels = sorted(_levels_for(model, bandwidth_mhz), key=_power)
         self.levels = Quantiles([(one.rssi_dbm, one.error) for one in self._levels if one.error])
@@ -46,11 +47,25 @@ class Sampler:
         ):
             self._sessions = StructuredErrors(structure)
             self.multipath = structure.position or model.multipath
+            self._bias_scale = structure.bias_scale
 
     @property
     def is_independent(self) -> bool:
         """Whether a frame's error depends on nothing but its power and its place."""
         return self._sessions is None
+
+    def place_scale(self, power_dbm: Floats) -> Floats | float:
+        """What the multipath field's value is multiplied by."""
+        return self._bias_scale.at(power_dbm) if self._bias_scale else 1.0
+
+    def one_way_ps(self, true_rtt_ps: ArrayLike, batch: Batch, rng: np.random.Generator) -> Floats:
+        """Draw the errors of single arrival times, two of which add up to an RTT's.
+
+        Each has half of the bias and half of the noise's variance.
+        """
+        thrice = batch.repeated(np.full(len(batch.session), 3))
+        errors_ps = self.rtts_ps(true_rtt_ps, thrice, rng) - thrice.by_row(true_rtt_ps)
+        return np.asarray(errors_ps.reshape(-1, 3) @ [1 / 2, 8**-0.5, -(8**-0.5)])
 
     def errors_ps(self, batch: Batch, rng: np.random.Generator) -> Floats:
         """Draw single frames' errors, not yet rounded to the step."""

@@ -46,12 +46,16 @@ class Measurement(NamedTuple):
 
 @dataclass
 class Exchange:
-    """An FTM frame and its ACK. It gives an RTT once a later frame has `reported` t1 and t4."""
+    """An FTM frame and its ACK. It gives an RTT once a later frame has `reported` t1 and t4.
+
+    `overheard_by` are the listeners that timed both, and in the end those that read the report too.
+    """
 
     token: int
     start_ps: int
     size: int
     power_dbm: float
+    overheard_by: frozenset[int]
     reported: bool = False
 
 
@@ -177,10 +181,13 @@ class Session:
         self._next_frame_ps = sent.start_ps + self.parameters.min_delta_us * US
         if sent.arrived and frame.follows is not None:
             self.exchanges[frame.follows].reported = True
+            self.exchanges[frame.follows].overheard_by &= sent.read
         self._unreported = None
         if sent.acknowledged and counts:
             self._unreported = len(self.exchanges)
-            self.exchanges.append(Exchange(frame.token, sent.start_ps, size, sent.power_dbm))
+            self.exchanges.append(
+                Exchange(frame.token, sent.start_ps, size, sent.power_dbm, sent.timed)
+            )
         return sent
 
     def _next_token(self) -> int:

@@ -37,6 +37,10 @@ class Phy:
     def difs_ps(self) -> int:
         return (self.sifs_us + 2 * self.slot_us) * US
 
+    def turnaround_ps(self, size: int) -> int:
+        """From the start of a frame to the start of its ACK, at its receiver."""
+        return self.airtime_ps(size) + self.sifs_us * US
+
     def exchange_ps(self, size: int) -> int:
         """The mean time of a frame and its ACK on an idle channel, backoff included."""
         waits_us = self.sifs_us + self.slot_us * self.least_window / 2
@@ -85,6 +89,14 @@ class FtmParameters(Settings):
     def gap_ps(self, phy: Phy) -> int:
         """The mean time from one FTM frame to the next."""
         return max(phy.exchange_ps(FTM_BYTES), self.min_delta_us * US)
+
+    def airtime_ps(self, phy: Phy) -> int:
+        """The time that an ASAP session's frames and ACKs are on the air, if none is lost."""
+        frames = self.schedule(phy).frames_per_burst
+        first = [TRIGGER_BYTES + PARAMETERS_BYTES, FTM_BYTES + SYNC_BYTES + PARAMETERS_BYTES]
+        later = [TRIGGER_BYTES, FTM_BYTES + SYNC_BYTES] * (self.bursts - 1)
+        sizes = first + later + [FTM_BYTES] * (self.bursts * (frames - 1))
+        return sum(phy.airtime_ps(size) + phy.airtime_ps(ACK_BYTES) for size in sizes)
 
     def schedule(self, phy: Phy) -> Schedule:
         """The session on an idle channel. Frames that would begin after their burst are dropped."""

@@ -13,6 +13,7 @@ from ftm_sim.errors.field import Bias, BiasField
 from ftm_sim.errors.files import load_model
 from ftm_sim.errors.frame_errors import WIRED_DBM, FrameErrors
 from ftm_sim.errors.model import ErrorModel
+from ftm_sim.errors.sampler import Sampler
 from ftm_sim.propagation import Channel
 from ftm_sim.randomness import stream
 from ftm_sim.vectorised import range_links
@@ -39,6 +40,9 @@ class Setting:
     as_published: bool = False
     bandwidth_mhz: int = 20
     bias_map: Bias | None = None
+
+    def sampler(self) -> Sampler:
+        return Sampler(self.model, self.bandwidth_mhz)
 
 
 def split_runs(runs: int, per_task: int) -> list[range]:

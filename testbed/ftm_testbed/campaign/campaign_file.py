@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ftm_drivers.errors import InputError
-from ftm_drivers.settings import Settings, dotted, validate
+from ftm_drivers.settings import Settings, dotted, nearest, validate
+from ftm_sim.adaptive.policies import POLICIES
 from ftm_sim.randomness import LARGEST_SEED
 from ftm_testbed.campaign.rf_path import Position
 
@@ -108,6 +109,8 @@ class Campaign(Settings):
     order: Literal["listed", "shuffled"] = "listed"
     give_up_after: int | None = Field(default=None, ge=1)
     nearest_power: bool = False
+    policy: str | None = None
+    policy_model: str | None = None
     sweep: Sweep = Sweep()
     precision: Precision | None = None
     reference: Reference | None = None
@@ -116,6 +119,10 @@ class Campaign(Settings):
     def _one_way_to_end(self) -> Self:
         if self.precision is not None and self.repeats != 1:
             raise ValueError("with [precision], passes go on until it is met; leave repeats out")
+        if self.policy not in (None, *POLICIES):
+            raise ValueError(
+                f"there is no policy {self.policy!r}; {nearest(str(self.policy), POLICIES)}"
+            )
         return self
 
     @property

@@ -11,6 +11,7 @@ from typing import Any
 from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import nearest, validate
+from ftm_sim.adaptive.policy import Policy
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
 from ftm_sim.randomness import checked_seed
 from ftm_testbed.campaign.campaign_file import MOST_POINTS, Campaign
@@ -33,6 +34,12 @@ class Plan:
     rig: RigSpec = field(repr=False)
     points: tuple[Point, ...] = field(repr=False)
     reference: Point | None
+    #: The user's own, in place of any that the file names.
+    policy: Policy | None = None
+
+    @property
+    def is_steered(self) -> bool:
+        return self.policy is not None or self.campaign.policy is not None
 
     @property
     def sessions(self) -> int:
@@ -85,6 +92,8 @@ class Plan:
         weakest = min(point.expected_rssi_dbm for point in self.points)
         at_zero = max(point.peak_dbm + (point.attenuation_db or 0) for point in self.points)
         cases = {
+            "a policy chooses each session, so the frames and the duration are only those of the "
+            "sweep": self.is_steered,
             f"the strongest point is {strongest:.1f} dBm; above {_COMFORTABLE_DBM:g} dBm a "
             "receiver may compress": strongest > _COMFORTABLE_DBM,
             f"an attenuator that restarts at 0 dB would deliver {at_zero:.1f} dBm; add fixed "

@@ -7,6 +7,7 @@ from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.errors.caveats import model_caveats
 from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.campaign.plan import load_plan
+from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.virtual import make_bench
 from ftm_testbed.outputs import StrPath
 
@@ -41,6 +42,7 @@ def dry_run(
     plan = load_plan(campaign, seed=seed, emulate=emulate)
     model = None if simulate is None else load_model(simulate)
     make_bench(plan, model)
+    check_steering(plan)
     powers_dbm = [point.expected_rssi_dbm for point in plan.points]
     settings, first = plan.campaign, plan.points[0]
     return Preview(

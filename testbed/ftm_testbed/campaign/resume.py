@@ -27,6 +27,7 @@ def definition(plan: Plan, simulate: ErrorModel | None) -> dict[str, Any]:
         "responder_offset_cm": getattr(
             rig.devices[rig.path.responder].settings, "responder_offset_cm", 0
         ),
+        "own_policy": plan.policy and type(plan.policy).__name__,
         "mode": "simulated" if simulate else "emulated" if rig.emulated else "hardware",
     }
     if simulate or rig.emulated:

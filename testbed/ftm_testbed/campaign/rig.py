@@ -35,6 +35,8 @@ class Timebase(Protocol):
 
     def settle(self, seconds: float) -> None: ...
 
+    def wait(self, seconds: float) -> None: ...
+
     def begin_session(self, number: int) -> None: ...
 
 
@@ -47,6 +49,8 @@ class WallClock:
 
     def settle(self, seconds: float) -> None:
         time.sleep(seconds)
+
+    wait = settle
 
     def begin_session(self, number: int) -> None:
         """Real radios need no seeding."""

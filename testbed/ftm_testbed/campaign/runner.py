@@ -5,13 +5,14 @@ import sqlite3
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK
+from ftm_sim.adaptive.policy import Policy
 from ftm_sim.errors.caveats import model_caveats
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.models import RadioLike, load_model
@@ -19,6 +20,7 @@ from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.resume import Earlier, definition, read_earlier
 from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices
 from ftm_testbed.campaign.signals import gated_signals
+from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.sweep import Progress, Sweep, fixed_points, store_events
 from ftm_testbed.campaign.virtual import make_bench, rf_path_digest
 from ftm_testbed.capture.database import is_database, read_provenance, snapshot
@@ -57,6 +59,7 @@ def run(
     simulate: RadioLike | None = None,
     emulate: bool = False,
     seed: int | None = None,
+    policy: Policy | None = None,
     transcripts: StrPath | None = None,
     progress: Callable[[Progress], None] | None = None,
     prompt: Prompt | None = None,
@@ -64,9 +67,11 @@ def run(
     """Run a campaign file into the capture `out`, committing each session as it ends.
 
     However it stops, the attenuator is left at its maximum, and `resume` finishes the capture.
-    `prompt` gives the operator an instruction, and returns once it is carried out.
+    `prompt` gives the operator an instruction, and returns once it is carried out. A new
+    `policy` chooses each session's parameters.
     """
-    plan = load_plan(campaign, seed=seed, emulate=emulate)
+    plan = replace(load_plan(campaign, seed=seed, emulate=emulate), policy=policy)
+    check_steering(plan)
     model = None if simulate is None else load_model(simulate)
     plan = plan if model is None else plan.without_offsets()
     if resume and force:

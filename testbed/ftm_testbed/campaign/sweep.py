@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from ftm_drivers.errors import InputError
 from ftm_testbed.campaign.arranger import Arranger
@@ -14,6 +15,7 @@ from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.point import Point
 from ftm_testbed.campaign.ranger import Ranger
 from ftm_testbed.campaign.rig import Rig
+from ftm_testbed.campaign.steering import Steering
 from ftm_testbed.capture.writer import Writer
 
 
@@ -30,7 +32,7 @@ class Progress:
 
 def fixed_points(plan: Plan) -> dict[Point, int]:
     """Number the points that are known beforehand. The others follow as they come."""
-    known = [point for point in plan.points if point.target_dbm is None]
+    known = [point for point in plan.points if point.target_dbm is None and not plan.is_steered]
     return {point: number for number, point in enumerate(known)}
 
 
@@ -40,7 +42,8 @@ class Sweep:
         self._conductor = Conductor(plan, rig.chain(rig.spec.path.attenuator))
         self._steps = self._conductor.steps()
         self._numbers = fixed_points(plan)
-        self._point = next(self._steps, None)
+        self._steering = Steering(plan, rig.initiator)
+        self._point = self._steering.steer(next(self._steps, None))
         self._session = 0
 
     def run(self, progress: Callable[[Progress], None] | None) -> None:
@@ -51,10 +54,13 @@ class Sweep:
             arranger.arrange(point)
             session, visit = self._session, self._conductor.visit
             rig.time.begin_session(session)
+            if self._steering.wait_s:
+                rig.time.wait(self._steering.wait_s)
             start_s = rig.time.now_s()
             peer, result = ranger.measure(point)
             duration_s = round(rig.time.now_s() - start_s, 6)
-            self._advance(Outcome.of((frame.rtt_ps, frame.rssi_dbm) for frame in result.frames))
+            outcome = Outcome.of((frame.rtt_ps, frame.rssi_dbm) for frame in result.frames)
+            self._advance(point, outcome, start_s, duration_s)
             with self._writer.connection:
                 if point not in self._numbers:
                     self._numbers[point] = len(self._numbers)
@@ -85,10 +91,11 @@ class Sweep:
             status=status,
         )
 
-    def _advance(self, outcome: Outcome) -> None:
+    def _advance(self, point: Point, outcome: Outcome, start_s: float, duration_s: float) -> None:
+        self._steering.see(point, outcome, start_s, duration_s)
         self._session, self._point = self._session + 1, None
         with suppress(StopIteration):
-            self._point = self._steps.send(outcome)
+            self._point = self._steering.steer(self._steps.send(outcome))
 
     def _log_notes(self) -> None:
         for kind, detail in self._conductor.notes:
@@ -96,24 +103,25 @@ class Sweep:
         self._conductor.notes.clear()
 
     def _catch_up(self) -> None:
-        for number, outcome in _stored(self._writer.connection):
+        for (number, *times), outcome in _stored(self._writer.connection):
             point = self._point
             if point is None or self._numbers.setdefault(point, len(self._numbers)) != number:
                 raise InputError(
                     f"session {self._session} of the capture is not where this campaign would put "
                     "it; an attenuator's range or ftm-testbed has changed, so start a new capture"
                 )
-            self._advance(outcome)
+            self._advance(point, outcome, *times)
             self._conductor.notes.clear()  # They were stored with that session.
 
 
-def _stored(connection: sqlite3.Connection) -> Iterator[tuple[int, Outcome]]:
+def _stored(connection: sqlite3.Connection) -> Iterator[tuple[Any, Outcome]]:
+    """Yield each session's point, start and duration, and its outcome."""
     rows = connection.execute(
-        "SELECT session, point, rtt_ps, rssi_dbm FROM sessions LEFT JOIN frames USING (session) "
-        "ORDER BY session, frame"
+        "SELECT session, point, start_s, duration_s, rtt_ps, rssi_dbm "
+        "FROM sessions LEFT JOIN frames USING (session) ORDER BY session, frame"
     )
-    for (_, point), frames in itertools.groupby(rows, key=lambda row: row[:2]):
-        yield point, Outcome.of(row[2:] for row in frames)
+    for session, frames in itertools.groupby(rows, key=lambda row: row[:4]):
+        yield session[1:], Outcome.of(row[4:] for row in frames)
 
 
 def store_events(writer: Writer, rig: Rig, session: int | None) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ftm_sim.bench import Bench, Flaws
@@ -30,10 +31,15 @@ def rf_path_digest(rig: RigSpec) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def emulator_model(rig: RigSpec) -> ErrorModel:
+def radio_model(rig: RigSpec, name: str | None, folder: Path) -> ErrorModel:
+    """Return the model of that name, or by default the published one of the rig's initiator."""
     is_card = rig.devices[rig.path.initiator].driver_name in ("nl80211", "iw")
-    name = rig.emulator.model or ("intel-8260" if is_card else "esp32")
-    return load_model(name if name in published_models() else rig.file.path.parent / name)
+    name = name or ("intel-8260" if is_card else "esp32")
+    return load_model(name if name in published_models() else folder / name)
+
+
+def emulator_model(rig: RigSpec) -> ErrorModel:
+    return radio_model(rig, rig.emulator.model, rig.file.path.parent)
 
 
 def make_bench(plan: Plan, simulate: ErrorModel | None, start_s: float = 0.0) -> Bench | None:

@@ -15,7 +15,11 @@ commands = typer.Typer()
 @explained
 def study(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="ranging, localization, or a scenario file.")
+        str,
+        typer.Argument(
+            metavar="NAME",
+            help="ranging, localization, parameters, adaptive, broadcast, passive, or a file.",
+        ),
     ],
     model: Annotated[
         str | None, typer.Option("--model", metavar="MODEL", help="A model file or name.")
@@ -28,6 +32,25 @@ def study(
     bandwidth: Annotated[int | None, typer.Option(metavar="MHZ", help="By default 20.")] = None,
     map_file: Annotated[
         Path | None, typer.Option("--map", metavar="FILE", help="An FTM-ns3 bias map.")
+    ] = None,
+    drift: Annotated[
+        float | None, typer.Option(metavar="PPM", help="Each clock is off by up to this.")
+    ] = None,
+    topology: Annotated[
+        str | None,
+        typer.Option(metavar="line|clique|random", help="For broadcast; by default all."),
+    ] = None,
+    nodes: Annotated[
+        int | None, typer.Option(metavar="N", help="For broadcast; by default 2 to 200.")
+    ] = None,
+    degree: Annotated[
+        float | None, typer.Option(metavar="N", help="A random graph's mean degree.")
+    ] = None,
+    loss: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="For broadcast: packets lost.")
+    ] = None,
+    responders: Annotated[
+        int | None, typer.Option(metavar="N", help="For passive; by default 8.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -52,6 +75,12 @@ def study(
         as_published=as_published,
         bandwidth_mhz=bandwidth,
         map_file=map_file,
+        drift_ppm=drift,
+        topology=topology,
+        nodes=nodes,
+        degree=degree,
+        loss=loss,
+        responders=responders,
         scheduler=scheduler,
         figures=figures,
         out=out,

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ftm_testbed.phrases import count, duration, number, source_label, tally
+from ftm_testbed.report.study_tables import study_tables
 from ftm_testbed.report.tables import (
     TextTable,
     classifier_line,
@@ -233,23 +234,8 @@ def corrected(result: Corrected) -> View:
 def study(result: Study) -> View:
     manner = ", as published" * result.as_published
     yield f"{result.study}: simulated with the model {result.model!r}{manner}, seed {result.seed}"
-    rows = result.rows
-    if result.study == "localization":
-        yield "Median position error in metres, by number of positions; --json has more."
-        lines: dict[tuple[Any, ...], dict[str, Any]] = {}
-        for row in rows:
-            case = {key: row[key] for key in ("scenario", "method", "rangings")}
-            if row["method"] == "mean" or row["scenario"] == "S4":
-                lines.setdefault(tuple(case.values()), case)[str(row["positions"])] = row[
-                    "median_m"
-                ]
-        rows = list(lines.values())
-    keys = [key for key in rows[0] if key not in ("runs", "q25_m", "q75_m", "mean_rssi_dbm")]
-    cells = [
-        [number(row[key], "z.3f" if isinstance(row[key], float) else "") for key in keys]
-        for row in rows
-    ]
-    yield TextTable(keys, cells, left=("scenario", "method", "initiator", "responder"))
+    for caption, table in study_tables(result.study, result.rows):
+        yield from filter(None, [caption, table])
     yield from _labelled("note", result.notes)
 
 

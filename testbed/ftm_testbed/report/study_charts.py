@@ -5,10 +5,19 @@ from typing import Any
 import altair as alt
 
 from ftm_sim.studies.setting import Row
+from ftm_testbed.report import protocol_charts
 from ftm_testbed.report.charts import Figure, chart_of, styled
 
 
 def study_figures(name: str, rows: list[Row]) -> list[Figure]:
+    of_protocols = {
+        "parameters": protocol_charts.parameters,
+        "adaptive": protocol_charts.adaptive,
+        "broadcast": protocol_charts.broadcast,
+        "passive": protocol_charts.passive,
+    }
+    if name in of_protocols:
+        return of_protocols[name](rows)
     if name == "ranging":
         caption = "Boxes hold the middle half of the frames, and whiskers the middle 90 %."
         return [Figure("ranging", "Ranging error", caption, styled(_boxes(rows)))]

@@ -1,0 +1,1 @@
+"""Adaptive FTM: choosing each session's parameters from those before it."""

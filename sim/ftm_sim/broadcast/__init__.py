@@ -1,0 +1,1 @@
+"""FTM-Broadcast: a whole network ranges with two messages a node."""

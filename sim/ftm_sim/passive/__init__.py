@@ -1,0 +1,1 @@
+"""Passive TDOA: stations that find their position by overhearing others range."""
