@@ -10,8 +10,10 @@ from ftm_sim.errors.sampler import Sampler
 from ftm_sim.protocol.timing import FtmParameters
 from ftm_sim.randomness import stream
 
-SESSIONS_EACH = 20
-_WALKERS = 50
+SESSIONS_EACH = 10
+_WALKERS = 100
+# A walk with pauses begins in motion. By this time it may be in either state.
+_SETTLED_S = 45.0
 
 
 def back_to_back(
@@ -24,13 +26,14 @@ def back_to_back(
 ) -> Results:
     """Let each walker run some sessions in a row, walker after walker."""
     layout = layout_of(parameters)
-    duration_s = SESSIONS_EACH * layout.session_s
+    start_s = _SETTLED_S * (mobility == "random direction")
+    duration_s = start_s + SESSIONS_EACH * layout.session_s
     walking, rng = rng.spawn(2)
     walk = make_walk(mobility, [walking] * walkers, duration_s, session_s=layout.session_s)
     walker, number = np.divmod(np.arange(walkers * SESSIONS_EACH), SESSIONS_EACH)
     layouts = np.tile(layout, (len(walker), 1))
     return Walkers(sampler, walk, walkers, drift_ppm, rng).range(
-        walker, number * layout.session_s, layouts
+        walker, start_s + number * layout.session_s, layouts
     )
 
 

@@ -11,8 +11,9 @@ from ftm_sim.positioning import directions, least_squares
 from ftm_sim.randomness import stream
 
 # The misfit has several minima, and the more so with two unknown positions.
-_STARTS, _JOINT_STARTS = 8, 32
-_FIRST_ROUNDS, _KEPT, _ROUNDS = 15, 4, 60
+# A small batch can afford more starts.
+_STARTS, _JOINT_STARTS, _MOST_STARTS, _STARTS_IN_ALL = 8, 32, 256, 6400
+_FIRST_ROUNDS, _ROUNDS = 15, 60
 _FLATTEST = 1e-4
 
 
@@ -84,7 +85,9 @@ def locate_passive(
 
     starts = _starts(responders, np.nan_to_num(observed), known)
     solutions, costs = least_squares(starts, look, _FIRST_ROUNDS)
-    promising = np.take_along_axis(solutions, costs.argsort(axis=0)[:_KEPT, ..., None], axis=0)
+    promising = np.take_along_axis(
+        solutions, costs.argsort(axis=0)[: len(starts) // 8 + 1, ..., None], axis=0
+    )
     solutions, costs = least_squares(promising, look, _ROUNDS)
     best = np.take_along_axis(solutions, costs.argmin(axis=0)[None, ..., None], axis=0)[0]
     strengths = np.linalg.svd(look(best)[0], compute_uv=False)
@@ -118,7 +121,10 @@ def _is_flat(responders: Floats, initiator: Floats | None) -> Mask:
 
 def _starts(responders: Floats, observed: Floats, initiator: Floats | None) -> Floats:
     """Places among the responders and, with a known initiator, the solution of a linear system."""
-    count, ends = (_JOINT_STARTS, 2) if initiator is None else (_STARTS, 1)
+    afforded = _STARTS_IN_ALL // max(observed[..., 0].size, 1)
+    count, ends = (
+        (min(max(afforded, _JOINT_STARTS), _MOST_STARTS), 2) if initiator is None else (_STARTS, 1)
+    )
     shape = (count, *[1] * (observed.ndim - 1), ends, responders.shape[1])
     places = stream(0, "passive starts").normal(
         responders.mean(axis=0), responders.std(axis=0) + 1, shape

@@ -19,7 +19,7 @@ CODES = {
     "burst_period_ms": (2, 7, 10),
 }
 COMBINATIONS = list(product(*CODES.values()))
-_WALKERS_AT_ONCE = 100
+_WALKERS_AT_ONCE = 200
 
 
 def run_combination(

@@ -38,7 +38,7 @@ class _Kind(NamedTuple):
 STUDIES = {
     "ranging": _Kind(ranging_study, 1),
     "localization": _Kind(localization_study, 500),
-    "parameters": _Kind(parameters_study, 200, ("drift_ppm",)),
+    "parameters": _Kind(parameters_study, 500, ("drift_ppm",)),
     "adaptive": _Kind(adaptive_study, 5, ("drift_ppm", "policy")),
     "broadcast": _Kind(
         broadcast_study, 1, ("drift_ppm", "topology", "nodes", "degree", "loss"), 10_000
