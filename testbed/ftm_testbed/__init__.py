@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ftm_testbed.loop import demo
     from ftm_testbed.report.reporting import compare
     from ftm_testbed.studies.running import study
+    from ftm_testbed.web.server import serve
 
 # Each name is imported on first use, which keeps numpy and the rest off the start-up path.
 _HOMES = {
@@ -56,6 +57,7 @@ _HOMES = {
     "open_rig": "ftm_testbed.care.bench",
     "replay": "ftm_testbed.analysis.replaying",
     "run": "ftm_testbed.campaign.runner",
+    "serve": "ftm_testbed.web.server",
     "study": "ftm_testbed.studies.running",
 }
 
@@ -84,6 +86,7 @@ __all__ = [
     "open_rig",
     "replay",
     "run",
+    "serve",
     "study",
 ]
 

@@ -1,9 +1,14 @@
 """Write result files whole or not at all, and never over a file unasked."""
 
+import dataclasses
+import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
 
 from ftm_drivers.errors import FtmError, InputError
 
@@ -54,3 +59,17 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def as_json_text(result: object, indent: int | None = None) -> str:
+    """Spell any result as JSON, without its private fields."""
+    return json.dumps(result, default=_plain, indent=indent, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return value.model_dump()
+    if isinstance(value, Path):
+        return str(value)
+    names = (field.name for field in dataclasses.fields(value))
+    return {name: getattr(value, name) for name in names if not name.startswith("_")}

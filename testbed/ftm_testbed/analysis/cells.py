@@ -1,18 +1,21 @@
 """A sample as counts in cells, so that quantised values are treated as the intervals they are."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
+from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
 from ftm_testbed.analysis.observations import Sample
 
 _CELLS_PER_SCALE = 32
 _CELLS_PER_STEP = 16
+_MOST_BINS = 45
 
 
 @dataclass(frozen=True)
@@ -85,3 +88,23 @@ def to_cells(sample: Sample, step_ps: float | None) -> Cells:
     if step_ps is not None and coarse:
         return Cells(np.bincount(cell, values) / np.bincount(cell), step_ps, counts)
     return Cells(origin + places * grain, grain, counts)
+
+
+def binned(named: Mapping[str, Cells]) -> list[dict[str, Any]]:
+    """Return the share of each one's values in common bins, without the outer 0.2 % at each end."""
+    every = list(named.values())
+    ends = np.array([cells.quantiles(np.array([0.002, 0.998]), cells.counts) for cells in every])
+    # Bins are whole numbers of cells and begin on a cell's edge, or steps would show as combs.
+    cell = max(cells.width for cells in every)
+    width = cell * np.ceil(max(np.ptp(ends), cell) / cell / _MOST_BINS)
+    anchor = every[0].centres[every[0].counts.argmax()] - cell / 2
+    first, last = np.floor((ends.min() - anchor) / width), np.ceil((ends.max() - anchor) / width)
+    edges = anchor + width * np.arange(first - 1, last + 2)
+    middles_m = ((edges[1:] - width / 2) * METRES_PER_RTT_PS).round(4).tolist()
+    return [
+        {"capture": name, "x": x, "share": share}
+        for name, cells in named.items()
+        for x, share in zip(
+            middles_m, np.diff(cells.cdf(edges, cells.counts)).round(5).tolist(), strict=True
+        )
+    ]

@@ -35,6 +35,13 @@ class Sample:
     sessions: int
     failed: int
 
+    @classmethod
+    def of(cls, values_ps: Floats, session: Integers) -> "Sample":
+        """Frames whose sessions follow each other, with no failed one among them."""
+        numbers = np.cumsum(np.diff(session, prepend=session[0]) != 0)
+        count = int(numbers[-1]) + 1
+        return cls(values_ps=values_ps, session=numbers, clusters=count, sessions=count, failed=0)
+
     def sums(self, weights: Floats | None = None) -> Floats:
         """Sum a value over each session's frames; by default, count them."""
         return np.bincount(self.session, weights, self.clusters).astype(np.float64)

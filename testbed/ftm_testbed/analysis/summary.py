@@ -17,7 +17,7 @@ from ftm_testbed.capture.opening import CaptureLike, open_capture
 from ftm_testbed.capture.reader import Capture, first_rows, floats, group_numbers, has_purpose
 from ftm_testbed.phrases import count, tally
 
-_ROUTINE_EVENTS = ("responder_started",)
+ROUTINE_EVENTS = ("responder_started",)
 _MOST_PLACES = 500
 _PLACE = ["label", "path", "second_tap_db", "true_distance_m"]
 
@@ -198,7 +198,7 @@ def _session_warnings(capture: Capture, failures: dict[str, int]) -> list[str]:
             else "it has no frame table; `testbed export --sessions` gives the summaries"
         )
         warnings.append(f"it holds no measured frame: {cause}")
-    if faults := {kind: number for kind, number in events.items() if kind not in _ROUTINE_EVENTS}:
+    if faults := {kind: number for kind, number in events.items() if kind not in ROUTINE_EVENTS}:
         warnings.append(f"devices had trouble during the run: {tally(faults)}")
     return warnings
 

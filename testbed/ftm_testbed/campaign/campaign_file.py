@@ -63,8 +63,12 @@ class Sweep(Settings):
     @classmethod
     def _as_list(cls, given: Any) -> Any:
         """Take a value, a range, or a list of either."""
-        items = given if isinstance(given, list) else [given]
-        return [v for item in items for v in (_expand(item) if isinstance(item, dict) else [item])]
+        values: list[Any] = []
+        for item in given if isinstance(given, list) else [given]:
+            values += _expand(item) if isinstance(item, dict) else [item]
+            if len(values) > MOST_POINTS:
+                raise ValueError(f"it has more than {MOST_POINTS:,} values; use larger steps")
+        return values
 
     @field_validator("*")
     @classmethod

@@ -123,14 +123,7 @@ class Plan:
 def load_plan(path: StrPath, *, seed: int | None = None, emulate: bool = False) -> Plan:
     """Read a campaign and its rig, and check all that can be checked without a device."""
     file = read_toml(Path(path))
-    if "devices" in file.data and "sweep" not in file.data:
-        raise InputError(f"{path} is a rig file; name a campaign file, which names its rig")
-    if not file.data:
-        raise InputError(f"{path} is empty; `testbed init DIR` writes an example")
-    if isinstance(sweep := file.data.get("sweep"), dict):
-        for key in sorted(sweep.keys() & Campaign.model_fields.keys()):
-            raise file.error(("sweep", key), "this key belongs above the first [table]")
-    campaign = validate(Campaign, file.data, file.place)
+    campaign = campaign_from(file)
     if seed is not None:
         campaign = campaign.model_copy(update={"seed": checked_seed(seed)})
     rig_path = file.path.parent / campaign.rig
@@ -139,14 +132,28 @@ def load_plan(path: StrPath, *, seed: int | None = None, emulate: bool = False) 
     return make_plan(file, campaign, load_rig(rig_path, emulate=emulate))
 
 
-def make_plan(file: TomlFile, campaign: Campaign, rig: RigSpec) -> Plan:
+def campaign_from(file: TomlFile) -> Campaign:
+    path = file.path
+    if "devices" in file.data and "sweep" not in file.data:
+        raise InputError(f"{path} is a rig file; name a campaign file, which names its rig")
+    if not file.data:
+        raise InputError(f"{path} is empty; `testbed init DIR` writes an example")
+    if isinstance(sweep := file.data.get("sweep"), dict):
+        for key in sorted(sweep.keys() & Campaign.model_fields.keys()):
+            raise file.error(("sweep", key), "this key belongs above the first [table]")
+    return validate(Campaign, file.data, file.place)
+
+
+def make_plan(
+    file: TomlFile, campaign: Campaign, rig: RigSpec, most_points: int = MOST_POINTS
+) -> Plan:
     """`file` is where errors are said to be."""
     _check_keys(file, campaign, rig)
     axes = {key: values or [None] for key, values in campaign.sweep.model_dump().items()}
     if campaign.sweep.path is None:
         axes["path"] = list(rig.branches)
-    if (size := math.prod(map(len, axes.values()))) > MOST_POINTS:
-        raise file.error(["sweep"], f"it makes {size:,} points, and the limit is {MOST_POINTS:,}")
+    if (size := math.prod(map(len, axes.values()))) > most_points:
+        raise file.error(["sweep"], f"it makes {size:,} points, and the limit is {most_points:,}")
     combinations = itertools.product(*axes.values())
     made = (make_point(rig, dict(zip(axes, values, strict=True))) for values in combinations)
     points = tuple(dict.fromkeys(made))  # A path with no second tap needs none of its settings.

@@ -5,8 +5,9 @@ from typing import Any
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.errors.caveats import model_caveats
+from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.models import RadioLike, load_model
-from ftm_testbed.campaign.plan import load_plan
+from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.virtual import make_bench
 from ftm_testbed.outputs import StrPath
@@ -40,7 +41,10 @@ def dry_run(
 ) -> Preview:
     """Check a campaign file and its rig, and return the points, link budget and duration."""
     plan = load_plan(campaign, seed=seed, emulate=emulate)
-    model = None if simulate is None else load_model(simulate)
+    return preview(plan, None if simulate is None else load_model(simulate))
+
+
+def preview(plan: Plan, model: ErrorModel | None = None) -> Preview:
     make_bench(plan, model)
     check_steering(plan)
     powers_dbm = [point.expected_rssi_dbm for point in plan.points]

@@ -62,6 +62,7 @@ class RigSpec:
     """`roles` holds the devices on a path, by name. Without `[paths]`, the one branch is None."""
 
     file: TomlFile
+    name: str
     emulated: bool
     devices: Mapping[str, DeviceSpec]
     roles: Mapping[str, Role]
@@ -82,7 +83,11 @@ class RigSpec:
 
 
 def load_rig(path: Path, *, emulate: bool = False, calibrated: bool = True) -> RigSpec:
-    file = read_toml(path)
+    return rig_from(read_toml(path), emulate=emulate, calibrated=calibrated)
+
+
+def rig_from(file: TomlFile, *, emulate: bool = False, calibrated: bool = True) -> RigSpec:
+    path = file.path
     if "sweep" in file.data and "devices" not in file.data:
         raise InputError(f"{path} is a campaign file; name a rig file here")
     tables = validate(_RigTables, file.data, file.place)
@@ -101,6 +106,7 @@ def load_rig(path: Path, *, emulate: bool = False, calibrated: bool = True) -> R
             raise file.error(["calibration"], problem)
     rig = RigSpec(
         file=file,
+        name=tables.name,
         emulated=emulated,
         devices=devices,
         roles=_roles(file, tables, devices),

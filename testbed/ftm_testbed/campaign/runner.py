@@ -71,12 +71,27 @@ def run(
     `policy` chooses each session's parameters.
     """
     plan = replace(load_plan(campaign, seed=seed, emulate=emulate), policy=policy)
+    options: dict[str, Any] = {"transcripts": transcripts, "progress": progress, "prompt": prompt}
+    return run_plan(plan, Path(out), resume=resume, force=force, simulate=simulate, **options)
+
+
+def run_plan(
+    plan: Plan,
+    out: Path,
+    *,
+    resume: bool = False,
+    force: bool = False,
+    simulate: RadioLike | None = None,
+    transcripts: StrPath | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    prompt: Prompt | None = None,
+) -> RunResult:
     check_steering(plan)
     model = None if simulate is None else load_model(simulate)
     plan = plan if model is None else plan.without_offsets()
     if resume and force:
         raise InputError("--resume continues a capture and --force replaces it; choose one")
-    out, folder = Path(out), None if transcripts is None else Path(transcripts)
+    folder = None if transcripts is None else Path(transcripts)
     if folder is not None:
         make_folder(folder)
     with sole_writer(out):
@@ -85,7 +100,7 @@ def run(
             earlier.check_definition(definition(plan, model))
         else:
             try:
-                check_free(out, force, [campaign, plan.rig.file.path, simulate])
+                check_free(out, force, [plan.file.path, plan.rig.file.path, simulate])
             except InputError as error:
                 if out.is_file() and is_database(out):
                     error.add_note("To finish an interrupted campaign, use --resume.")

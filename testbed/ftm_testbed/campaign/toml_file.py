@@ -35,7 +35,11 @@ class TomlFile:
 def read_toml(path: Path) -> TomlFile:
     if read_bytes(path, 6) == b"SQLite":
         raise InputError(f"{path} is a capture, and a TOML file is needed here")
-    text = read_text(path, max_mib=1)
+    return parse_toml(path, read_text(path, max_mib=1))
+
+
+def parse_toml(path: Path, text: str) -> TomlFile:
+    """`path` is where errors are said to be, and what other files' names are relative to."""
     try:
         file = TomlFile(path, text, tomllib.loads(text))
     except (ValueError, RecursionError) as error:

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,8 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> None:
         )
 
 
-def read_provenance(connection: sqlite3.Connection) -> dict[str, Any]:
-    rows = connection.execute("SELECT key, value FROM provenance")
+def read_provenance(connection: sqlite3.Connection, keys: Sequence[str] = ()) -> dict[str, Any]:
+    """Return these keys as far as they are there, or by default all."""
+    some = f" WHERE key IN ({', '.join('?' * len(keys))})" * bool(keys)
+    rows = connection.execute(f"SELECT key, value FROM provenance{some}", keys)
     return {key: json.loads(value) for key, value in rows}

@@ -127,11 +127,26 @@ def appending(path: Path, *, durable: bool) -> Iterator[Writer]:
                 connection.execute("PRAGMA journal_mode = MEMORY")
 
 
+def _lock_file(path: Path) -> Path:
+    return path.with_name(f".{path.name}.lock")
+
+
+def is_being_written(path: Path) -> bool:
+    try:
+        if _lock_file(path).exists():
+            with FileLock(_lock_file(path), blocking=False):
+                pass
+    except OSError as error:
+        return isinstance(error, Timeout)
+    return False
+
+
 @contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
     """Hold the right to write `path`, by a lock that dies with its process."""
     make_folder(path.parent)
-    lock = FileLock(path.with_name(f".{path.name}.lock"), blocking=False)
+    # The wait outlasts a look by `is_being_written`.
+    lock = FileLock(_lock_file(path), timeout=0.25)
     try:
         lock.acquire()
     except Timeout:

@@ -42,7 +42,7 @@ class RigCheck:
 
 
 def check_rig(
-    rig: StrPath,
+    rig: StrPath | RigSpec,
     *,
     channel: int = 1,
     bandwidth_mhz: int = 20,
@@ -52,7 +52,7 @@ def check_rig(
     prompt: Prompt | None = None,
 ) -> RigCheck:
     """Open every device, and sweep the attenuator from a safe level to where nothing is heard."""
-    spec = load_rig(Path(rig))
+    spec = rig if isinstance(rig, RigSpec) else load_rig(Path(rig))
     air_m, source = distance_for(spec, distance_m), "emulated" if spec.emulated else "hardware"
     routes = [spec.path.route(one, frequency_mhz(channel), air_m) for one in spec.branches.values()]
     open_dbm = [tx_power_dbm - route.taps[0].loss_db for route in routes]

@@ -21,7 +21,8 @@ def devices(
     json: Json = False,
 ) -> None:
     """List serial ports and what answers on them, without resetting a board."""
-    from ftm_testbed.cli import bench_views, terminal
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.report import bench_views
 
     terminal.show({"ports": ftm_testbed.devices(ports or ())}, bench_views.ports, json)
 
@@ -53,7 +54,8 @@ def flash(
     json: Json = False,
 ) -> None:
     """Build the ESP32 firmware if need be, write it, verify it, and hear from it."""
-    from ftm_testbed.cli import bench_views, progress, terminal
+    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.report import bench_views
 
     with progress.steps_bar() as advance:
         boards = ftm_testbed.flash(
@@ -66,3 +68,29 @@ def flash(
             progress=advance,
         )
     terminal.show({"boards": boards}, bench_views.flashed, json)
+
+
+@commands.command()
+@explained
+def serve(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Where captures and models are kept.")
+    ] = Path(),
+    rig: Annotated[
+        Path | None, typer.Option("--rig", metavar="RIG", help="By default, the emulated example.")
+    ] = None,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.")
+    ] = 8000,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Any but loopback needs the token.")
+    ] = "127.0.0.1",
+    token: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT", envvar="FTM_TOKEN", help="By default FTM_TOKEN, or a new one."
+        ),
+    ] = None,
+) -> None:
+    """Serve the bench as a web page, with an API."""
+    ftm_testbed.serve(folder, rig=rig, host=host, port=port, token=token)

@@ -20,7 +20,8 @@ def demo(
     json: Json = False,
 ) -> None:
     """Run the whole loop on an emulated rig; needs no hardware."""
-    from ftm_testbed.cli import progress, terminal, views
+    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.report import views
 
     with progress.sessions_bar("emulated rig", "mirror") as display:
         result = ftm_testbed.demo(out, force=force, progress=display.advance)
@@ -75,7 +76,8 @@ def run(
     json: Json = False,
 ) -> None:
     """Run a campaign into a capture."""
-    from ftm_testbed.cli import progress, terminal, views
+    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.report import views
 
     if out is None and not dry_run:
         raise ftm_testbed.InputError("give --out CAPTURE, or see the plan with --dry-run")

@@ -58,7 +58,8 @@ def import_(
     json: Json = False,
 ) -> None:
     """Read other tools' files into a capture."""
-    from ftm_testbed.cli import terminal, views
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.report import views
 
     capture = ftm_testbed.import_files(
         files,
@@ -77,7 +78,8 @@ def import_(
 @explained
 def info(file: CaptureOrModel, json: Json = False) -> None:
     """Summarise a capture, with warnings, or a model."""
-    from ftm_testbed.cli import terminal, views
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.report import views
 
     if _is_model(file):
         terminal.show(ftm_testbed.load_model(file), views.model, json)
@@ -130,7 +132,8 @@ def fit(
     json: Json = False,
 ) -> None:
     """Fit an error model to a capture."""
-    from ftm_testbed.cli import terminal, views
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.report import views
 
     terminal.show(
         ftm_testbed.fit(capture, out, kind=kind, keep_leaky=keep_leaky, force=force),
@@ -170,7 +173,8 @@ def replay(
     json: Json = False,
 ) -> None:
     """Run a capture's sessions again in the simulator."""
-    from ftm_testbed.cli import terminal, views
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.report import views
 
     result = ftm_testbed.replay(
         capture,
@@ -201,7 +205,8 @@ def compare(
     json: Json = False,
 ) -> None:
     """Put two captures side by side, with a verdict."""
-    from ftm_testbed.cli import terminal, views
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.report import views
 
     result = ftm_testbed.compare(a, b, report=report, figures=figures, force=force)
     terminal.show(result, views.comparison, json, wrote=[p for p in (report, figures) if p])

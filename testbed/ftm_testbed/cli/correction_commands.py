@@ -22,7 +22,8 @@ def learn(
     json: Json = False,
 ) -> None:
     """Learn a correction from a capture with true distances, and cross-validate it."""
-    from ftm_testbed.cli import terminal, views
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.report import views
 
     learnt = ftm_testbed.learn_correction(capture, out, force=force)
     terminal.show(learnt, views.correction, json, wrote=filter(None, [out]))
@@ -40,7 +41,8 @@ def apply(
     json: Json = False,
 ) -> None:
     """Give each session of a capture its corrected distance."""
-    from ftm_testbed.cli import terminal, views
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.report import views
 
     result = ftm_testbed.apply_correction(correction, capture, out, force=force)
     terminal.show(result, views.corrected, json, wrote=filter(None, [out]))

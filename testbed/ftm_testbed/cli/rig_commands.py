@@ -28,7 +28,8 @@ def check(
     json: Json = False,
 ) -> None:
     """See that every device answers, the budget is safe, and RSSI falls 1 dB per dB."""
-    from ftm_testbed.cli import bench_views, progress, terminal
+    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.report import bench_views
 
     with progress.sessions_bar("checking") as display:
         result = ftm_testbed.check_rig(
@@ -65,7 +66,8 @@ def calibrate(
 ) -> None:
     """Measure each path's loss and the radios' zero offset."""
     from ftm_testbed.care.calibrating import calibration_path
-    from ftm_testbed.cli import bench_views, progress, terminal
+    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.report import bench_views
 
     with progress.sessions_bar("calibrating") as display:
         result = ftm_testbed.calibrate_rig(

@@ -65,7 +65,8 @@ def study(
     json: Json = False,
 ) -> None:
     """Run a simulation study, or a scenario of your own."""
-    from ftm_testbed.cli import terminal, views
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.report import views
 
     result = ftm_testbed.study(
         name,

@@ -1,17 +1,16 @@
 """Print results: text and tables for people, or one JSON object for programs."""
 
-import dataclasses
-import json
 import re
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from pydantic import BaseModel
 from rich import box
 from rich.console import Console
 from rich.table import Table
+
+from ftm_testbed.outputs import as_json_text
 
 if TYPE_CHECKING:
     from ftm_testbed.report.tables import TextTable
@@ -27,7 +26,7 @@ def show(
     wrote: Iterable[Path] = (),
 ) -> None:
     if as_json:
-        print(json.dumps(result, default=_plain, indent=2, allow_nan=False))
+        print(as_json_text(result, indent=2))
         return
     # Names and notes come from files: they are never markup, and never terminal codes.
     console = Console(markup=False, emoji=False, highlight=False)
@@ -41,15 +40,6 @@ def show(
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
-        return value.model_dump()
-    if isinstance(value, Path):
-        return str(value)
-    names = (field.name for field in dataclasses.fields(value))
-    return {name: getattr(value, name) for name in names if not name.startswith("_")}
 
 
 def _print_table(console: Console, text: "TextTable") -> None:

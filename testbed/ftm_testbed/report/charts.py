@@ -1,32 +1,29 @@
 """A comparison's charts, as Vega-Lite specifications."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import altair as alt
 import numpy as np
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_testbed.analysis.cells import Cells
+from ftm_testbed.analysis.cells import Cells, binned
 from ftm_testbed.analysis.comparison import Comparison, Row, Side
+from ftm_testbed.report.marks import (
+    Figure,
+    Records,
+    chart_of,
+    colour,
+    histograms,
+    lines_with_dots,
+    means_in_a_band,
+    power_base,
+    styled,
+)
 
-# Blue and vermilion stay apart for colour-blind readers, and the dashes do in black and white.
-_COLOURS = ["#0072B2", "#D55E00"]
-_DASHES = [[1, 0], [5, 3]]
 _MOST_PANELS = 12
-_MOST_BINS = 45
 _QQ_PROBABILITIES = np.linspace(0.01, 0.99, 50)
-
-Records = list[dict[str, Any]]
-
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    title: str
-    caption: str
-    spec: dict[str, Any]
 
 
 def comparison_figures(comparison: Comparison) -> list[Figure]:
@@ -74,23 +71,6 @@ def comparison_figures(comparison: Comparison) -> list[Figure]:
     ]
 
 
-def styled(chart: Any) -> dict[str, Any]:
-    styled = (
-        chart.configure(font="Helvetica, Arial, Liberation Sans, sans-serif")
-        .configure_view(stroke=None)
-        .configure_axis(
-            gridColor="#ececec", labelFontSize=11, titleFontSize=12, titleFontWeight=400
-        )
-        .configure_header(labelFontSize=12, labelFontWeight="bold", labelPadding=4)
-        .configure_legend(orient="top", title=None, labelFontSize=12, labelLimit=420)
-    )
-    return dict(styled.to_dict())
-
-
-def chart_of(records: Records) -> alt.Chart:
-    return alt.Chart({"values": records})
-
-
 def _names(comparison: Comparison) -> list[str]:
     return [
         f"A: {comparison.a_name} ({comparison.a_source})",
@@ -102,16 +82,6 @@ def _sides(comparison: Comparison, row: Row) -> Iterator[tuple[str, Side]]:
     return zip(_names(comparison), (row.a, row.b), strict=True)
 
 
-def _colour(comparison: Comparison) -> alt.Color:
-    scale = alt.Scale(domain=_names(comparison), range=_COLOURS)
-    return alt.Color("capture:N", scale=scale, legend=alt.Legend(symbolOpacity=1))
-
-
-def _dash(comparison: Comparison) -> alt.StrokeDash:
-    scale = alt.Scale(domain=_names(comparison), range=_DASHES)
-    return alt.StrokeDash("capture:N", scale=scale, legend=None)
-
-
 def _by_power(comparison: Comparison, known: str) -> Records:
     return [
         {
@@ -121,19 +91,14 @@ def _by_power(comparison: Comparison, known: str) -> Records:
             "mean": side.bias_m,
             "low": (side.bias_interval_m or [None])[0] if side.sessions >= 5 else None,
             "high": (side.bias_interval_m or [None])[-1] if side.sessions >= 5 else None,
-            "q05": side.q05_m,
-            "q95": side.q95_m,
+            "bottom": side.q05_m,
+            "top": side.q95_m,
             "failed": side.failure_rate,
         }
         for row in comparison.levels
         for name, side in _sides(comparison, row)
         if getattr(side, known) is not None
     ]
-
-
-def _power_base(comparison: Comparison, records: Records) -> alt.Chart:
-    x = alt.X("rssi:Q", title="received power (dBm)", scale=alt.Scale(zero=False, padding=12))
-    return chart_of(records).encode(x=x, color=_colour(comparison))
 
 
 def _per_bandwidth(chart: Any, records: Records, height: int) -> Any:
@@ -145,15 +110,10 @@ def _per_bandwidth(chart: Any, records: Records, height: int) -> Any:
 def _against_power(comparison: Comparison) -> Any:
     if not (records := _by_power(comparison, "bias_m")):
         return None
-    base, title = _power_base(comparison, records), f"{comparison.quantity} (m)"
-    mean = alt.Y("mean:Q", title=title, scale=alt.Scale(zero=False))
-    layers = alt.layer(
-        base.mark_area(opacity=0.13).encode(y=alt.Y("q05:Q", title=title), y2="q95:Q"),
-        base.mark_rule().encode(y=alt.Y("low:Q", title=title), y2="high:Q"),
-        base.mark_line(strokeWidth=1.5).encode(y=mean, strokeDash=_dash(comparison)),
-        base.mark_circle(size=36, opacity=1).encode(y=mean),
-    )
-    return _per_bandwidth(layers, records, 300)
+    names, title = _names(comparison), f"{comparison.quantity} (m)"
+    base = power_base(chart_of(records), names)
+    intervals = base.mark_rule().encode(y=alt.Y("low:Q", title=title), y2="high:Q")
+    return _per_bandwidth(means_in_a_band(base, names, title) + intervals, records, 300)
 
 
 def _failures(comparison: Comparison) -> Any:
@@ -161,9 +121,8 @@ def _failures(comparison: Comparison) -> Any:
     if not any(record["failed"] for record in records):
         return None
     y = alt.Y("failed:Q", title="failed sessions", axis=alt.Axis(format="%"))
-    base = _power_base(comparison, records).encode(y=y)
-    lines = base.mark_line(strokeWidth=1.5).encode(strokeDash=_dash(comparison))
-    return _per_bandwidth(lines + base.mark_circle(size=36, opacity=1), records, 170)
+    base = power_base(chart_of(records), names := _names(comparison)).encode(y=y)
+    return _per_bandwidth(lines_with_dots(base, names), records, 170)
 
 
 def _within_sessions(comparison: Comparison) -> Any:
@@ -192,11 +151,8 @@ def _within_sessions(comparison: Comparison) -> Any:
     ]
     charts = []
     for records, x, y in panels:
-        base = chart_of(records).encode(x=x, y=y, color=_colour(comparison))
-        lines = base.mark_line(strokeWidth=1.5).encode(strokeDash=_dash(comparison))
-        charts.append(
-            (lines + base.mark_circle(size=30, opacity=1)).properties(width=300, height=190)
-        )
+        base = chart_of(records).encode(x=x, y=y, color=colour(_names(comparison)))
+        charts.append(lines_with_dots(base, _names(comparison)).properties(width=300, height=190))
     return alt.hconcat(*charts)
 
 
@@ -217,35 +173,15 @@ def _grid(chart: Any, labels: list[str], height: int) -> Any:
 
 
 def _distributions(comparison: Comparison) -> Any:
-    records: Records = []
-    panels = _panels(comparison)
-    for row, *both in panels:
-        ends = np.array([cells.quantiles(np.array([0.002, 0.998]), cells.counts) for cells in both])
-        # Bins are whole numbers of cells and begin on a cell's edge, or steps would show as combs.
-        cell = max(cells.width for cells in both)
-        width = cell * np.ceil(max(np.ptp(ends), cell) / cell / _MOST_BINS)
-        anchor = both[0].centres[both[0].counts.argmax()] - cell / 2
-        first, last = (
-            np.floor((ends.min() - anchor) / width),
-            np.ceil((ends.max() - anchor) / width),
-        )
-        edges = anchor + width * np.arange(first - 1, last + 2)
-        centres_m = ((edges[1:] - width / 2) * METRES_PER_RTT_PS).round(4).tolist()
-        for name, cells in zip(_names(comparison), both, strict=True):
-            shares = np.diff(cells.cdf(edges, cells.counts)).round(5).tolist()
-            records += [
-                {"level": row.label, "capture": name, "x": x, "share": share}
-                for x, share in zip(centres_m, shares, strict=True)
-            ]
-    if not records:
+    if not (panels := _panels(comparison)):
         return None
-    base = chart_of(records).encode(
-        x=alt.X("x:Q", title=f"{comparison.quantity} (m)", scale=alt.Scale(zero=False, nice=False)),
-        y=alt.Y("share:Q", title=None, stack=None, axis=alt.Axis(format="%", tickCount=4)),
-        color=_colour(comparison),
-    )
-    outline = base.mark_line(interpolate="step", strokeWidth=1.3)
-    layers = base.mark_area(interpolate="step", opacity=0.18) + outline
+    names = _names(comparison)
+    records = [
+        {"level": row.label, **record}
+        for row, *both in panels
+        for record in binned(dict(zip(names, both, strict=True)))
+    ]
+    layers = histograms(chart_of(records), names, f"{comparison.quantity} (m)")
     return _grid(layers, [row.label for row, _, _ in panels], 115)
 
 

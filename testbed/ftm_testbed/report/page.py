@@ -14,7 +14,7 @@ from ftm_testbed.analysis.fitting import fit
 from ftm_testbed.analysis.summary import info
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.phrases import source_label, tally
-from ftm_testbed.report.charts import Figure
+from ftm_testbed.report.marks import Figure
 from ftm_testbed.report.rendering import to_svg
 from ftm_testbed.report.tables import (
     classifier_line,

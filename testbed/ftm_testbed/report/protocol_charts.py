@@ -6,10 +6,7 @@ from typing import Any
 import altair as alt
 
 from ftm_sim.studies.setting import Row
-from ftm_testbed.report.charts import Figure, chart_of, styled
-
-# Okabe and Ito's, which stay apart for colour-blind readers.
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#222222", "#56B4E9"]
+from ftm_testbed.report.marks import COLOURS, Figure, chart_of, styled
 
 
 def _melted(rows: list[Row], names: Mapping[str, str]) -> list[Row]:
@@ -33,7 +30,7 @@ def _lines(
     chart = chart_of(rows).mark_line(point=True).encode(
         x=alt.X(f"{x}:Q", title=x_title, scale=scales["x"], axis=axis),
         y=alt.Y("mean(y):Q", title=y_title, scale=scales["y"]),
-        color=alt.Color(f"{colour}:N", scale=alt.Scale(domain=order, range=_COLOURS)),
+        color=alt.Color(f"{colour}:N", scale=alt.Scale(domain=order, range=COLOURS)),
     )  # fmt: skip
     return chart.properties(width=230, height=170)
 
@@ -167,7 +164,7 @@ def passive(rows: list[Row]) -> list[Figure]:
         x=alt.X(
             "over_bound:Q", title="error over the Cramér-Rao bound", scale=alt.Scale(type="log")
         ),
-        color=alt.Color("clocks:N", scale=alt.Scale(range=_COLOURS)),
+        color=alt.Color("clocks:N", scale=alt.Scale(range=COLOURS)),
         shape="clocks:N",
     )
     positions = (base.mark_tick(color="#222").encode(x=alt.datum(1)) + dots).properties(

@@ -18,13 +18,7 @@ def fit_shape(
     values_ps: Floats, session: Integers | None = None, step_ps: float | None = None
 ) -> Distribution:
     """Return the family with the lowest BIC, or with too little to choose by, a normal."""
-    numbers = (
-        np.arange(len(values_ps))
-        if session is None
-        else np.cumsum(np.diff(session, prepend=session[0]) != 0)
-    )
-    count = int(numbers.max()) + 1
-    sample = Sample(values_ps=values_ps, session=numbers, clusters=count, sessions=count, failed=0)
+    sample = Sample.of(values_ps, np.arange(len(values_ps)) if session is None else session)
     try:
         return choose_family(sample, step_ps).distribution
     except Unfittable:

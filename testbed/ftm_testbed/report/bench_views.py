@@ -1,13 +1,13 @@
-"""What the results of bench care look like in a terminal."""
+"""What the results of bench care look like, as lines and tables."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_testbed.cli.views import View
 from ftm_testbed.phrases import source_label
 from ftm_testbed.report.tables import TextTable
+from ftm_testbed.report.views import View
 
 if TYPE_CHECKING:
     from ftm_drivers.esp32.probe import Port

@@ -1,4 +1,4 @@
-"""What each result looks like in a terminal."""
+"""What each result looks like, as lines and tables. The terminal and the page both show these."""
 
 from __future__ import annotations
 

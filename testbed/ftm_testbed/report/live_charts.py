@@ -1,0 +1,50 @@
+"""The live view's charts. Each reads the data set "live", which the page fills."""
+
+import altair as alt
+
+from ftm_testbed.report.marks import (
+    Figure,
+    colour,
+    histograms,
+    lines_with_dots,
+    means_in_a_band,
+    power_base,
+    styled,
+)
+
+
+def live_figures() -> list[Figure]:
+    chart, budgeted, modelled = (
+        alt.Chart(alt.NamedData("live")),
+        ["measured", "link budget"],
+        ["measured", "model"],
+    )
+    by_attenuation = chart.encode(
+        x=alt.X("attenuation:Q", title="attenuation (dB)", scale=alt.Scale(zero=False, padding=12)),
+        y=alt.Y("rssi:Q", title="RSSI (dBm)", scale=alt.Scale(zero=False)),
+        color=colour(budgeted),
+    )
+    charts = [
+        (
+            "rssi",
+            "RSSI against attenuation",
+            "It should fall 1 dB for each. Where it levels off, signal leaks round the attenuator.",
+            lines_with_dots(by_attenuation, budgeted),
+        ),
+        (
+            "errors",
+            "Error against power",
+            "Means, in a band of one standard deviation.",
+            means_in_a_band(power_base(chart, modelled[:1]), modelled[:1], "error (m)"),
+        ),
+        (
+            "histogram",
+            "The current point",
+            "Its latest frames, over what the model expects.",
+            histograms(chart, modelled, "error (m)"),
+        ),
+    ]
+    return [
+        Figure(name, title, caption, styled(one.properties(width=300, height=220)))
+        for name, title, caption, one in charts
+    ]

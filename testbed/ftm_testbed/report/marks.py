@@ -1,0 +1,76 @@
+"""What all charts are built from, in the report, the studies and the page alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import altair as alt
+
+# Okabe and Ito's colours stay apart for colour-blind readers, and the dashes do in black and white.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#222222", "#56B4E9"]
+_DASHES = [[1, 0], [5, 3]]
+
+Records = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    title: str
+    caption: str
+    spec: dict[str, Any]
+
+
+def styled(chart: Any) -> dict[str, Any]:
+    styled = (
+        chart.configure(font="Helvetica, Arial, Liberation Sans, sans-serif")
+        .configure_view(stroke=None)
+        .configure_axis(
+            gridColor="#ececec", labelFontSize=11, titleFontSize=12, titleFontWeight=400
+        )
+        .configure_header(labelFontSize=12, labelFontWeight="bold", labelPadding=4)
+        .configure_legend(orient="top", title=None, labelFontSize=12, labelLimit=420)
+    )
+    return dict(styled.to_dict())
+
+
+def chart_of(records: Records) -> alt.Chart:
+    return alt.Chart({"values": records})
+
+
+def colour(names: list[str]) -> alt.Color:
+    scale = alt.Scale(domain=names, range=COLOURS)
+    return alt.Color("capture:N", scale=scale, legend=alt.Legend(symbolOpacity=1))
+
+
+def dash(names: list[str]) -> alt.StrokeDash:
+    return alt.StrokeDash("capture:N", scale=alt.Scale(domain=names, range=_DASHES), legend=None)
+
+
+def lines_with_dots(base: alt.Chart, names: list[str]) -> Any:
+    return base.mark_line(strokeWidth=1.5).encode(strokeDash=dash(names)) + base.mark_circle(
+        size=36, opacity=1
+    )
+
+
+def power_base(chart: alt.Chart, names: list[str]) -> alt.Chart:
+    x = alt.X("rssi:Q", title="received power (dBm)", scale=alt.Scale(zero=False, padding=12))
+    return chart.encode(x=x, color=colour(names))
+
+
+def means_in_a_band(base: alt.Chart, names: list[str], title: str) -> Any:
+    """Its records have `mean`, and the band's `bottom` and `top`."""
+    band = base.mark_area(opacity=0.13).encode(y=alt.Y("bottom:Q", title=title), y2="top:Q")
+    mean = alt.Y("mean:Q", title=title, scale=alt.Scale(zero=False))
+    return band + lines_with_dots(base.encode(y=mean), names)
+
+
+def histograms(chart: alt.Chart, names: list[str], title: str) -> Any:
+    """Its records have a bin's middle `x`, and its `share`."""
+    base = chart.encode(
+        x=alt.X("x:Q", title=title, scale=alt.Scale(zero=False, nice=False)),
+        y=alt.Y("share:Q", title=None, stack=None, axis=alt.Axis(format="%", tickCount=4)),
+        color=colour(names),
+    )
+    return base.mark_area(interpolate="step", opacity=0.18) + base.mark_line(
+        interpolate="step", strokeWidth=1.3
+    )

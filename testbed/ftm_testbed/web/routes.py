@@ -1,0 +1,235 @@
+"""The API. It only translates."""
+
+import asyncio
+import json
+import shutil
+from collections.abc import AsyncIterator
+from dataclasses import asdict
+from functools import cache
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import FileResponse, StreamingResponse
+from starlette.background import BackgroundTask
+
+from ftm_sim.errors.files import load_model
+from ftm_sim.errors.model import ErrorModel
+from ftm_testbed.outputs import as_json_text
+from ftm_testbed.report import views
+from ftm_testbed.web import limits, schemas
+from ftm_testbed.web.bench import ServedBench
+from ftm_testbed.web.limits import Refusal
+from ftm_testbed.web.workspace import copy_capture, plain_name
+
+_REFUSALS = {
+    400: "The Host is not this server's, or the body cannot be parsed.",
+    401: "The token is missing or wrong.",
+    403: "The request comes from another site.",
+    404: "There is no such file or job.",
+    409: "The rig is busy, the name is taken, or it is too early or too late.",
+    413: "The body is too large.",
+    422: "The input is wrong; the detail says what to try.",
+    429: "Too many jobs are waiting.",
+}
+_EVERY_S = 0.5
+_BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+
+api = APIRouter(
+    prefix="/api",
+    responses={
+        status: {"model": schemas.Problem, "description": why} for status, why in _REFUSALS.items()
+    },
+)
+
+
+async def _bench(request: Request) -> ServedBench:
+    bench: ServedBench = request.app.state.bench
+    return bench
+
+
+Bench = Annotated[ServedBench, Depends(_bench)]
+
+
+@api.get("/rig")
+def rig(bench: Bench) -> schemas.Rig:
+    """The rig, its RF paths, and what it is doing."""
+    return bench.describe()
+
+
+@api.post("/rig/check", status_code=202)
+def check_rig(bench: Bench, asked: schemas.Check) -> schemas.Job:
+    """Run `testbed rig check`."""
+    return bench.check(asked.distance_m)
+
+
+@api.post("/campaigns/check")
+def check_campaign(bench: Bench, asked: schemas.CampaignText) -> schemas.Result:
+    """Check a campaign and give its plan, touching no device."""
+    plan = bench.preview(asked.text)
+    return schemas.Result.model_validate_json(
+        as_json_text({"data": plan, "blocks": list(views.preview(plan))})
+    )
+
+
+@api.post("/campaigns", status_code=202)
+def start_campaign(bench: Bench, asked: schemas.Start) -> schemas.Job:
+    """Start a campaign. It runs until it ends, is stopped, or the server is."""
+    return bench.start(asked.text, asked.out)
+
+
+@api.get("/captures")
+def captures(bench: Bench) -> list[schemas.CaptureEntry]:
+    """The workspace's captures, the newest first."""
+    return bench.workspace.captures()
+
+
+@api.put("/captures/{name}", status_code=202, openapi_extra={"requestBody": {"content": _BYTES}})
+async def upload(
+    bench: Bench, name: str, request: Request, asked: Annotated[schemas.Upload, Query()]
+) -> schemas.Job:
+    """Store the body as a capture: either it is one, or it is imported."""
+    bench.workspace.free(name, ".ftm")
+    filename, folder = plain_name(asked.filename), bench.jobs.new_folder()
+    try:
+        with (folder / filename).open("wb") as file:
+            async for chunk in request.stream():
+                await run_in_threadpool(file.write, chunk)
+        task = {**asked.model_dump(), "out": name}
+        return await run_in_threadpool(
+            bench.jobs.submit, "import", f"Import {filename}", task, writes=name, folder=folder
+        )
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+@api.get("/captures/{name}", response_class=FileResponse, responses={200: {"content": _BYTES}})
+def download(bench: Bench, name: str) -> FileResponse:
+    """The capture as one whole file, even while it is being written."""
+    path, folder = bench.workspace.existing(name, ".ftm"), bench.jobs.new_folder()
+    try:
+        copy_capture(path, folder / name)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    tidy = BackgroundTask(shutil.rmtree, folder, ignore_errors=True)
+    return FileResponse(
+        folder / name, filename=name, media_type="application/octet-stream", background=tidy
+    )
+
+
+@api.get("/captures/{name}/live")
+def live(bench: Bench, name: str) -> schemas.Live:
+    """Progress, charts and faults so far."""
+    return bench.live(name)
+
+
+@api.post("/captures/{name}/resume", status_code=202)
+def resume(bench: Bench, name: str) -> schemas.Job:
+    """Finish an incomplete capture, with the campaign that it holds."""
+    return bench.resume(name)
+
+
+@api.get("/models")
+def models(bench: Bench) -> list[str]:
+    """The workspace's models, and the published ones."""
+    return bench.workspace.models()
+
+
+@api.get("/models/{name}")
+def model(bench: Bench, name: str) -> ErrorModel:
+    """One of those models."""
+    if name not in bench.workspace.models():
+        raise Refusal(404, f"there is no model {name!r}")
+    return load_model(bench.workspace.folder / name if name.endswith(".json") else name)
+
+
+@api.get("/charts")
+@cache
+def charts() -> list[schemas.Chart]:
+    """The live view's charts, without their data."""
+    from ftm_testbed.report.live_charts import live_figures
+
+    return [schemas.Chart(**asdict(figure)) for figure in live_figures()]
+
+
+@api.get("/update")
+def update(bench: Bench, capture: str | None = None) -> schemas.Update:
+    """The jobs, the captures, and one capture's live view."""
+    return bench.update(capture)
+
+
+@api.get(
+    "/events",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/event-stream": {}}}},
+)
+async def events(bench: Bench, capture: str | None = None) -> StreamingResponse:
+    """Server-sent events without end: what /api/update gives, whenever that changes."""
+
+    async def changes() -> AsyncIterator[str]:
+        before = ""
+        yield "retry: 1000\n\n"
+        while not bench.closing:
+            now = await run_in_threadpool(bench.update, capture)
+            if (text := json.dumps(now.model_dump())) != before:
+                yield f"data: {(before := text)}\n\n"
+            await asyncio.sleep(
+                _EVERY_S if now.live is None or now.live.caught_up else _EVERY_S / 5
+            )
+
+    return StreamingResponse(changes(), media_type="text/event-stream")
+
+
+@api.post("/jobs", status_code=202)
+def submit(bench: Bench, asked: schemas.Analysis) -> schemas.Job:
+    """Summarise, export, fit, replay, compare, or run a study, in the background."""
+    task: dict[str, Any] = asked.model_dump()
+    for name in filter(None, (task.get("capture"), task.get("other"))):
+        bench.workspace.existing(name, ".ftm")
+    bench.workspace.check_model(task.get("model"))
+    if "out" in task:
+        bench.workspace.free(task["out"], ".json" if asked.kind == "fit" else ".ftm")
+    if asked.kind == "study" and (asked.runs or 0) > (most := limits.STUDY_RUNS[asked.name]):
+        raise Refusal(422, f"the page runs {asked.name} at most {most} times; use `testbed study`")
+    verb = "Summarise" if asked.kind == "info" else asked.kind.capitalize()
+    title = f"{verb} {task.get('capture') or task['name']}"
+    return bench.jobs.submit(asked.kind, title, task, writes=task.get("out"))
+
+
+@api.get("/jobs")
+def jobs(bench: Bench) -> list[schemas.Job]:
+    """The jobs since the server started, the newest first."""
+    return bench.jobs.all()
+
+
+@api.get("/jobs/{identity}")
+def job(bench: Bench, identity: str) -> schemas.Job:
+    """One job's state and progress."""
+    return bench.jobs.get(identity)
+
+
+@api.get("/jobs/{identity}/result")
+def result(bench: Bench, identity: str) -> schemas.Result:
+    """The result of a job that is done."""
+    return bench.jobs.result(identity)
+
+
+@api.get("/jobs/{identity}/file", response_class=FileResponse, responses={200: {"content": _BYTES}})
+def attachment(bench: Bench, identity: str) -> FileResponse:
+    """A comparison's report, or an exported table."""
+    path = bench.jobs.attachment(identity)
+    return FileResponse(path, filename=path.name, media_type="application/octet-stream")
+
+
+@api.post("/jobs/{identity}/stop")
+def stop(bench: Bench, identity: str) -> schemas.Job:
+    """Stop a job. A campaign parks the rig, and keeps every finished session."""
+    return bench.jobs.stop(identity)
+
+
+@api.post("/jobs/{identity}/answer")
+def answer(bench: Bench, identity: str, asked: schemas.Answer) -> schemas.Job:
+    """Say that the job's instruction to the operator has been carried out."""
+    return bench.jobs.answer(identity, asked.prompt_number)

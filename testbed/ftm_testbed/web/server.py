@@ -1,0 +1,102 @@
+"""`testbed serve`."""
+
+import re
+import secrets
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import FrameType
+
+import uvicorn
+
+from ftm_drivers.errors import FtmError, InputError
+from ftm_testbed.outputs import StrPath, make_folder
+from ftm_testbed.web.app import make_app
+from ftm_testbed.web.bench import ServedBench
+from ftm_testbed.web.guards import is_loopback
+
+
+def serve(
+    folder: StrPath = ".",
+    *,
+    rig: StrPath | None = None,
+    host: str = "127.0.0.1",
+    port: int = 8000,
+    token: str | None = None,
+) -> None:
+    """Serve the page and its API for the captures in `folder`, until a signal stops it.
+
+    Without `rig`, the emulated example is served. Any `host` but loopback needs a token, and gets a
+    new one if none is given.
+    """
+    if token is not None and not re.fullmatch(r"[\w-]{16,200}", token, re.ASCII):
+        raise InputError("--token: give 16 or more letters, digits, - and _; or leave it out")
+    token = token or (None if is_loopback(host) else secrets.token_urlsafe(24))
+    make_folder(Path(folder))
+    bench = ServedBench(Path(folder), None if rig is None else Path(rig))
+    try:
+        with _listen(host, port) as listener:
+            config = uvicorn.Config(
+                make_app(bench, host, token),
+                log_level="warning",
+                http="h11",
+                timeout_graceful_shutdown=5,
+            )
+            _greet(bench, host, listener.getsockname()[1], token)
+            _Server(config, bench).run([listener])
+    finally:
+        for message in bench.jobs.close():
+            print(message, file=sys.stderr)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        raise FtmError(
+            f"cannot listen on {host}, port {port}: {error.strerror}; "
+            "choose another with --port or --host"
+        ) from None
+
+
+def _greet(bench: ServedBench, host: str, port: int, token: str | None) -> None:
+    name = (
+        socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    )
+    rig = bench.describe()
+    given = (
+        "No --rig was given, so this is the emulated example"
+        if rig.is_example
+        else f"The rig is {rig.name} ({rig.source})"
+    )
+    print(f"Serving {rig.workspace} at http://{name}:{port}/{f'?token={token}' if token else ''}")
+    print(f"{given}. Ctrl-C stops the server, and parks the rig.", flush=True)
+
+
+class _Server(uvicorn.Server):
+    """On a signal it also ends the event streams, and then returns instead of dying by it."""
+
+    def __init__(self, config: uvicorn.Config, bench: ServedBench) -> None:
+        super().__init__(config)
+        self._bench = bench
+
+    def _stop(self, number: int, frame: FrameType | None) -> None:
+        self._bench.closing = self.should_exit = True
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        in_main = threading.current_thread() is threading.main_thread()
+        before = {
+            n: signal.signal(n, self._stop) for n in (signal.SIGINT, signal.SIGTERM) if in_main
+        }
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)

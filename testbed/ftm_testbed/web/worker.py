@@ -1,0 +1,99 @@
+"""The process of one job.
+
+Its task, and then "stop" or "done", come in as lines, and its events go out as lines.
+When its input ends the server is gone, and it stops as if told to.
+"""
+
+import _thread
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+import traceback
+from contextlib import suppress
+from typing import Any
+
+from ftm_drivers.devices import no_operator
+from ftm_drivers.errors import FtmError
+from ftm_testbed.outputs import as_json_text
+
+_PROGRESS_EVERY_S = 0.2
+
+
+class _Line:
+    """The worker's end of its line to the server."""
+
+    def __init__(self) -> None:
+        # Whatever a library prints must not get among the events.
+        self._out = os.fdopen(os.dup(sys.stdout.fileno()), "w")
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+        self._answers: queue.Queue[str] = queue.Queue()
+        self._lock = threading.Lock()
+        self._said_at = 0.0
+        self._alone = False
+
+    def listen(self) -> None:
+        for line in sys.stdin:
+            if line.strip() == "stop":
+                _interrupt()
+            else:
+                self._answers.put(line)
+        self._alone = True
+        _interrupt()
+
+    def send(self, **event: Any) -> None:
+        with self._lock, suppress(OSError):
+            print(as_json_text(event), file=self._out, flush=True)
+
+    def progress(self, message: str, share: float | None = None) -> None:
+        if share is None or time.monotonic() > self._said_at + _PROGRESS_EVERY_S:
+            self._said_at = time.monotonic()
+            self.send(message=message, share=share)
+
+    def prompt(self, instruction: str) -> None:
+        self.send(prompt=instruction)
+        while not self._alone:
+            with suppress(queue.Empty):
+                self._answers.get(timeout=0.2)
+                return
+        no_operator(instruction)
+
+
+def _interrupt() -> None:
+    """A real signal also ends a wait for a device."""
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    else:
+        _thread.interrupt_main()
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    line, task = _Line(), json.loads(sys.stdin.readline())
+    ending: dict[str, Any]
+    try:
+        threading.Thread(target=line.listen, daemon=True).start()
+        from ftm_testbed.web.tasks import perform
+
+        ending = {"state": "done", "message": "", "share": 1.0, "result": perform(task, line)}
+    except BaseException as error:
+        stopped = isinstance(error, KeyboardInterrupt)
+        said = ["Stopped." if stopped else str(error), *getattr(error, "__notes__", [])]
+        if not isinstance(error, FtmError | OSError | KeyboardInterrupt):
+            traceback.print_exc()
+            said[0] = f"unexpected {type(error).__name__}: {error}; the server's log has more"
+        message = "\n".join(said).replace(task["folder"] + os.sep, "")
+        ending = {
+            "state": "stopped" if stopped else "failed",
+            "message": message.replace("; add --resume to go on", ""),
+        }
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    line.send(**ending)
+    os._exit(0)  # The listening thread holds stdin, on which an ordinary exit would wait.
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,97 @@
+"""A real `testbed serve` process on a free loopback port, and a browser for its page."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import time
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+
+from support.rigs import TESTBED
+
+QUIET_CHROMIUM = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+def wait_for(condition, seconds=90):
+    """Return the first true value of `condition()`."""
+    until = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < until, "waited in vain"
+        time.sleep(0.05)
+    return found
+
+
+@dataclass
+class Server:
+    folder: Path
+    process: subprocess.Popen
+    greeting: str
+    url: str
+    api: httpx.Client
+
+    def get(self, path, **query):
+        response = self.api.get(path, params=query)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def post(self, path, **body):
+        response = self.api.post(path, json=body)
+        assert response.is_success, response.text
+        return response.json()
+
+    def ended(self, job):
+        def state():
+            now = self.get(f"/jobs/{job['id']}")
+            return now["state"] in ("done", "failed", "stopped") and now
+
+        return wait_for(state)
+
+    def result(self, job):
+        assert (job := self.ended(job))["state"] == "done", job["message"]
+        return self.get(f"/jobs/{job['id']}/result")
+
+    def run(self, kind, **task):
+        return self.result(self.post("/jobs", kind=kind, **task))
+
+    def live(self, name, sessions=1):
+        """Wait until the live view of a capture has this many sessions."""
+
+        def view():
+            live = self.get("/update", capture=name)["live"]
+            return live and live["sessions"] >= sessions and live
+
+        return wait_for(view)
+
+
+@contextmanager
+def serving(folder, *options, program=TESTBED):
+    arguments = [*program, "serve", folder, "--port", "0", *options]
+    with subprocess.Popen(list(map(str, arguments)), stdout=subprocess.PIPE, text=True) as process:
+        try:
+            greeting = process.stdout.readline() + process.stdout.readline()
+            port = re.search(r" at http://.*:(\d+)/", greeting)[1]
+            url = f"http://127.0.0.1:{port}"
+            with httpx.Client(base_url=f"{url}/api", timeout=90, trust_env=False) as api:
+                yield Server(folder, process, greeting, url, api)
+        finally:
+            process.send_signal(signal.SIGINT)
+
+
+def find_chromium():
+    names = (os.environ.get("FTM_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=QUIET_CHROMIUM)
+        yield browser
+        browser.close()
