@@ -1,5 +1,7 @@
 """Console text in the form of Espressif's `ftm` example, with made-up values."""
 
+import random
+
 HEADER = "| Diag |   RTT   |" + "".join(f"       T{n}       |" for n in range(1, 5)) + "  RSSI  |"
 REQUEST = "Requesting FTM session with Frm Count - 32, Burst Period - 200mSec (0: No Preference)"
 
@@ -31,4 +33,13 @@ def failure(status):
         f"I (3761) ftm_station: {REQUEST}\n"
         f"I (5258) ftm_station: FTM procedure with Peer(02:00:00:00:00:01) failed! "
         f"(Status - {status})\nE (5268) ftm_station: FTM procedure failed!\n"
+    )
+
+
+def recording(sessions=12):
+    """A whole log, of a board about 3.7 m away."""
+    rng = random.Random(0)
+    return "".join(
+        session([round(1562.5 * round(rng.gauss(16, 1.5))) for _ in range(30)])
+        for _ in range(sessions)
     )

@@ -4,15 +4,20 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+import uvicorn
 
-from support.rigs import TESTBED
+from ftm_testbed.web.app import make_app
+from ftm_testbed.web.bench import ServedBench
+from support.rigs import TESTBED, toml_value
 
 QUIET_CHROMIUM = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
@@ -52,7 +57,8 @@ class Server:
         return wait_for(state)
 
     def result(self, job):
-        assert (job := self.ended(job))["state"] == "done", job["message"]
+        job = self.ended(job)
+        assert job["state"] == "done", job["message"]
         return self.get(f"/jobs/{job['id']}/result")
 
     def run(self, kind, **task):
@@ -95,3 +101,31 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=find_chromium(), args=QUIET_CHROMIUM)
         yield browser
         browser.close()
+
+
+def campaign_text(sessions=5, **keys):
+    """A campaign of two points, for any rig with an attenuator."""
+    lines = [
+        f"{key} = {toml_value(value)}" for key, value in {"sessions": sessions, **keys}.items()
+    ]
+    return "\n".join([*lines, "[sweep]", "attenuation_db = [0, 27]"])
+
+
+@contextmanager
+def serving_here(folder, rig=None, host="127.0.0.1", token=None):
+    """Give a client of a server in this process. It is on loopback, whatever `host` says."""
+    bench = ServedBench(folder, rig)
+    server = uvicorn.Server(uvicorn.Config(make_app(bench, host, token), log_level="warning"))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        try:
+            with httpx.Client(
+                base_url=url, timeout=90, trust_env=False, follow_redirects=True
+            ) as client:
+                yield client
+        finally:
+            server.should_exit = True
+            thread.join()
+            bench.jobs.close()

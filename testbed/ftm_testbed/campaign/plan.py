@@ -123,16 +123,14 @@ class Plan:
 def load_plan(path: StrPath, *, seed: int | None = None, emulate: bool = False) -> Plan:
     """Read a campaign and its rig, and check all that can be checked without a device."""
     file = read_toml(Path(path))
-    campaign = campaign_from(file)
-    if seed is not None:
-        campaign = campaign.model_copy(update={"seed": checked_seed(seed)})
+    campaign = campaign_from(file, seed)
     rig_path = file.path.parent / campaign.rig
     if not rig_path.is_file():
         raise file.error(["rig"], f"there is no file {rig_path}; give its path from this file")
     return make_plan(file, campaign, load_rig(rig_path, emulate=emulate))
 
 
-def campaign_from(file: TomlFile) -> Campaign:
+def campaign_from(file: TomlFile, seed: int | None) -> Campaign:
     path = file.path
     if "devices" in file.data and "sweep" not in file.data:
         raise InputError(f"{path} is a rig file; name a campaign file, which names its rig")
@@ -141,7 +139,8 @@ def campaign_from(file: TomlFile) -> Campaign:
     if isinstance(sweep := file.data.get("sweep"), dict):
         for key in sorted(sweep.keys() & Campaign.model_fields.keys()):
             raise file.error(("sweep", key), "this key belongs above the first [table]")
-    return validate(Campaign, file.data, file.place)
+    campaign = validate(Campaign, file.data, file.place)
+    return campaign if seed is None else campaign.model_copy(update={"seed": checked_seed(seed)})
 
 
 def make_plan(

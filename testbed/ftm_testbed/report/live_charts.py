@@ -6,7 +6,6 @@ from ftm_testbed.report.marks import (
     Figure,
     colour,
     histograms,
-    lines_with_dots,
     means_in_a_band,
     power_base,
     styled,
@@ -24,12 +23,18 @@ def live_figures() -> list[Figure]:
         y=alt.Y("rssi:Q", title="RSSI (dBm)", scale=alt.Scale(zero=False)),
         color=colour(budgeted),
     )
+    budget = by_attenuation.transform_filter(alt.datum.capture == budgeted[1]).mark_line(
+        strokeWidth=1.5
+    )
+    rssi = by_attenuation.transform_filter(alt.datum.capture == budgeted[0]).mark_circle(
+        size=50, opacity=1
+    )
     charts = [
         (
             "rssi",
             "RSSI against attenuation",
             "It should fall 1 dB for each. Where it levels off, signal leaks round the attenuator.",
-            lines_with_dots(by_attenuation, budgeted),
+            budget + rssi,
         ),
         (
             "errors",

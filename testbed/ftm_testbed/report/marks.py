@@ -7,7 +7,6 @@ import altair as alt
 
 # Okabe and Ito's colours stay apart for colour-blind readers, and the dashes do in black and white.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#222222", "#56B4E9"]
-_DASHES = [[1, 0], [5, 3]]
 
 Records = list[dict[str, Any]]
 
@@ -25,7 +24,11 @@ def styled(chart: Any) -> dict[str, Any]:
         chart.configure(font="Helvetica, Arial, Liberation Sans, sans-serif")
         .configure_view(stroke=None)
         .configure_axis(
-            gridColor="#ececec", labelFontSize=11, titleFontSize=12, titleFontWeight=400
+            gridColor="#ececec",
+            labelFontSize=11,
+            titleFontSize=12,
+            titleFontWeight=400,
+            labelSeparation=6,
         )
         .configure_header(labelFontSize=12, labelFontWeight="bold", labelPadding=4)
         .configure_legend(orient="top", title=None, labelFontSize=12, labelLimit=420)
@@ -42,14 +45,12 @@ def colour(names: list[str]) -> alt.Color:
     return alt.Color("capture:N", scale=scale, legend=alt.Legend(symbolOpacity=1))
 
 
-def dash(names: list[str]) -> alt.StrokeDash:
-    return alt.StrokeDash("capture:N", scale=alt.Scale(domain=names, range=_DASHES), legend=None)
-
-
 def lines_with_dots(base: alt.Chart, names: list[str]) -> Any:
-    return base.mark_line(strokeWidth=1.5).encode(strokeDash=dash(names)) + base.mark_circle(
-        size=36, opacity=1
-    )
+    """The first is solid and the second dashed."""
+    is_first = alt.FieldEqualPredicate(field="capture", equal=names[0])
+    dash = alt.when(is_first).then(alt.value([1, 0])).otherwise(alt.value([5, 3]))
+    lines = base.mark_line(strokeWidth=1.5).encode(strokeDash=dash)
+    return lines + base.mark_circle(size=36, opacity=1)
 
 
 def power_base(chart: alt.Chart, names: list[str]) -> alt.Chart:

@@ -23,7 +23,11 @@ def _lines(
     rows: list[Row], x: str, x_title: str, colour: str, y_title: str | None = None, *, log: str = ""
 ) -> Any:
     """`log` names the axes that are logarithmic."""
-    scales = {axis: alt.Scale(type="log") if axis in log else alt.Scale() for axis in "xy"}
+    kinds: dict[str, Any] = {axis: "log" if axis in log else "linear" for axis in "xy"}
+    scales = {
+        "x": alt.Scale(type=kinds["x"], nice=False, padding=8),
+        "y": alt.Scale(type=kinds["y"]),
+    }
     order = list(dict.fromkeys(row[colour] for row in rows))
     ticks = sorted({row[x] for row in rows})
     axis = alt.Axis(values=ticks[:: 1 + len(ticks) // 8], format=",d")

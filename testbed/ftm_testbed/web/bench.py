@@ -11,7 +11,7 @@ from pathlib import Path
 from ftm_drivers.errors import FtmError, InputError
 from ftm_testbed.campaign.preview import Preview, preview
 from ftm_testbed.campaign.virtual import emulator_model
-from ftm_testbed.capture.database import snapshot
+from ftm_testbed.capture.database import read_provenance, snapshot
 from ftm_testbed.web import schemas
 from ftm_testbed.web.jobs import Jobs
 from ftm_testbed.web.limits import Refusal
@@ -65,16 +65,23 @@ class ServedBench:
             raise Refusal(409, f"{name} is {entry.state}, so it cannot be resumed")
         with snapshot(path) as connection:
             row = connection.execute("SELECT setup FROM runs ORDER BY run DESC LIMIT 1").fetchone()
+            seed = read_provenance(connection, ("seed",)).get("seed")
         if entry.source == "simulated" or row is None:
             raise Refusal(409, f"{name} was not measured on a rig; resume it with `testbed run`")
-        return self._run(str(json.loads(row[0]).get("campaign_file")), name, resume=True)
+        text = str(json.loads(row[0]).get("campaign_file"))
+        return self._run(text, name, resume=True, seed=seed)
 
-    def _run(self, text: str, out: str, *, resume: bool) -> schemas.Job:
+    def _run(self, text: str, out: str, *, resume: bool, seed: int | None = None) -> schemas.Job:
         self.preview(text)
-        task = {"rig": asdict(self.served), "text": text, "out": out, "resume": resume}
-        return self.jobs.submit(
-            "campaign", f"{'Resume' if resume else 'Run'} {out}", task, writes=out
-        )
+        task = {
+            "rig": asdict(self.served),
+            "text": text,
+            "out": out,
+            "resume": resume,
+            "seed": seed,
+        }
+        title = f"{'Resume' if resume else 'Run'} {out}"
+        return self.jobs.submit("campaign", title, task, writes=out)
 
     def live(self, name: str) -> schemas.Live:
         path = self.workspace.existing(name, ".ftm")

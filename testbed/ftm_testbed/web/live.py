@@ -21,7 +21,7 @@ from ftm_testbed.web.schemas import CaptureEntry, Live, Records
 # All viewers share one reading, and no reading takes long: a large capture is read over several.
 _FRESH_S, _READING_S = 0.5, 0.05
 _RATE_OVER_S = 30.0
-_MOST_MESSAGES, _MOST_LETTERS = 8, 400
+_MOST_MESSAGES, _MOST_LETTERS, _MOST_KINDS = 8, 400, 20
 _NEW_SESSIONS = """
     SELECT session, status, coalesce(purpose, 'sweep') = 'sweep' AS swept, attenuation_db,
         expected_rssi_dbm, true_distance_m, coalesce(calibration_offset_ps, 0) AS zero_ps,
@@ -47,12 +47,18 @@ class _Mean:
         return self.total / self.weight
 
 
+def _count(counter: Counter[str], word: object) -> None:
+    kind = str(word)[:40]
+    counter[kind if len(counter) < _MOST_KINDS or kind in counter else "other"] += 1
+
+
 class _Sums:
     """All that is kept of the sessions: a few means for each decibel."""
 
     def __init__(self) -> None:
         self.last_session = self.last_event = -1
         self.counts: Counter[str] = Counter()
+        self.failures: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
         self.messages: deque[str] = deque(maxlen=_MOST_MESSAGES)
         self._rssi: dict[tuple[float, str], _Mean] = defaultdict(_Mean)
@@ -62,14 +68,14 @@ class _Sums:
 
     def add(self, row: Any) -> None:
         self.last_session = row["session"]
-        self.counts.update(
-            sessions=1, failed=row["status"] != OK, frames=row["frames"], swept=row["swept"]
-        )
+        self.counts.update(sessions=1, frames=row["frames"], swept=row["swept"])
         rssi_dbm, expected_dbm, true_m = (
             row["rssi_dbm"],
             row["expected_rssi_dbm"],
             row["true_distance_m"],
         )
+        if row["status"] != OK:
+            _count(self.failures, row["status"])
         self.counts["with truth"] += true_m is not None
         if row["attenuation_db"] is not None:
             setting = round(min(max(row["attenuation_db"], 0), 200) * 2) / 2
@@ -88,9 +94,9 @@ class _Sums:
 
     def add_events(self, rows: Iterable[Any]) -> None:
         for row in rows:
-            self.last_event, device, kind = row["event"], row["device"], str(row["kind"])[:40]
+            self.last_event, device, kind = row["event"], row["device"], row["kind"]
             if kind not in ROUTINE_EVENTS:
-                self.faults[kind if len(self.faults) < 20 or kind in self.faults else "other"] += 1
+                _count(self.faults, kind)
                 self.messages.append(
                     f"{device}, {kind}: {row['detail']}" if device else str(row["detail"])
                 )
@@ -159,24 +165,21 @@ class Follower:
         )
         words, histogram = self._point.read(connection)
         planned, swept = entry.planned_sessions, sums.counts["swept"]
+        share = min(swept / planned, 1) if planned else None
+        has_model = any(one["capture"] == "model" for one in histogram)
         return Live(
             capture=entry,
             caught_up=not rows,
             sessions=sums.counts["sessions"],
-            failed_sessions=sums.counts["failed"],
+            failed_sessions=sums.failures.total(),
             frames=sums.counts["frames"],
-            share=1.0
-            if entry.state == "complete"
-            else min(swept / planned, 1)
-            if planned
-            else None,
+            share=1.0 if entry.state == "complete" else share,
             seconds_left=self._seconds_left(entry, swept) if not rows else None,
             point=words,
             has_truth=bool(sums.counts["with truth"]),
-            model=self._point.model.name
-            if any(one["capture"] == "model" for one in histogram)
-            else None,
+            model=self._point.model.name if has_model else None,
             charts={**sums.charts(), "histogram": histogram},
+            failures=dict(sums.failures),
             faults=dict(sums.faults),
             messages=[
                 text[:_MOST_LETTERS] for text in (*self._notes[:_MOST_MESSAGES], *sums.messages)

@@ -165,7 +165,8 @@ class Live(BaseModel):
     has_truth: bool
     model: str | None = Field(description="The model in the histogram.")
     charts: dict[str, Records] = Field(description="The records of each chart of /api/charts.")
-    faults: dict[str, int]
+    failures: dict[str, int] = Field(description="Failed sessions, by status.")
+    faults: dict[str, int] = Field(description="The devices' troubles, by kind.")
     messages: list[str] = Field(description="Warnings, and the latest faults.")
 
 

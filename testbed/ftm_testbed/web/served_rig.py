@@ -38,10 +38,10 @@ class ServedRig:
         return replace(rig, emulator=paced) if self.is_example else rig
 
 
-def plan_for(text: str, rig: RigSpec, workspace: Workspace) -> Plan:
+def plan_for(text: str, rig: RigSpec, workspace: Workspace, seed: int | None = None) -> Plan:
     """Plan a campaign that came in a request. It can name no other rig, and no file elsewhere."""
     file = parse_toml(Path("campaign"), text)
-    campaign = campaign_from(file)
+    campaign = campaign_from(file, seed)
     if "rig" in file.data and PureWindowsPath(campaign.rig).name != rig.file.path.name:
         raise file.error(["rig"], f"this server runs only {rig.file.path.name}; leave the key out")
     workspace.check_model(campaign.policy_model)
@@ -75,6 +75,7 @@ def starters(served: ServedRig, rig: RigSpec, workspace: Workspace) -> list[Star
         "sessions = 20",
         "",
         "[sweep]",
+        "frames = 16",
         *(key for key, fits in keys.items() if fits),
     ]
     return [*found, Starter(name="a new one", text="\n".join(lines) + "\n")]

@@ -47,7 +47,7 @@ def _sessions(operator: Operator) -> Callable[[Progress], None]:
 
 
 def _campaign(task: Task, operator: Operator) -> dict[str, Any]:
-    plan = plan_for(task["text"], ServedRig(**task["rig"]).spec(), Workspace(Path()))
+    plan = plan_for(task["text"], ServedRig(**task["rig"]).spec(), Workspace(Path()), task["seed"])
     done = run_plan(
         plan,
         Path(task["out"]),

@@ -75,7 +75,10 @@ export function form(fields, verb, submit, ...moreButtons) {
 // A result's lines and tables, as the command line prints them.
 export function blocks(parts) {
   return parts.map((part) => {
-    if (typeof part === "string") return el("p.text", {}, part.trim());
+    if (typeof part === "string") {
+      const pair = part.trim().match(/^(\w+) {2,}(.*)$/s);
+      return pair ? el("p.text.pair", {}, el("span", {}, pair[1], " "), el("span", {}, pair[2])) : el("p.text", {}, part.trim());
+    }
     const cells = (name, row) => row.map((text, at) => el(part.left.includes(part.headers[at]) ? `${name}.words` : name, {}, text));
     const table = el("table", {}, el("thead", {}, el("tr", {}, cells("th", part.headers))), el("tbody", {}, part.rows.map((row) => el("tr", {}, cells("td", row)))));
     return el("div.scroll", { tabindex: 0, role: "region", "aria-label": "Table" }, table);

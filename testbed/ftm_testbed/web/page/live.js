@@ -53,13 +53,16 @@ function feed(charts, live) {
   charts.rssi.feed(live.charts.rssi, none("This capture has no attenuator settings."));
   charts.errors.feed(live.charts.errors, none(noTruth || "This capture has no RSSI."));
   const about = [live.point, live.model && `model ${live.model}`].filter(Boolean).join("; ");
-  charts.histogram.feed(live.charts.histogram, none(noTruth || "No session at this point has succeeded."), about && `(${about})`);
+  charts.histogram.feed(live.charts.histogram, none(noTruth || "No session at this point has succeeded."), about && `Now: ${about}.`);
 }
 
-function troubles({ faults, messages }) {
-  const tally = Object.entries(faults).map(([kind, number]) => `${count(number)} ${kind}`).join(", ");
-  if (!messages.length) return el("p.aside", {}, "None.");
-  return [tally && el("p", {}, `In all: ${tally}.`), el("ul", {}, messages.map((text) => el("li", {}, text)))];
+function troubles({ failures, faults, messages }) {
+  const tally = (words, counts) => {
+    const parts = Object.entries(counts).map(([kind, number]) => `${count(number)} ${kind.replaceAll("_", " ")}`);
+    return parts.length > 0 && el("p", {}, `${words}: ${parts.join(", ")}.`);
+  };
+  const lines = [tally("Failed sessions", failures), tally("Faults", faults), messages.length > 0 && el("ul", {}, messages.map((text) => el("li", {}, text)))];
+  return lines.some(Boolean) ? lines : el("p.aside", {}, "None.");
 }
 
 export async function liveView(name) {
@@ -88,7 +91,7 @@ export async function liveView(name) {
       if (!live) return;
       Object.assign(bar, { hidden: live.share == null, value: live.share ?? 0 });
       figures.replaceChildren(...numbers(live));
-      redraw(faults, [live.faults, live.messages], () => troubles(live));
+      redraw(faults, [live.failures, live.faults, live.messages], () => troubles(live));
       feed(charts, live);
     },
   };
