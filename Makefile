@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-install test-kernel lint bench clean
+.PHONY: setup demo test test-slow test-install test-kernel lint bench clean
 
 setup: .venv/.installed
 
@@ -14,7 +14,10 @@ demo: setup
 	$(BIN)/testbed demo --out demo
 
 test: setup
-	$(BIN)/pytest -n auto -m "not install and not kernel"
+	$(BIN)/pytest -n auto -m "not slow and not install and not kernel"
+
+test-slow: setup
+	$(BIN)/pytest -n auto -m slow
 
 test-install: setup
 	$(BIN)/pytest -m install

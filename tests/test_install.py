@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from support.served import campaign_text, serving
+
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.install
 
@@ -34,6 +36,17 @@ def installed(request, tmp_path_factory):
 def test_the_demo_runs(installed, tmp_path):
     assert "cannot be told apart" in call(installed / "testbed", "demo", cwd=tmp_path)
     assert (tmp_path / "demo/report.html").read_text().count("<svg") >= 4
+
+
+def test_the_page_is_served_and_its_jobs_run(installed, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    page = ROOT / "testbed/ftm_testbed/web/page"
+    with serving(tmp_path / "work", program=[installed / "testbed"]) as server:
+        for path in ["", "vega.js", *(f"page/{file.name}" for file in page.iterdir())]:
+            assert server.api.get(f"{server.url}/{path}").status_code == 200, path
+        job = server.post("/campaigns", text=campaign_text(), out="a.ftm")
+        assert server.result(job)["data"]["sessions"] == 10
 
 
 def test_flash_finds_the_firmware_source(installed, tmp_path):

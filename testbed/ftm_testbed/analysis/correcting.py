@@ -15,7 +15,7 @@ from ftm_testbed.analysis.observations import observe
 from ftm_testbed.analysis.session_statistics import session_rtts_ps
 from ftm_testbed.analysis.structure.sessions import Predictors, predictors
 from ftm_testbed.capture.export import write_table
-from ftm_testbed.capture.opening import CaptureLike, open_capture
+from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.capture.reader import digests, floats
 from ftm_testbed.outputs import StrPath, check_free
 from ftm_testbed.phrases import count
@@ -51,7 +51,7 @@ def apply_correction(
     if not isinstance(correction, Correction):
         what = "a correction; `testbed correction learn CAPTURE --out FILE` makes one"
         correction = read_versioned(Path(correction), Correction, what)
-    capture = open_capture(capture)
+    capture = open_for_analysis(capture)
     seen = observe(capture)
     if not (answered := seen.frames_per_session > 0).any():
         raise InputError(f"{capture.name} holds no frames to correct; `testbed info` says why")

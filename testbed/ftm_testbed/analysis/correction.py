@@ -16,7 +16,7 @@ from ftm_testbed.analysis.observations import Observations
 from ftm_testbed.analysis.session_statistics import STATISTICS, Statistic, session_rtts_ps
 from ftm_testbed.analysis.structure.sessions import Predictors, predictors
 from ftm_testbed.analysis.structure.smoothing import folds_of, smooth, smooth_mean, tamed
-from ftm_testbed.capture.opening import CaptureLike, open_capture
+from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.capture.reader import digests
 from ftm_testbed.outputs import StrPath, write_text
 
@@ -73,7 +73,7 @@ def learn_correction(
     """Choose a statistic, a curve of RSSI and offsets. With `out`, also save them."""
     if out is not None:
         check_model_free(Path(out), force, [capture])
-    capture = open_capture(capture)
+    capture = open_for_analysis(capture)
     seen, notes = usable_sessions(capture)
     if not seen.has_truth:
         raise InputError(

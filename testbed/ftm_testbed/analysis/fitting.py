@@ -14,7 +14,7 @@ from ftm_testbed.analysis.observations import Observations, budget_offset_db, gr
 from ftm_testbed.analysis.recordings import record_sessions
 from ftm_testbed.analysis.structure.parts import FEWEST_SESSIONS, fit_structure
 from ftm_testbed.capture.database import is_database
-from ftm_testbed.capture.opening import CaptureLike, open_capture
+from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.capture.reader import Capture, digests, has_purpose, over_cable
 from ftm_testbed.outputs import StrPath, check_free, write_text
 from ftm_testbed.phrases import count
@@ -40,7 +40,7 @@ def fit(
         raise InputError(f"--kind {kind}: {nearest(kind, KINDS)}")
     if out is not None:
         check_model_free(Path(out), force, [capture])
-    capture = open_capture(capture)
+    capture = open_for_analysis(capture)
     seen, notes = usable_sessions(capture, keep_leaky=keep_leaky)
     has_truth = seen.has_truth
     notes = _notes(capture, seen) + notes

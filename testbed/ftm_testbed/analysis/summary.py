@@ -13,7 +13,7 @@ from ftm_testbed.analysis.drift import Drift, find_drift
 from ftm_testbed.analysis.leakage import Leak, find_leaks
 from ftm_testbed.analysis.levels import choose_bands
 from ftm_testbed.analysis.observations import Observations, observe
-from ftm_testbed.capture.opening import CaptureLike, open_capture
+from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.capture.reader import Capture, first_rows, floats, group_numbers, has_purpose
 from ftm_testbed.phrases import count, tally
 
@@ -84,7 +84,7 @@ class Summary:
 
 def info(capture: CaptureLike) -> Summary:
     """Summarise a capture."""
-    capture = open_capture(capture)
+    capture = open_for_analysis(capture)
     seen = observe(capture)
     statuses = Counter(capture.sessions["status"].to_pylist())
     failures = {status: number for status, number in statuses.most_common() if status != OK}

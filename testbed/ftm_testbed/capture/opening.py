@@ -18,6 +18,15 @@ def is_model(path: Path) -> bool:
 
 def open_capture(capture: CaptureLike) -> Capture:
     """Read a capture file, even while it is being written, or a file that `import` understands."""
+    return _open(capture, ())
+
+
+def open_for_analysis(capture: CaptureLike) -> Capture:
+    """Leave out the columns that no fit or comparison looks at, which are slow to read."""
+    return _open(capture, ("token", "t2_ps", "t3_ps", "t4_ps"))
+
+
+def _open(capture: CaptureLike, unread: tuple[str, ...]) -> Capture:
     if isinstance(capture, Capture):
         return capture
     path = Path(capture)
@@ -26,4 +35,4 @@ def open_capture(capture: CaptureLike) -> Capture:
             raise InputError(f"{path} is an error model, and a capture is needed here")
         return import_to_memory(path)
     with snapshot(path) as connection:
-        return read_capture(connection, path.name)
+        return read_capture(connection, path.name, unread=unread)

@@ -111,8 +111,13 @@ def layout_of(table: str) -> pa.Schema:
     )
 
 
-def read_capture(connection: sqlite3.Connection, name: str, frames: pa.Table = None) -> Capture:
-    """Whoever has just written the `frames` can give them, which saves reading them back."""
+def read_capture(
+    connection: sqlite3.Connection, name: str, frames: pa.Table = None, unread: Sequence[str] = ()
+) -> Capture:
+    """Whoever has just written the `frames` can give them, which saves reading them back.
+
+    The frames' `unread` columns are left null.
+    """
     try:
         provenance = read_provenance(connection)
         points, sessions = _read_table(connection, "points"), _read_table(connection, "sessions")
@@ -128,7 +133,7 @@ def read_capture(connection: sqlite3.Connection, name: str, frames: pa.Table = N
             runs=tuple({**run, "setup": json.loads(run["setup"])} for run in runs),
             points=points,
             sessions=sessions,
-            frames=_read_table(connection, "frames") if frames is None else frames,
+            frames=_read_table(connection, "frames", unread) if frames is None else frames,
             events=_read_table(connection, "events"),
         )
         session_of_frames(capture)
@@ -156,10 +161,11 @@ def _positions(parents: pa.Table, children: pa.Table, key: str) -> Integers:
     return np.asarray(np.searchsorted(known, wanted), dtype=np.int64)
 
 
-def _read_table(connection: sqlite3.Connection, table: str) -> pa.Table:
+def _read_table(connection: sqlite3.Connection, table: str, unread: Sequence[str] = ()) -> pa.Table:
     layout = layout_of(table)
     stored = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
-    names = [name if name in stored or name not in OPTIONAL else "NULL" for name in layout.names]
+    absent = {*unread, *(set(OPTIONAL) - stored)}
+    names = ["NULL" if name in absent else name for name in layout.names]
     cursor = connection.execute(f"SELECT {', '.join(names)} FROM {table} ORDER BY {key_of(table)}")
     batches = []
     while rows := cursor.fetchmany(_ROWS_AT_ONCE):

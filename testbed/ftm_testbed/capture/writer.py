@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,12 @@ from ftm_testbed.capture import schema
 from ftm_testbed.outputs import make_folder, replacing
 
 _ROWS_AT_ONCE = 50_000
+_VALUES_AT_ONCE = 999  # The limit of SQLite before 3.32.
 
 
-def _insert(table: str, columns: Collection[str]) -> str:
-    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+def _insert(table: str, columns: Collection[str], rows: int = 1) -> str:
+    row = f"({', '.join('?' * len(columns))})"
+    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES {', '.join([row] * rows)}"
 
 
 _INSERT_FRAME = _insert("frames", schema.TABLES["frames"])
@@ -58,9 +61,12 @@ class Writer:
                 column.to_pylist() if column.null_count else np.asarray(column).tolist()
                 for column in batch.columns
             ]
-            self.connection.executemany(
-                _insert(table, rows.column_names), zip(*columns, strict=True)
-            )
+            # Many rows in one statement take half the time.
+            values = list(chain.from_iterable(zip(*columns, strict=True)))
+            most = _VALUES_AT_ONCE - _VALUES_AT_ONCE % len(columns)
+            for part in (values[at : at + most] for at in range(0, len(values), most)):
+                statement = _insert(table, rows.column_names, len(part) // len(columns))
+                self.connection.execute(statement, part)
 
     def add_session(self, number: int, result: SessionResult, **columns: Any) -> None:
         self.add(

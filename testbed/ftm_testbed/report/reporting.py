@@ -5,7 +5,7 @@ from pathlib import Path
 from ftm_drivers.errors import InputError
 from ftm_testbed.analysis.comparing import compare_captures
 from ftm_testbed.analysis.comparison import Comparison
-from ftm_testbed.capture.opening import CaptureLike, open_capture
+from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.outputs import StrPath, check_free, write_text
 
 
@@ -25,7 +25,7 @@ def compare(
         if Path(report).suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{report}: a report's name ends in .html; for pictures use --figures")
         check_free(Path(report), force, [a, b])
-    a, b = open_capture(a), open_capture(b)
+    a, b = open_for_analysis(a), open_for_analysis(b)
     comparison = compare_captures(a, b)
     if report is None and figures is None:
         return comparison

@@ -33,6 +33,7 @@ def make_app(bench: ServedBench, host: str, token: str | None) -> FastAPI:
         openapi_url="/openapi.json",
         docs_url=None,
         redoc_url=None,
+        redirect_slashes=False,
     )
     app.state.bench = bench
     app.include_router(api)

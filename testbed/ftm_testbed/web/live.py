@@ -134,6 +134,8 @@ class Follower:
         self._identity: object = None
 
     def look(self, entry: CaptureEntry) -> Live:
+        if self._latest is not None and self._lock.locked():
+            return self._latest[1]  # Another viewer is reading; this one need not wait.
         with self._lock:
             if self._latest is None or time.monotonic() > self._latest[0]:
                 with snapshot(self._path) as connection:

@@ -1,5 +1,6 @@
 """`testbed serve`."""
 
+import gc
 import re
 import secrets
 import signal
@@ -47,6 +48,7 @@ def serve(
                 timeout_graceful_shutdown=5,
             )
             _greet(bench, host, listener.getsockname()[1], token)
+            gc.freeze()  # Looking through all that was imported would hold up every viewer.
             _Server(config, bench).run([listener])
     finally:
         for message in bench.jobs.close():

@@ -52,7 +52,7 @@ FORMS = {
     + "".join(f"\x1b[0;32mI (12) app: {x}\x1b[0m\nwifi: up\n" for x in text_of().splitlines()),
     "bom": text_of().encode("utf-8-sig"),
     "utf-16": text_of("\t").encode("utf-16"),
-    "gzip": gzip.compress(text_of().encode()),
+    "gzip": gzip.compress(text_of().encode(), mtime=0),
 }
 
 
@@ -103,7 +103,7 @@ def test_units_come_from_the_name(tmp_path, name, value):
         ("1,2\n3,4\n", {"columns": "session,token,rtt_ps"}, "3 names of --columns do not fit"),
         (b"PK\x03\x04", {}, "save its sheet as CSV"),
         (b"PAR1 cut", {}, "not a Parquet table"),
-        (gzip.compress(text_of().encode())[:-9], {}, "damaged gzip"),
+        (gzip.compress(text_of().encode(), mtime=0)[:-9], {}, "damaged gzip"),
     ],
 )
 def test_what_is_unclear_is_asked(tmp_path, text, options, message):
@@ -247,7 +247,7 @@ def test_text_stays_text_in_a_spreadsheet_and_comes_back(tmp_path):
 def test_a_log_of_summaries_and_a_packed_log(tmp_path):
     lines = logs.session([1, 2, 3]).splitlines(keepends=True)
     text = "".join(line for line in lines if "|" not in line)
-    (row,) = read(tmp_path, gzip.compress(text.encode()), "a.log.gz").frames.to_pylist()
+    (row,) = read(tmp_path, gzip.compress(text.encode(), mtime=0), "a.log.gz").frames.to_pylist()
     assert (row["rtt_ps"], row["averaged"], row["rssi_dbm"]) == (12_058, 3, -48)
 
 
