@@ -11,6 +11,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+import ftm_drivers
+import ftm_sim
 import ftm_testbed
 from ftm_drivers.registry import GROUP, entry_points, find_driver
 from ftm_drivers.remote.connection import RemoteSettings
@@ -135,9 +137,8 @@ def test_every_key_column_and_function_is_documented():
     names = [key for kind in kinds for key in kind.model_fields]
     names += [column for columns in TABLES.values() for column in columns]
     quoted = " ".join(re.findall(r"`[^`\n]+`", MANUAL))
-    missing = [
-        name for name in names + ftm_testbed.__all__ if not re.search(rf"\b{name}\b", quoted)
-    ]
+    names += [*ftm_testbed.__all__, *ftm_sim.__all__, *ftm_drivers.__all__]
+    missing = [name for name in names if not re.search(rf"\b{name}\b", quoted)]
     assert missing == []
 
 

@@ -13,9 +13,12 @@ class DeviceError(FtmError):
     """A device cannot do what was asked."""
 
     def __init__(self, device: str, problem: str) -> None:
-        super().__init__(f"{device}: {problem}")
+        super().__init__(device, problem)
         self.device = device
         self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.device}: {self.problem}"
 
 
 class DeviceFault(DeviceError):
@@ -23,4 +26,5 @@ class DeviceFault(DeviceError):
 
     def __init__(self, device: str, kind: str, problem: str) -> None:
         super().__init__(device, problem)
+        self.args = device, kind, problem  # What pickle makes it anew from.
         self.kind = kind

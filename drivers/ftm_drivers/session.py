@@ -71,7 +71,7 @@ class Peer:
                 "the responder's MAC address is unknown; give it as ap_mac in the responder's "
                 "table (it is the MAC that esptool prints, plus one)",
             )
-        return self.mac
+        return self.mac.lower().replace("-", ":")
 
 
 class Frame(NamedTuple):

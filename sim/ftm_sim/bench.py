@@ -21,8 +21,8 @@ from ftm_sim.multipath import Arrival, carrier_phase, receive
 from ftm_sim.randomness import stream
 from ftm_sim.ranging import FAILED, Link, simulate_session
 
-#: The routes at a frequency in MHz, and at a distance in metres if they run over the air.
-Routes = Callable[[float, float | None], Sequence[Route]]
+#: The routes for a radio so tuned, and at a distance in metres if they run over the air.
+Routes = Callable[[RadioSettings, float | None], Sequence[Route]]
 _LEAK_DISTANCE_M = 0.5
 
 
@@ -117,7 +117,7 @@ class Bench:
 
     def _arrivals(self, sender: RadioSettings) -> tuple[Arrival, ...]:
         mhz, arrivals = frequency_mhz(sender.channel), []
-        routes = self._routes(mhz, self.air_distance_m)
+        routes = self._routes(sender, self.air_distance_m)
         live = next(filter(self._is_live, routes), None)
         for tap in live.taps if live else ():
             loss_db = (

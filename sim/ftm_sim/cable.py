@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import log10, pi, sqrt
 
-from ftm_drivers.timing import METRES_PER_RTT_PS, SPEED_OF_LIGHT_M_PER_S
+from ftm_drivers.timing import SPEED_OF_LIGHT_M_PER_S
 
 #: Velocity factor, and k1 and k2 of the loss in dB per 100 m: k1 sqrt(MHz) + k2 MHz.
 CABLE_TYPES = {
@@ -21,8 +21,11 @@ def frequency_mhz(channel: int) -> int:
     return (5000 if channel > 14 else 2407) + 5 * channel
 
 
-def channel_of(mhz: float) -> int:
-    return round((mhz - (5000 if mhz > 5000 else 2407)) / 5)
+def channel_of(mhz: float) -> int | None:
+    """A channel's number at 6 GHz would pass for another band's, so it is left unknown."""
+    if 2400 < mhz < 2484 or 5000 < mhz < 5925:
+        return round((mhz - (5000 if mhz > 5000 else 2407)) / 5)
+    return 14 if mhz == 2484 else None
 
 
 def cable_loss_db(cable_type: str, length_m: float, mhz: float) -> float:
@@ -45,10 +48,6 @@ class Tap:
     loss_db: float
     distance_m: float
     attenuators: tuple[str, ...] = ()
-
-    @property
-    def true_rtt_ps(self) -> float:
-        return self.distance_m / METRES_PER_RTT_PS
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ def combine(
     """
     ranges = np.asarray(ranges_m, float)
     known = np.isfinite(ranges)
+    ranges = np.where(known, ranges, np.nan)
     weights = known.astype(float)
     if method == "rssi":
         if rssi_dbm is None:
@@ -63,7 +64,7 @@ def locate(anchors_m: ArrayLike, ranges_m: ArrayLike) -> Fix:
             "(..., anchors, 2 or 3) and (..., anchors)"
         )
     used = np.isfinite(ranges) & np.isfinite(anchors).all(axis=-1)
-    weights, ranges = used[..., None].astype(float), np.nan_to_num(ranges)
+    weights, ranges = used[..., None].astype(float), np.where(used, ranges, 0)
     counts = np.maximum(weights.sum(axis=-2, keepdims=True), 1)
     centre = (np.nan_to_num(anchors) * weights).sum(axis=-2, keepdims=True) / counts
     spread = (np.nan_to_num(anchors) - centre) * weights

@@ -20,7 +20,7 @@ class Channel(Settings):
     """docs/simulator.md describes the keys."""
 
     loss: Literal["fixed", "log-distance", "three-log-distance", "cable"] = "three-log-distance"
-    rss_dbm: float = -40.0
+    rssi_dbm: float = -40.0
     tx_power_dbm: float = 14.0
     reference_loss_db: float = 46.6777
     exponent: float = Field(default=1.9, ge=0, le=10)
@@ -38,7 +38,7 @@ class Channel(Settings):
     def mean_dbm(self, distance_m: ArrayLike) -> Floats:
         metres = np.asarray(distance_m, float)
         if self.loss == "fixed":
-            return np.full(metres.shape, self.rss_dbm)
+            return np.full(metres.shape, self.rssi_dbm)
         if self.loss == "cable":
             return np.asarray(
                 self.tx_power_dbm - self.reference_loss_db - self.loss_db_per_m * metres

@@ -14,12 +14,15 @@ from ftm_sim.errors.frame_errors import FrameErrors
 from ftm_sim.errors.model import ErrorModel
 from ftm_sim.propagation import Channel
 from ftm_sim.protocol.timing import FtmParameters, PhyName
+from ftm_sim.randomness import LARGEST_SEED
 
 _MOST_FRAMES = 50_000_000
 
 
 class Node(Settings):
-    position_m: list[Annotated[float, Field(ge=-1e5, le=1e5)]] = Field(min_length=2, max_length=3)
+    position_m: list[Annotated[float, Field(ge=-1e5, le=1e5)]] = Field(
+        min_length=2, max_length=3, strict=False
+    )
     clock_offset_s: float = Field(default=0.0, ge=0, le=1e6)
     drift_ppm: float = Field(default=0.0, ge=-1000, le=1000)
     listens: bool = False
@@ -45,12 +48,12 @@ class Scenario(Settings):
 
     format: Literal[1] = 1
     name: str = ""
-    seed: int = Field(default=0, ge=0, le=2**63 - 1)
+    seed: int = Field(default=0, ge=0, le=LARGEST_SEED)
     model: str | ErrorModel = "intel-8260-hallway"
     map: str | None = None
     as_published: bool = False
     phy: PhyName = "ofdm-6"
-    resolution_ps: float | None = Field(default=None, ge=1, le=1e6)
+    step_ps: float | None = Field(default=None, ge=1, le=1e6)
     channel: Channel = Channel()
     ftm: FtmParameters = FtmParameters()
     nodes: dict[str, Node] = Field(max_length=2000)
@@ -78,8 +81,8 @@ class Scenario(Settings):
 
     def errors(self) -> tuple[ErrorModel, FrameErrors, Bias | None]:
         model = load_model(self.model)
-        if self.resolution_ps is not None:
-            model = model.model_copy(update={"step_ps": self.resolution_ps})
+        if self.step_ps is not None:
+            model = model.model_copy(update={"step_ps": self.step_ps})
         frames = FrameErrors(model, self.channel.bandwidth_mhz, as_published=self.as_published)
         if self.map is not None:
             return model, frames, read_map(Path(self.map))

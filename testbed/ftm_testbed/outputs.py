@@ -21,7 +21,8 @@ def check_free(path: Path, force: bool, inputs: Iterable[object] = ()) -> None:
         raise InputError(f"{path} is a folder; name a file to write")
     if not path.exists():
         return
-    names = [Path(name) for name in inputs if isinstance(name, str | os.PathLike)]
+    given = (getattr(one, "_path", one) for one in inputs)  # A Capture knows its file.
+    names = [Path(name) for name in given if isinstance(name, str | os.PathLike)]
     if any(name.exists() and name.samefile(path) for name in names):
         raise InputError(f"{path} is also an input; choose another name for the output")
     if not force:

@@ -75,7 +75,7 @@ def test_drift_shows_over_the_turnaround_and_resolution_in_the_steps():
     assert drifting.rtt_ps - 66_713 == pytest.approx(
         40e-6 * (drifting.t3_ps - drifting.t2_ps), abs=3
     )
-    assert set(rtts([only(pair(resolution_ps=1000.0))])) == {67_000}
+    assert set(rtts([only(pair(step_ps=1000.0))])) == {67_000}
 
 
 @pytest.mark.parametrize(

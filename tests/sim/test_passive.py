@@ -130,3 +130,12 @@ def test_airtime_grows_only_with_active_stations():
         one["passive_airtime_ms"],
         10,
     )
+
+
+def test_the_responders_that_were_heard_must_not_lie_on_a_line():
+    responders = np.array([[0, 0], [10, 0], [20, 0], [10, 20]], float)
+    listener, initiator = np.array([12, -7.0]), np.array([5, 0.0])
+    to_initiator, to_listener = (np.hypot(*(responders - at).T) for at in (initiator, listener))
+    observed = np.hypot(*(listener - initiator)) - to_initiator - to_listener
+    fix = locate_passive(responders, [observed, [*observed[:3], np.nan]], initiator_m=initiator)
+    assert fix.degenerate.tolist() == [False, True]

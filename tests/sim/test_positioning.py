@@ -57,3 +57,9 @@ def test_the_three_means():
     assert combine(ranges) == 20
     assert combine(ranges, rssi_dbm, "rssi") == pytest.approx(10.095, abs=1e-3)
     assert combine(ranges, method="robust") == 12
+
+
+def test_an_infinite_range_is_a_lost_one():
+    anchors = [[0, 0], [6, 0], [0, 8], [9, 9]]
+    assert locate(anchors, [5, 5, 5, np.inf]).position_m == pytest.approx([3, 4])
+    assert combine([1, -np.inf, 2, 3, 4, 100], method="robust") == 3

@@ -53,7 +53,9 @@ def write_campaign(folder, *, rig=None, sweep=None, **keys):
 
 def make_bench(seed=1, model="esp32", **options):
     routes = [Route((Tap(loss_db=62, distance_m=10, attenuators=("attenuator",)),))]
-    return Bench(lambda mhz, air_m: routes, load_model(model), seed=seed, purpose="test", **options)
+    return Bench(
+        lambda radio, air_m: routes, load_model(model), seed=seed, purpose="test", **options
+    )
 
 
 @dataclass

@@ -8,6 +8,7 @@ import errno
 import subprocess
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -87,7 +88,8 @@ class IwInitiator:
     def close(self) -> None:
         if self._power_limited:
             self._power_limited = False
-            self._iw("dev", self._settings.interface, "set", "txpower", "auto")
+            with suppress(DeviceError):
+                self._iw("dev", self._settings.interface, "set", "txpower", "auto")
         self._claim.release()
 
     def recover(self) -> None:

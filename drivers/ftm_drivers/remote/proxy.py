@@ -1,5 +1,6 @@
 """A device of any role whose driver runs in an agent."""
 
+import inspect
 import time
 from typing import Any
 
@@ -77,7 +78,8 @@ class RemoteDevice:
         if name not in calls.SIGNATURES or name == "limits":
             return getattr(self._twin, name)
         method = self._repeated if name in _REPEATABLE else self._call
-        return lambda *arguments: method(name, *arguments)
+        bind = inspect.signature(getattr(self._twin, name)).bind
+        return lambda *arguments, **keys: method(name, *bind(*arguments, **keys).args)
 
     def _connect(self) -> Identity:
         self._connection = Connection(self._remote, self._context)

@@ -19,9 +19,12 @@ class Constant:
 
     def __init__(self, parameters: FtmParameters) -> None:
         self._parameters = parameters
+        self._range_m: float | None = None
 
     def decide(self, last: Ranged | None) -> Decision:
-        return Decision(self._parameters, 0.0, last.range_m if last else None)
+        if last is not None and last.range_m is not None:
+            self._range_m = last.range_m
+        return Decision(self._parameters, 0.0, self._range_m)
 
 
 class Switching:

@@ -29,7 +29,7 @@ class IntelCard:
             frame_gap_s=0.001,
             reports_means=True,
         )
-        radio = RadioSettings(channel=channel_of(frequency_mhz), bandwidth_mhz=width_mhz)
+        radio = RadioSettings(channel=channel_of(frequency_mhz) or 0, bandwidth_mhz=width_mhz)
         return list(self._air.bench.range(radio, mac, schedule).frames)
 
     def set_power(self, dbm: float) -> None:

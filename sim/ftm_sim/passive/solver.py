@@ -83,7 +83,7 @@ def locate_passive(
         )
         return slopes[..., :unknowns] * used, np.where(used, expected - observed[..., None], 0)
 
-    starts = _starts(responders, np.nan_to_num(observed), known)
+    starts = _starts(responders, np.where(used[..., 0], observed, 0), known)
     solutions, costs = least_squares(starts, look, _FIRST_ROUNDS)
     promising = np.take_along_axis(
         solutions, costs.argsort(axis=0)[: len(starts) // 8 + 1, ..., None], axis=0
@@ -93,7 +93,7 @@ def locate_passive(
     strengths = np.linalg.svd(look(best)[0], compute_uv=False)
     heard = used.sum(axis=(-2, -1))
     degenerate = (strengths[..., -1] < _FLATTEST) | (heard < fewest_responders(size, joint=joint))
-    degenerate |= _is_flat(responders, known)
+    degenerate |= _is_flat(responders, used, known)
     best = np.where(degenerate[..., None], np.nan, best)
     listener = best[..., :size]
     initiator = best[..., size:] if known is None else np.broadcast_to(known, listener.shape)
@@ -110,13 +110,14 @@ def locate_passive(
     return PassiveFix(listener, initiator, residual_m, degenerate)
 
 
-def _is_flat(responders: Floats, initiator: Floats | None) -> Mask:
+def _is_flat(responders: Floats, heard: Mask, initiator: Floats | None) -> Mask:
     """All that is known lies on a line (in 3D, a plane), in which any position is mirrored."""
-    spread = responders - responders.mean(axis=0)
-    extents, axes = np.linalg.eigh(spread.T @ spread)
-    least_m = 1e-3 * np.sqrt(extents[-1])
-    off_m = 0.0 if initiator is None else np.abs((initiator - responders.mean(axis=0)) @ axes[:, 0])
-    return np.asarray((extents[0] <= least_m**2) & (off_m <= least_m))
+    centre = (responders * heard).sum(axis=-2) / np.maximum(heard.sum(axis=-2), 1)
+    spread = (responders - centre[..., None, :]) * heard
+    extents, axes = np.linalg.eigh(spread.mT @ spread)
+    least_m = 1e-3 * np.sqrt(extents[..., -1])
+    off_m = 0.0 if initiator is None else np.abs(((initiator - centre) * axes[..., 0]).sum(axis=-1))
+    return np.asarray((extents[..., 0] <= least_m**2) & (off_m <= least_m))
 
 
 def _starts(responders: Floats, observed: Floats, initiator: Floats | None) -> Floats:

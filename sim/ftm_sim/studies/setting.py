@@ -24,8 +24,8 @@ Mapper = Callable[..., Iterable[Any]]
 Row = dict[str, Any]
 
 CHANNELS = {
-    "S1": Channel(loss="fixed", rss_dbm=WIRED_DBM),
-    "S2": Channel(loss="fixed", rss_dbm=WIRED_DBM),
+    "S1": Channel(loss="fixed", rssi_dbm=WIRED_DBM),
+    "S2": Channel(loss="fixed", rssi_dbm=WIRED_DBM),
     "S3": Channel(),
     "S4": Channel(fading=True),
 }

@@ -11,7 +11,7 @@ from ftm_drivers.settings import Settings
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Mask
 from ftm_sim.errors.model import Curve, Picoseconds, Source
-from ftm_testbed.analysis.fitting import check_model_free, usable_sessions
+from ftm_testbed.analysis.learning import check_json_free, usable_sessions
 from ftm_testbed.analysis.observations import Observations
 from ftm_testbed.analysis.session_statistics import STATISTICS, Statistic, session_rtts_ps
 from ftm_testbed.analysis.structure.sessions import Predictors, predictors
@@ -72,7 +72,7 @@ def learn_correction(
 ) -> Correction:
     """Choose a statistic, a curve of RSSI and offsets. With `out`, also save them."""
     if out is not None:
-        check_model_free(Path(out), force, [capture])
+        check_json_free(Path(out), force, [capture])
     capture = open_for_analysis(capture)
     seen, notes = usable_sessions(capture)
     if not seen.has_truth:

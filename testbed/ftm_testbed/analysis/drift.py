@@ -19,7 +19,6 @@ class Drift:
     visits: int
     span_m: float
     trend_m_per_hour: float
-    rssi_span_db: float | None
     p_value: float
     significant: bool
 
@@ -46,12 +45,10 @@ def find_drift(capture: Capture, seen: Observations) -> Drift | None:
     p_value = float(fdtrc(visits - 1, values.size - visits, between / max(within, 1e-12)))
     hours = floats(capture.sessions, "start_s")[chosen] / 3600
     hours -= hours.mean()
-    rssi_dbm = group_means(group_means(seen.rssi_dbm, seen.session, count)[chosen], visit, visits)
     return Drift(
         visits=visits,
         span_m=float(np.ptp(by_visit)),
         trend_m_per_hour=float(hours @ values / (hours @ hours)),
-        rssi_span_db=float(np.ptp(rssi_dbm)) if np.isfinite(rssi_dbm).all() else None,
         p_value=p_value,
         significant=p_value < _FALSE_ALARM_RATE,
     )

@@ -8,15 +8,14 @@ import numpy as np
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import nearest
 from ftm_sim.errors.model import ErrorModel, FittedOn, Level, RecordedSession, Structure
-from ftm_testbed.analysis.leakage import find_leaks
+from ftm_testbed.analysis.learning import check_json_free, usable_sessions
 from ftm_testbed.analysis.level_table import fit_levels, level_groups
-from ftm_testbed.analysis.observations import Observations, budget_offset_db, group_means, observe
+from ftm_testbed.analysis.observations import Observations, budget_offset_db, group_means
 from ftm_testbed.analysis.recordings import record_sessions
 from ftm_testbed.analysis.structure.parts import FEWEST_SESSIONS, fit_structure
-from ftm_testbed.capture.database import is_database
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
-from ftm_testbed.capture.reader import Capture, digests, has_purpose, over_cable
-from ftm_testbed.outputs import StrPath, check_free, write_text
+from ftm_testbed.capture.reader import Capture, digests, over_cable
+from ftm_testbed.outputs import StrPath, write_text
 from ftm_testbed.phrases import count
 
 KINDS = ("structured", "levels", "recorded")
@@ -39,13 +38,13 @@ def fit(
     if kind not in KINDS:
         raise InputError(f"--kind {kind}: {nearest(kind, KINDS)}")
     if out is not None:
-        check_model_free(Path(out), force, [capture])
+        check_json_free(Path(out), force, [capture])
     capture = open_for_analysis(capture)
     seen, notes = usable_sessions(capture, keep_leaky=keep_leaky)
     has_truth = seen.has_truth
     notes = _notes(capture, seen) + notes
     seen = seen if has_truth else _with_assumed_truth(seen)
-    levels, problems = fit_levels(seen, level_groups(seen))
+    levels, problems = fit_levels(seen, level_groups(seen) or level_groups(seen, pooled=True))
     if not any(level.error for level in levels) and len(levels) > 1:
         levels, problems = fit_levels(seen, level_groups(seen, pooled=True))
     structure: list[Structure] = []
@@ -83,29 +82,6 @@ def fit(
     if out is not None:
         write_text(Path(out), model.model_dump_json(indent=None if recorded else 2) + "\n")
     return model
-
-
-def check_model_free(out: Path, force: bool, inputs: list[object]) -> None:
-    check_free(out, force, inputs)
-    if out.exists() and is_database(out):
-        raise InputError(f"{out} is a capture; choose another name for the output")
-
-
-def usable_sessions(
-    capture: Capture, *, keep_leaky: bool = False
-) -> tuple[Observations, list[str]]:
-    """Return the sessions of the sweep that no leak affects, and a warning for each leak."""
-    seen = observe(capture)
-    if not seen.rtt_ps.size:
-        raise InputError(f"{capture.name} holds no frames to fit; `testbed info` says why")
-    leaks, spoiled = ([], np.False_) if keep_leaky else find_leaks(capture, seen)
-    seen = seen.only(has_purpose(capture, "sweep") & ~spoiled)
-    if not seen.rtt_ps.size:
-        cause = (
-            f"{leaks[0].warning()}, or give --keep-leaky" if leaks else "its sweep has no frames"
-        )
-        raise InputError(f"{capture.name} cannot be fitted: {cause}")
-    return seen, [leak.warning() for leak in leaks]
 
 
 def _with_assumed_truth(seen: Observations) -> Observations:

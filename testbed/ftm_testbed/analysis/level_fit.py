@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftm_drivers.errors import InputError
+from ftm_sim.arrays import Floats
 from ftm_sim.errors.families import FAMILIES, NORMAL
 from ftm_sim.errors.model import EVEN_DRAWS, Distribution, Evidence
 from ftm_testbed.analysis import intervals
@@ -71,6 +72,12 @@ def choose_family(sample: Sample, step_ps: float | None) -> Choice:
         bic=bic,
         effective_frames=effective_frames,
     )
+
+
+def plain_normal(values_ps: Floats) -> Distribution:
+    """For data that are too thin to fit."""
+    moments = {"loc_ps": float(values_ps.mean()), "scale_ps": max(float(values_ps.std()), 1.0)}
+    return Distribution(family="normal", parameters=moments)
 
 
 def fit_level(

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ftm_sim.errors.batch import bursts_of
-from ftm_sim.errors.model import Distribution, Level, RecordedSession
+from ftm_sim.errors.model import Level, RecordedSession
+from ftm_testbed.analysis.level_fit import plain_normal
 from ftm_testbed.analysis.observations import Observations
 
 _MOST_FRAMES, _MOST_SESSIONS = 1_000_000, 50_000
@@ -49,9 +50,6 @@ def _with_errors(levels: list[Level], sessions: list[RecordedSession]) -> list[L
     }:
         own = [one for one in sessions if one.bandwidth_mhz == width]
         errors_ps = np.concatenate([burst for one in own for burst in one.bursts_ps])
-        moments = {"loc_ps": float(errors_ps.mean()), "scale_ps": max(float(errors_ps.std()), 1.0)}
         at = next(at for at, level in enumerate(levels) if level.bandwidth_mhz == width)
-        levels[at] = levels[at].model_copy(
-            update={"error": Distribution(family="normal", parameters=moments)}
-        )
+        levels[at] = levels[at].model_copy(update={"error": plain_normal(errors_ps)})
     return levels

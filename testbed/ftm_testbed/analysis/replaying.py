@@ -37,7 +37,7 @@ _KEPT_OF_SESSION = [
     "initiator",
 ]
 _STRONG_DBM = 0.0
-_LONGEST_EXCHANGE_PS = 10**9
+_LONGEST_STAMPED_PS = 10**9
 
 
 def replay(
@@ -102,7 +102,15 @@ def _fitted(capture: Capture, recorded: bool) -> ErrorModel:
 
 def _notes(seen: Observations, model: ErrorModel) -> list[str]:
     known = np.isfinite(seen.power_dbm[seen.session])
-    notes = model_caveats(model, np.unique(seen.power_dbm[seen.session][known]).tolist())
+    heard = np.unique(seen.session[known])
+    notes = model_caveats(
+        model,
+        zip(
+            np.nan_to_num(seen.bandwidth_mhz[heard]).tolist(),
+            seen.power_dbm[heard].tolist(),
+            strict=True,
+        ),
+    )
     if not seen.has_truth:
         notes.append("the true distance is unknown, so the replay is centred on the recorded mean")
     if not known.all() and any(level.rssi_dbm is not None for level in model.levels):
@@ -188,7 +196,7 @@ def _with_rtts(frames: pa.Table, rtt_ps: Integers) -> pa.Table:
     turnaround_ps = (t3 - t2) % TIMESTAMP_WRAP_PS
     stamped = np.logical_and.reduce([frames[name].is_valid().to_numpy() for name in names])
     for span_ps in (turnaround_ps, turnaround_ps + rtt_ps):
-        stamped &= (span_ps > 0) & (span_ps < _LONGEST_EXCHANGE_PS)
+        stamped &= (span_ps > 0) & (span_ps < _LONGEST_STAMPED_PS)
     stamps = t1, t2, t3, (t1 + turnaround_ps + rtt_ps) % TIMESTAMP_WRAP_PS
     return with_columns(
         frames,

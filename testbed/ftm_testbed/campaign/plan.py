@@ -12,6 +12,8 @@ from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import nearest, validate
 from ftm_sim.adaptive.policy import Policy
+from ftm_sim.errors.caveats import model_caveats
+from ftm_sim.errors.model import ErrorModel
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
 from ftm_sim.randomness import checked_seed
 from ftm_testbed.campaign.campaign_file import MOST_POINTS, Campaign
@@ -45,6 +47,20 @@ class Plan:
     def sessions(self) -> int:
         """The most sessions that the sweep can take, without searches and references."""
         return len(self.points) * self.campaign.sessions_per_point
+
+    @property
+    def tunings(self) -> set[tuple[int, int]]:
+        return {(point.radio.channel, point.radio.bandwidth_mhz) for point in self.points}
+
+    @property
+    def files(self) -> list[Path | None]:
+        """All that it was read from, or may read."""
+        rig, folder = self.rig, self.rig.file.path.parent
+        models = (
+            folder / (rig.emulator.model or ""),
+            self.file.path.parent / (self.campaign.policy_model or ""),
+        )
+        return [self.file.path, rig.file.path, rig.calibration_path, *models]
 
     def without_offsets(self) -> "Plan":
         """A simulated radio needs no calibrating: a fitted model holds what calibration left."""
@@ -104,9 +120,12 @@ class Plan:
         }
         warnings = [warning for warning, applies in cases.items() if applies]
         if self.rig.calibration is not None:
-            tunings = {(point.radio.channel, point.radio.bandwidth_mhz) for point in self.points}
-            warnings += self.rig.calibration.tuning_warnings(tunings)
+            warnings += self.rig.calibration.tuning_warnings(self.tunings)
         return warnings
+
+    def caveats(self, model: ErrorModel) -> list[str]:
+        levels = [(point.radio.bandwidth_mhz, point.expected_rssi_dbm) for point in self.points]
+        return model_caveats(model, levels)
 
     def duration_s(self) -> float:
         """Estimate the time that `sessions` take on hardware."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.errors.caveats import model_caveats
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.campaign.plan import Plan, load_plan
@@ -47,11 +46,10 @@ def dry_run(
 def preview(plan: Plan, model: ErrorModel | None = None) -> Preview:
     make_bench(plan, model)
     check_steering(plan)
-    powers_dbm = [point.expected_rssi_dbm for point in plan.points]
     settings, first = plan.campaign, plan.points[0]
     return Preview(
         name=settings.name,
-        source="simulated" if model else "emulated" if plan.rig.emulated else "hardware",
+        source=plan.rig.source(simulated=model is not None),
         seed=settings.seed,
         order=settings.order,
         sessions=plan.sessions,
@@ -66,5 +64,5 @@ def preview(plan: Plan, model: ErrorModel | None = None) -> Preview:
             }
             for number, point in enumerate(plan.points)
         ],
-        warnings=plan.warnings() + (model_caveats(model, powers_dbm) if model else []),
+        warnings=plan.warnings() + (plan.caveats(model) if model else []),
     )

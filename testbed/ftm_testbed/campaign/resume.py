@@ -10,7 +10,7 @@ from ftm_drivers.errors import InputError
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.rig import Rig
-from ftm_testbed.campaign.virtual import describe_paths, emulator_model
+from ftm_testbed.campaign.virtual import emulator_model
 from ftm_testbed.capture.database import read_provenance, snapshot
 
 _ADVICE = "undo the change, or start a new capture under another name"
@@ -21,14 +21,15 @@ def definition(plan: Plan, simulate: ErrorModel | None) -> dict[str, Any]:
     rig = plan.rig
     shaping: dict[str, Any] = {
         "campaign": plan.campaign.model_dump(exclude={"format", "name", "notes", "rig"}),
-        **describe_paths(rig),
+        "path": rig.path.model_dump(),
+        "paths": {name: branch.model_dump() for name, branch in rig.branches.items() if name},
         "drivers": {name: rig.devices[name].driver_name for name in rig.roles},
         "calibration": rig.calibration and rig.calibration.model_dump(include={"entries"}),
         "responder_offset_cm": getattr(
             rig.devices[rig.path.responder].settings, "responder_offset_cm", 0
         ),
         "own_policy": plan.policy and type(plan.policy).__name__,
-        "mode": "simulated" if simulate else "emulated" if rig.emulated else "hardware",
+        "mode": rig.source(simulated=simulate is not None),
     }
     if simulate or rig.emulated:
         model = simulate or emulator_model(rig)

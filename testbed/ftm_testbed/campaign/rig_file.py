@@ -14,6 +14,7 @@ from ftm_drivers.registry import find_driver
 from ftm_drivers.remote.connection import RemoteSettings
 from ftm_drivers.remote.proxy import RemoteDevice
 from ftm_drivers.settings import KeyPath, Settings, nearest, validate
+from ftm_sim.errors.model import Source
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
 from ftm_testbed.campaign.calibration_file import Calibration, load_calibration
 from ftm_testbed.campaign.rf_path import Branch, RfPath
@@ -72,6 +73,10 @@ class RigSpec:
     calibration_path: Path | None
     calibration: Calibration | None
 
+    def source(self, *, simulated: bool = False) -> Source:
+        """What its data would be, as far as the file says. A device may yet prove a stand-in."""
+        return "simulated" if simulated else "emulated" if self.emulated else "hardware"
+
     def second_tap_attenuators(self, path: str | None) -> list[str]:
         second = self.path.second_tap_of(self.branches[path])
         return second.attenuator if second else []
@@ -82,13 +87,17 @@ class RigSpec:
         return {spec.name: spec.driver.create(spec.settings, Context(spec.name)) for spec in specs}
 
 
+def is_campaign(file: TomlFile) -> bool:
+    return "sweep" in file.data and "devices" not in file.data
+
+
 def load_rig(path: Path, *, emulate: bool = False, calibrated: bool = True) -> RigSpec:
     return rig_from(read_toml(path), emulate=emulate, calibrated=calibrated)
 
 
 def rig_from(file: TomlFile, *, emulate: bool = False, calibrated: bool = True) -> RigSpec:
     path = file.path
-    if "sweep" in file.data and "devices" not in file.data:
+    if is_campaign(file):
         raise InputError(f"{path} is a campaign file; name a rig file here")
     tables = validate(_RigTables, file.data, file.place)
     emulated = emulate or tables.mode == "emulated"

@@ -13,7 +13,6 @@ from typing import Any
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK
 from ftm_sim.adaptive.policy import Policy
-from ftm_sim.errors.caveats import model_caveats
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.campaign.plan import Plan, load_plan
@@ -100,7 +99,7 @@ def run_plan(
             earlier.check_definition(definition(plan, model))
         else:
             try:
-                check_free(out, force, [plan.file.path, plan.rig.file.path, simulate])
+                check_free(out, force, [*plan.files, simulate])
             except InputError as error:
                 if out.is_file() and is_database(out):
                     error.add_note("To finish an interrupted campaign, use --resume.")
@@ -161,8 +160,7 @@ def _create(out: Path, plan: Plan, rig: Rig, model: ErrorModel | None) -> None:
         "rf_path_digest": rf_path_digest(plan.rig),
     }
     if model is not None:
-        powers_dbm = [point.expected_rssi_dbm for point in plan.points]
-        provenance |= {"model": model.for_the_record(), "notes": model_caveats(model, powers_dbm)}
+        provenance |= {"model": model.for_the_record(), "notes": plan.caveats(model)}
     calibration = None if model else plan.rig.calibration
     if calibration is not None:
         path = plan.rig.path
@@ -170,11 +168,10 @@ def _create(out: Path, plan: Plan, rig: Rig, model: ErrorModel | None) -> None:
             "initiator": rig.identities[path.initiator],
             "responder": rig.identities[path.responder],
         }
-        tunings = {(point.radio.channel, point.radio.bandwidth_mhz) for point in plan.points}
         provenance["calibration"] = calibration.model_dump()
-        provenance["notes"] = calibration.tuning_warnings(tunings) + calibration.radio_warnings(
-            radios
-        )
+        provenance["notes"] = calibration.tuning_warnings(
+            plan.tunings
+        ) + calibration.radio_warnings(radios)
     with new_capture(out, provenance) as writer:
         for point, number in fixed_points(plan).items():
             writer.add("points", point=number, **point.columns())

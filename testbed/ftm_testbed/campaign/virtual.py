@@ -4,20 +4,15 @@ import hashlib
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+from ftm_drivers.session import RadioSettings
 from ftm_sim.bench import Bench, Flaws
-from ftm_sim.cable import Route, channel_of
+from ftm_sim.cable import Route, frequency_mhz
 from ftm_sim.errors.files import published_models
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.models import load_model
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.rig_file import RigSpec
-
-
-def describe_paths(rig: RigSpec) -> dict[str, Any]:
-    named = {name: branch.model_dump() for name, branch in rig.branches.items() if name}
-    return {"path": rig.path.model_dump(), "paths": named}
 
 
 def rf_path_digest(rig: RigSpec) -> str:
@@ -56,12 +51,12 @@ def bench_for(
 ) -> Bench | None:
     calibration = rig.calibration if simulate else None
 
-    def routes(mhz: float, air_m: float | None) -> list[Route]:
-        found = []
+    def routes(radio: RadioSettings, air_m: float | None) -> list[Route]:
+        found, mhz = [], frequency_mhz(radio.channel)
         for name, branch in rig.branches.items():
             route, excess_db = rig.path.route(branch, mhz, air_m), 0.0
             if calibration is not None:
-                excess_db = calibration.excess_loss_db(channel_of(mhz), 20, name)
+                excess_db = calibration.excess_loss_db(radio.channel, radio.bandwidth_mhz, name)
             taps = tuple(replace(tap, loss_db=tap.loss_db + excess_db) for tap in route.taps)
             found.append(Route(taps, route.switches, None if branch.switches else name))
         return found

@@ -1,5 +1,6 @@
 """Open a capture, or any file that can be imported as one."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ftm_drivers.errors import InputError
@@ -10,10 +11,20 @@ from ftm_testbed.capture.reader import Capture, read_capture
 from ftm_testbed.outputs import StrPath
 
 CaptureLike = Capture | StrPath
+_JSON_KINDS = {
+    "model": "an error model",
+    "calibration": "a calibration",
+    "correction": "a correction",
+}
+
+
+def _json_kind(path: Path) -> str | None:
+    start = read_bytes(path, 1024).replace(b"\0", b"")
+    return next((kind for kind in _JSON_KINDS if f"ftm-testbed-{kind}".encode() in start), None)
 
 
 def is_model(path: Path) -> bool:
-    return b"ftm-testbed-model" in read_bytes(path, 1024).replace(b"\0", b"")
+    return _json_kind(path) == "model"
 
 
 def open_capture(capture: CaptureLike) -> Capture:
@@ -31,8 +42,8 @@ def _open(capture: CaptureLike, unread: tuple[str, ...]) -> Capture:
         return capture
     path = Path(capture)
     if not is_database(path):
-        if is_model(path):
-            raise InputError(f"{path} is an error model, and a capture is needed here")
-        return import_to_memory(path)
+        if kind := _json_kind(path):
+            raise InputError(f"{path} is {_JSON_KINDS[kind]}, and a capture is needed here")
+        return replace(import_to_memory(path), _path=path.resolve())
     with snapshot(path) as connection:
-        return read_capture(connection, path.name, unread=unread)
+        return replace(read_capture(connection, path.name, unread=unread), _path=path.resolve())

@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class Capture:
     sessions: pa.Table = field(repr=False)
     frames: pa.Table = field(repr=False)
     events: pa.Table = field(repr=False)
+    _path: Path | None = field(default=None, repr=False)
 
 
 def floats(table: pa.Table, column: str) -> Floats:

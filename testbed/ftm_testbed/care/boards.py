@@ -61,6 +61,8 @@ def flash(
     With neither `build_dir` nor `image`, the shipped source is built. Each board then has `wait_s`
     to answer; 0 skips that. One board's failure does not stop the others, and is raised at the end.
     """
+    if not wait_s >= 0:
+        raise InputError(f"--wait {wait_s:g}: give 0 or more seconds")
     names = [ports] if isinstance(ports, str) else ports
     if "" in (names := list(dict.fromkeys(names))):
         raise InputError("--port is empty; `testbed devices` lists the ports")
@@ -83,7 +85,7 @@ def flash(
 
 
 def _boards_of(path: Path) -> dict[str, Esp32Settings]:
-    rig = load_rig(path)
+    rig = load_rig(path, calibrated=False)
     if rig.emulated:
         raise InputError(f'{path} is an emulated rig; set mode = "hardware", and name its ports')
     for name, device in rig.devices.items():

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ftm_drivers.devices import Identity
-from ftm_drivers.errors import FtmError
+from ftm_drivers.errors import FtmError, InputError
 from ftm_sim.arrays import Mask
 from ftm_testbed.analysis.intervals import mean_of
 from ftm_testbed.analysis.observations import Observations, observe
@@ -46,6 +46,8 @@ def calibrate_rig(
 
     `out` is by default the file that the rig names as its calibration, else calibration.json.
     """
+    if sessions < _FEWEST_SESSIONS:
+        raise InputError(f"--sessions {sessions}: give {_FEWEST_SESSIONS} or more")
     spec = load_rig(Path(rig), calibrated=False)
     out = calibration_path(rig, out)
     check_free(out, force, [rig])

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.errors import DeviceError
-from ftm_sim.cable import frequency_mhz
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
 from ftm_testbed.analysis.leakage import attenuation_curves, fit_knee
 from ftm_testbed.analysis.observations import budget_offset_db, observe
@@ -18,7 +18,7 @@ from ftm_testbed.campaign.rig_file import RigSpec, load_rig
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.campaign.virtual import bench_for
 from ftm_testbed.capture.reader import Capture, group_sessions
-from ftm_testbed.care.survey import distance_for, plan_on, survey
+from ftm_testbed.care.survey import distance_for, open_peak_dbm, plan_on, survey
 from ftm_testbed.outputs import StrPath
 
 _STEP_DB = 5
@@ -42,7 +42,7 @@ class RigCheck:
 
 
 def check_rig(
-    rig: StrPath | RigSpec,
+    rig: StrPath,
     *,
     channel: int = 1,
     bandwidth_mhz: int = 20,
@@ -52,28 +52,33 @@ def check_rig(
     prompt: Prompt | None = None,
 ) -> RigCheck:
     """Open every device, and sweep the attenuator from a safe level to where nothing is heard."""
-    spec = rig if isinstance(rig, RigSpec) else load_rig(Path(rig))
-    air_m, source = distance_for(spec, distance_m), "emulated" if spec.emulated else "hardware"
-    routes = [spec.path.route(one, frequency_mhz(channel), air_m) for one in spec.branches.values()]
-    open_dbm = [tx_power_dbm - route.taps[0].loss_db for route in routes]
-    findings = [_safety(max(open_dbm))]
+    tuning = {"channel": channel, "bandwidth_mhz": bandwidth_mhz, "tx_power_dbm": tx_power_dbm}
+    return check(load_rig(Path(rig)), tuning, distance_m, progress, prompt)
+
+
+def check(
+    spec: RigSpec,
+    tuning: dict[str, Any],
+    distance_m: float | None,
+    progress: Callable[[Progress], None] | None,
+    prompt: Prompt | None,
+) -> RigCheck:
+    sweep, source = {**tuning, "distance_m": distance_for(spec, distance_m)}, spec.source()
+    open_dbm = open_peak_dbm(spec, sweep)
+    findings = [_safety(open_dbm)]
     try:
         with open_devices(spec, bench_for(spec, 0) or WallClock(0), prompt=prompt) as opened:
             source, chain = opened.source, opened.chain(spec.path.attenuator)
             for name, identity in opened.identities.items():
                 parts = identity.model, identity.serial, identity.firmware
                 findings.append(Finding(name, True, ", ".join(filter(None, parts))))
-        settings = chain and _settings(chain, max(open_dbm))
+        settings = chain and _settings(chain, open_dbm)
         if settings or (chain is None and findings[0].ok):
-            tuning = {
-                "channel": channel,
-                "bandwidth_mhz": bandwidth_mhz,
-                "tx_power_dbm": tx_power_dbm,
-            }
-            plan = plan_on(
-                spec, {**tuning, "distance_m": air_m, "attenuation_db": settings}, sessions=3
-            )
+            plan = plan_on(spec, {**sweep, "attenuation_db": settings}, sessions=3)
             findings += _measured(survey(plan, progress, prompt), spec)
+        elif chain is not None:
+            advice = f"not tried, since no setting gives {_STRONGEST_DBM:g} dBm or less; add pads"
+            findings.append(Finding("link", False, advice))
     except DeviceError as error:
         findings.append(Finding(error.device, False, error.problem))
     return RigCheck(ok=all(finding.ok for finding in findings), source=source, findings=findings)

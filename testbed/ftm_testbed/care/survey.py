@@ -1,5 +1,6 @@
 """A short campaign that is made up on the spot, and kept only in memory."""
 
+import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.settings import dotted, validate
 from ftm_testbed.campaign.campaign_file import Campaign
 from ftm_testbed.campaign.plan import Plan, make_plan
+from ftm_testbed.campaign.point import make_point
 from ftm_testbed.campaign.rig import Prompt
 from ftm_testbed.campaign.rig_file import RigSpec
 from ftm_testbed.campaign.runner import record
@@ -24,16 +26,31 @@ _OUT_OF_THE_WAY_DB = 90
 
 def plan_on(rig: RigSpec, sweep: dict[str, Any], **keys: Any) -> Plan:
     """Plan a sweep. A second tap that it does not set is turned down as far as is known."""
+    campaign = _campaign_on(rig, sweep, keys)
+    try:
+        return make_plan(TomlFile(rig.file.path, "", {}), campaign, rig)
+    except InputError as error:  # A rig file has no [sweep] to point to.
+        raise InputError(re.sub(r": sweep[.:] ?", ": ", str(error), count=1)) from None
+
+
+def open_peak_dbm(rig: RigSpec, sweep: dict[str, Any]) -> float:
+    """Return the most that a receiver would get in such a sweep, with the attenuator at 0 dB."""
+    values = _campaign_on(rig, sweep, {}).sweep.model_dump()
+    first = {key: given and given[0] for key, given in values.items()}
+    return max(make_point(rig, {**first, "path": path}).open_peak_dbm for path in rig.branches)
+
+
+def _campaign_on(rig: RigSpec, sweep: dict[str, Any], keys: dict[str, Any]) -> Campaign:
     sweep = {"frames": FRAMES, **{key: value for key, value in sweep.items() if value is not None}}
     if "second_tap_db" not in sweep:
         devices = rig.unopened()
-        taps = filter(None, map(rig.second_tap_attenuators, rig.branches))
+        paths = [path for path in rig.branches if sweep.get("path", path) == path]
+        taps = filter(None, map(rig.second_tap_attenuators, paths))
         maxima = [
             sum(devices[name].limits.max_db or _OUT_OF_THE_WAY_DB for name in t) for t in taps
         ]
         sweep |= {"second_tap_db": min(maxima)} if maxima else {}
-    campaign = validate(Campaign, {**keys, "sweep": sweep}, dotted)
-    return make_plan(TomlFile(rig.file.path, "", {}), campaign, rig)
+    return validate(Campaign, {**keys, "sweep": sweep}, lambda keys: dotted(keys[1:2] or keys))
 
 
 def survey(

@@ -49,7 +49,7 @@ def flash(
     ] = "auto",
     wait: Annotated[
         float,
-        typer.Option(metavar="SECONDS", min=0, help="Time for the firmware to answer; 0 skips it."),
+        typer.Option(metavar="SECONDS", help="Time for the firmware to answer; 0 skips it."),
     ] = 15,
     json: Json = False,
 ) -> None:

@@ -105,6 +105,8 @@ def export(
     from ftm_testbed.cli import terminal
 
     if _is_model(file):
+        if sessions:
+            raise ftm_testbed.InputError(f"{file} is a model, which has no --sessions")
         rows = ftm_testbed.export_levels(file, out, force=force)
     else:
         rows = ftm_testbed.export(file, out, sessions=sessions, force=force)

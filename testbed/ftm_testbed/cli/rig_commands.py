@@ -58,7 +58,7 @@ def calibrate(
     bandwidth: Annotated[
         list[int] | None, typer.Option(metavar="MHZ", help="Repeat it for several.  [default: 20]")
     ] = None,
-    sessions: Annotated[int, typer.Option(metavar="N", min=3, help="For each path.")] = 30,
+    sessions: Annotated[int, typer.Option(metavar="N", help="For each path.")] = 30,
     tx_power: TxPower = 20,
     distance: Distance = None,
     force: Force = False,

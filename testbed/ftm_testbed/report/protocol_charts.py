@@ -67,7 +67,7 @@ def parameters(rows: list[Row]) -> list[Figure]:
         caption = "Means over the other parameters. The times are the same for every mobility."
         figures.append(
             _figure(
-                parameter.replace("_", "-"),
+                f"parameters-{parameter}".replace("_", "-"),
                 words.capitalize(),
                 caption,
                 chart.resolve_scale(y="independent"),

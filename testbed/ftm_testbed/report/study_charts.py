@@ -31,7 +31,12 @@ def study_figures(name: str, rows: list[Row]) -> list[Figure]:
         Figure(
             "localization", "Position error", "The median, by the plain mean.", styled(by_rangings)
         ),
-        Figure("weighting", "Ways to combine rangings", "The median, in S4.", styled(by_method)),
+        Figure(
+            "localization-weighting",
+            "Ways to combine rangings",
+            "The median, in S4.",
+            styled(by_method),
+        ),
     ]
 
 

@@ -233,7 +233,8 @@ def corrected(result: Corrected) -> View:
 
 def study(result: Study) -> View:
     manner = ", as published" * result.as_published
-    yield f"{result.study}: simulated with the model {result.model!r}{manner}, seed {result.seed}"
+    name = result.name or result.study
+    yield f"{name}: simulated with the model {result.model!r}{manner}, seed {result.seed}"
     for caption, table in study_tables(result.study, result.rows):
         yield from filter(None, [caption, table])
     yield from _labelled("note", result.notes)

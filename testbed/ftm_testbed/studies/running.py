@@ -22,7 +22,7 @@ from ftm_sim.studies.passive import passive_study
 from ftm_sim.studies.ranging import ranging_study
 from ftm_sim.studies.setting import DEFAULT_MODEL, Row, Setting, borrows_multipath
 from ftm_testbed.analysis.models import RadioLike, load_model
-from ftm_testbed.outputs import StrPath
+from ftm_testbed.outputs import StrPath, check_free
 from ftm_testbed.studies.scenarios import load_scenario, run_scenario
 
 
@@ -50,9 +50,10 @@ _OF_FTM_NS3 = ("ranging", "localization")
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """`rows` are flat dicts."""
+    """`study` is "scenario" for any scenario, and `name` is then its own. `rows` are flat dicts."""
 
     study: str
+    name: str = ""
     source: str = "simulated"
     model: str
     seed: int
@@ -76,7 +77,7 @@ def study(
     degree: float | None = None,
     loss: float | None = None,
     responders: int | None = None,
-    policy: Callable[[], Policy] | None = None,
+    policy_factory: Callable[[], Policy] | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
     figures: StrPath | None = None,
@@ -96,7 +97,7 @@ def study(
         "degree": degree,
         "loss": loss,
         "responders": responders,
-        "policy": policy,
+        "policy": policy_factory,
     }
     options = {key: value for key, value in options.items() if value is not None}
     if isinstance(name, Scenario) or name not in STUDIES:
@@ -110,9 +111,13 @@ def study(
         more = {"model": model and load_model(model), "map": map_file and str(map_file)}
         changes = {key: value for key, value in {**given, **more}.items() if value is not None}
         scenario = load_scenario(name).model_copy(update=changes)
-        used, rows, notes = run_scenario(scenario, out and Path(out), force, [name, model])
+        used, rows, notes = run_scenario(
+            scenario, out and Path(out), force, [name, model, scenario.model, scenario.map]
+        )
         about: dict[str, Any] = {"seed": scenario.seed, "as_published": scenario.as_published}
-        return Study(study=scenario.name or "scenario", model=used, rows=rows, notes=notes, **about)
+        return Study(
+            study="scenario", name=scenario.name, model=used, rows=rows, notes=notes, **about
+        )
     if out is not None:
         raise InputError("--out is for a scenario file; a named study has --json and --figures")
     kind = STUDIES[str(name)]
@@ -121,12 +126,14 @@ def study(
         raise InputError(f"--as-published and --map are for {' and '.join(_OF_FTM_NS3)}")
     if not 1 <= (runs := kind.usual_runs if runs is None else runs) <= kind.most_runs:
         raise InputError(f"--runs {runs}: give 1 to {kind.most_runs:,}")
+    for earlier in Path(figures).glob(f"{name}*.svg") if figures is not None else ():
+        check_free(earlier, force)  # Now, and not once the study has run.
     bias_map = None if map_file is None else read_map(Path(map_file))
     setting = Setting(
         model=load_model(model or DEFAULT_MODEL),
         seed=seed or 0,
         as_published=as_published,
-        bandwidth_mhz=bandwidth_mhz or 20,
+        bandwidth_mhz=20 if bandwidth_mhz is None else bandwidth_mhz,
         bias_map=bias_map,
     )
     with _workers(executor, scheduler) as workers:
@@ -149,7 +156,8 @@ def study(
 def _check_options(options: dict[str, Any], allowed: tuple[str, ...]) -> None:
     for key in options.keys() - allowed:
         takers = ", ".join(name for name, kind in STUDIES.items() if key in kind.options)
-        raise InputError(f"--{key.removesuffix('_ppm')} is only for these studies: {takers}")
+        option = "policy_factory" if key == "policy" else f"--{key.removesuffix('_ppm')}"
+        raise InputError(f"{option} is only for these studies: {takers}")
     if not 0 <= options.get("drift_ppm", 0) <= 1000:
         raise InputError(f"--drift {options['drift_ppm']}: give 0 to 1000 parts per million")
 

@@ -38,7 +38,7 @@ class ServedBench:
     def describe(self) -> schemas.Rig:
         return schemas.Rig(
             name=self.rig.name or self.rig.file.path.name,
-            source="emulated" if self.rig.emulated else "hardware",
+            source=self.rig.source(),
             is_example=self.served.is_example,
             over_the_air=self.rig.path.over_the_air,
             workspace=str(self.workspace.folder),
@@ -50,8 +50,8 @@ class ServedBench:
     def preview(self, text: str) -> Preview:
         return preview(plan_for(text, self.rig, self.workspace))
 
-    def check(self, distance_m: float | None) -> schemas.Job:
-        task = {"rig": asdict(self.served), "distance_m": distance_m}
+    def check(self, asked: schemas.Check) -> schemas.Job:
+        task = {"rig": asdict(self.served), **asked.model_dump()}
         return self.jobs.submit("check", "Check the rig", task)
 
     def start(self, text: str, out: str) -> schemas.Job:

@@ -91,29 +91,29 @@ class Jobs:
             (j for j in self.all() if j.kind in ON_THE_RIG and j.state in _UNFINISHED), None
         )
 
-    def _entry(self, identity: str) -> _Entry:
-        if (entry := self._entries.get(identity)) is None:
+    def _entry(self, job_id: str) -> _Entry:
+        if (entry := self._entries.get(job_id)) is None:
             raise Refusal(
                 404, "there is no such job; the server keeps only its latest, until it ends"
             )
         return entry
 
-    def get(self, identity: str) -> Job:
-        return self._entry(identity).job.model_copy()
+    def get(self, job_id: str) -> Job:
+        return self._entry(job_id).job.model_copy()
 
-    def result(self, identity: str) -> Result:
-        if (entry := self._entry(identity)).result is None:
+    def result(self, job_id: str) -> Result:
+        if (entry := self._entry(job_id)).result is None:
             raise Refusal(409, f"the job has no result: it is {entry.job.state}")
         return entry.result
 
-    def attachment(self, identity: str) -> Path:
-        if (name := self.result(identity).attachment) is None:
+    def attachment(self, job_id: str) -> Path:
+        if (name := self.result(job_id).attachment) is None:
             raise Refusal(404, "this job has no file")
-        return self._entry(identity).folder / name
+        return self._entry(job_id).folder / name
 
-    def stop(self, identity: str) -> Job:
+    def stop(self, job_id: str) -> Job:
         with self._lock:
-            entry = self._entry(identity)
+            entry = self._entry(job_id)
             if entry.job.state == "queued":
                 entry.job.state = "stopped"
             elif entry.job.state in _UNFINISHED:
@@ -121,10 +121,10 @@ class Jobs:
                 _tell(entry, "stop")
             return entry.job.model_copy()
 
-    def answer(self, identity: str, number: int) -> Job:
+    def answer(self, job_id: str, number: int) -> Job:
         """The number keeps a second press from confirming an instruction that nobody has read."""
         with self._lock:
-            entry = self._entry(identity)
+            entry = self._entry(job_id)
             if entry.job.prompt is None or entry.job.prompt_number != number:
                 raise Refusal(409, "that instruction is no longer waiting for an answer")
             entry.job.prompt = None

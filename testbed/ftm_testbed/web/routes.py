@@ -60,11 +60,11 @@ def rig(bench: Bench) -> schemas.Rig:
 @api.post("/rig/check", status_code=202)
 def check_rig(bench: Bench, asked: schemas.Check) -> schemas.Job:
     """Run `testbed rig check`."""
-    return bench.check(asked.distance_m)
+    return bench.check(asked)
 
 
-@api.post("/campaigns/check")
-def check_campaign(bench: Bench, asked: schemas.CampaignText) -> schemas.Result:
+@api.post("/campaigns/dry-run")
+def dry_run(bench: Bench, asked: schemas.CampaignText) -> schemas.Result:
     """Check a campaign and give its plan, touching no device."""
     plan = bench.preview(asked.text)
     return schemas.Result.model_validate_json(
@@ -189,6 +189,8 @@ def submit(bench: Bench, asked: schemas.Analysis) -> schemas.Job:
     for name in filter(None, (task.get("capture"), task.get("other"))):
         bench.workspace.existing(name, ".ftm")
     bench.workspace.check_model(task.get("model"))
+    if task.get("other") and task["model"]:
+        raise Refusal(422, "give other, or a model to replay with, but not both")
     if "out" in task:
         bench.workspace.free(task["out"], ".json" if asked.kind == "fit" else ".ftm")
     if asked.kind == "study" and (asked.runs or 0) > (most := limits.STUDY_RUNS[asked.name]):
@@ -204,32 +206,32 @@ def jobs(bench: Bench) -> list[schemas.Job]:
     return bench.jobs.all()
 
 
-@api.get("/jobs/{identity}")
-def job(bench: Bench, identity: str) -> schemas.Job:
+@api.get("/jobs/{job_id}")
+def job(bench: Bench, job_id: str) -> schemas.Job:
     """One job's state and progress."""
-    return bench.jobs.get(identity)
+    return bench.jobs.get(job_id)
 
 
-@api.get("/jobs/{identity}/result")
-def result(bench: Bench, identity: str) -> schemas.Result:
+@api.get("/jobs/{job_id}/result")
+def result(bench: Bench, job_id: str) -> schemas.Result:
     """The result of a job that is done."""
-    return bench.jobs.result(identity)
+    return bench.jobs.result(job_id)
 
 
-@api.get("/jobs/{identity}/file", response_class=FileResponse, responses={200: {"content": _BYTES}})
-def attachment(bench: Bench, identity: str) -> FileResponse:
+@api.get("/jobs/{job_id}/file", response_class=FileResponse, responses={200: {"content": _BYTES}})
+def attachment(bench: Bench, job_id: str) -> FileResponse:
     """A comparison's report, or an exported table."""
-    path = bench.jobs.attachment(identity)
+    path = bench.jobs.attachment(job_id)
     return FileResponse(path, filename=path.name, media_type="application/octet-stream")
 
 
-@api.post("/jobs/{identity}/stop")
-def stop(bench: Bench, identity: str) -> schemas.Job:
+@api.post("/jobs/{job_id}/stop")
+def stop(bench: Bench, job_id: str) -> schemas.Job:
     """Stop a job. A campaign parks the rig, and keeps every finished session."""
-    return bench.jobs.stop(identity)
+    return bench.jobs.stop(job_id)
 
 
-@api.post("/jobs/{identity}/answer")
-def answer(bench: Bench, identity: str, asked: schemas.Answer) -> schemas.Job:
+@api.post("/jobs/{job_id}/answer")
+def answer(bench: Bench, job_id: str, asked: schemas.Answer) -> schemas.Job:
     """Say that the job's instruction to the operator has been carried out."""
-    return bench.jobs.answer(identity, asked.prompt_number)
+    return bench.jobs.answer(job_id, asked.prompt_number)

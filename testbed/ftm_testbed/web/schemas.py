@@ -29,6 +29,9 @@ class Start(CampaignText):
 
 
 class Check(_Request):
+    channel: int = Field(default=1, ge=1, le=233)
+    bandwidth_mhz: int = Field(default=20, ge=20, le=160)
+    tx_power_dbm: float = Field(default=20.0, ge=-100, le=100)
     distance_m: Metres | None = Field(default=None, description="For a rig over the air.")
 
 
@@ -82,6 +85,7 @@ class RunStudy(_Request):
     drift_ppm: float | None = Field(default=None, ge=0, le=1000)
     topology: Literal["line", "clique", "random"] | None = None
     nodes: int | None = Field(default=None, ge=2, le=250)
+    degree: float | None = Field(default=None, gt=0, le=250)
     loss: float | None = Field(default=None, ge=0, lt=1)
     responders: int | None = Field(default=None, ge=1, le=64)
 
@@ -95,6 +99,7 @@ class Upload(_Request):
     filename: Name = Field(description="The file's own name, which may hold its distance.")
     distance: str | None = Field(default=None, max_length=30)
     columns: str | None = Field(default=None, max_length=2000)
+    missing: list[Annotated[float, Field(ge=-1e18, le=1e18)]] = Field(default=[], max_length=20)
     decimal: Literal["point", "comma"] | None = None
     rows_per_session: int | None = Field(default=None, ge=1, le=10**6)
 
@@ -119,7 +124,9 @@ class Chart(BaseModel):
 
 
 class Result(BaseModel):
-    data: dict[str, Any] = Field(description="What the command prints with --json.")
+    data: dict[str, Any] = Field(
+        description="What the command prints with --json. Of an export, only `rows`."
+    )
     blocks: list[str | Table] = Field(description="What it prints without.")
     charts: list[Chart] = []
     attachment: str | None = Field(default=None, description="The name of the job's file.")
@@ -197,7 +204,7 @@ class Starter(BaseModel):
 
 class Rig(BaseModel):
     name: str
-    source: Literal["hardware", "emulated"]
+    source: str
     is_example: bool = Field(description="No rig was given at start-up.")
     over_the_air: bool
     workspace: str

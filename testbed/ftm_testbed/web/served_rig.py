@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import read_text
 from ftm_testbed.campaign.plan import Plan, campaign_from, make_plan
-from ftm_testbed.campaign.rig_file import RigSpec, rig_from
+from ftm_testbed.campaign.rig_file import RigSpec, is_campaign, rig_from
 from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
 from ftm_testbed.campaign.toml_file import parse_toml, read_toml
 from ftm_testbed.web import limits
@@ -60,7 +60,7 @@ def starters(served: ServedRig, rig: RigSpec, workspace: Workspace) -> list[Star
     for path in workspace.files(".toml")[:_MOST_STARTERS]:
         with suppress(InputError):
             file = read_toml(path)
-            if "sweep" in file.data and "devices" not in file.data:
+            if is_campaign(file):
                 found.append(Starter(name=path.name, text=file.text))
     if served.is_example:
         text = read_text(EXAMPLES / DEFAULT / "campaign.toml", max_mib=1).partition("\n\n")[2]

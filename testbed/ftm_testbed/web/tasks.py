@@ -12,6 +12,7 @@ from ftm_drivers.errors import InputError
 from ftm_testbed.campaign.runner import run_plan
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.capture.database import is_database, snapshot
+from ftm_testbed.care.checking import check
 from ftm_testbed.outputs import check_free, replacing
 from ftm_testbed.report import bench_views, views
 from ftm_testbed.report.tables import TextTable
@@ -60,9 +61,8 @@ def _campaign(task: Task, operator: Operator) -> dict[str, Any]:
 
 def _check(task: Task, operator: Operator) -> dict[str, Any]:
     rig = ServedRig(**task["rig"]).spec()
-    found = ftm_testbed.check_rig(
-        rig, distance_m=task["distance_m"], progress=_sessions(operator), prompt=operator.prompt
-    )
+    tuning = {key: task[key] for key in ("channel", "bandwidth_mhz", "tx_power_dbm")}
+    found = check(rig, tuning, task["distance_m"], _sessions(operator), operator.prompt)
     return _result(found, bench_views.rig_check(found))
 
 
@@ -74,7 +74,8 @@ def _import(task: Task, operator: Operator) -> dict[str, Any]:
             summary = _store_capture(upload, out)
         else:
             options = {
-                key: task[key] for key in ("distance", "columns", "decimal", "rows_per_session")
+                key: task[key]
+                for key in ("distance", "columns", "missing", "decimal", "rows_per_session")
             }
             summary = ftm_testbed.info(ftm_testbed.import_files(upload, out, **options))
     finally:
@@ -112,7 +113,7 @@ def _fit(task: Task, operator: Operator) -> dict[str, Any]:
     capture = ftm_testbed.open_capture(task["capture"])
     operator.progress("fitting")
     model = ftm_testbed.fit(capture, task["out"], kind=task["model_kind"])
-    return _result(model.for_the_record(), [*views.model(model), f"Wrote {task['out']}"])
+    return _result(model, [*views.model(model), f"Wrote {task['out']}"])
 
 
 def _replay(task: Task, operator: Operator) -> dict[str, Any]:

@@ -5,7 +5,9 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import f_oneway
 
+from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed import compare, fit, import_files, load_model, replay
 from ftm_testbed.analysis.structure.smoothing import smooth_mean
 from support import planted
@@ -92,10 +94,19 @@ def test_correlation_is_not_taken_for_a_session_bias(tmp_path):
     assert noise.std_ps.at(POWERS) == pytest.approx(2000, rel=0.06)
 
 
-def test_noise_by_session(tmp_path):
-    noise = found(tmp_path, "noise by session", widths=0.5, step_ps=1).noise
-    assert (noise.wider, noise.narrower) == pytest.approx((0.5, 0.5), abs=0.1)
-    assert noise.std_ps.at(POWERS) == pytest.approx(2000, rel=0.1)
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_by_session(tmp_path, seed):
+    """A position bias is found just where these draws, by chance, have one at the 1 % level."""
+    rows = planted.table(seed=seed, widths=0.5, step_ps=1)
+    errors_ps = rows["rtt_ps"].to_numpy() - rows["true_distance_m"].to_numpy() / METRES_PER_RTT_PS
+    by_chance = f_oneway(*errors_ps.reshape(30, 10, 32).mean(axis=2)).pvalue < 0.01
+    (structure,) = fit(planted.imported(rows, tmp_path)).structure
+    assert PARTS - set(structure.left_out) == {
+        "noise by session",
+        *["position bias"] * int(by_chance),
+    }
+    assert (structure.noise.wider, structure.noise.narrower) == pytest.approx((0.5, 0.5), abs=0.1)
+    assert structure.noise.std_ps.at(POWERS) == pytest.approx(2000, rel=0.1)
 
 
 @pytest.fixture(scope="module")

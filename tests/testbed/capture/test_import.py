@@ -76,5 +76,5 @@ def test_an_input_is_never_overwritten(tmp_path):
 def test_lost_rows_are_reported(tmp_path):
     (log := tmp_path / "a.log").write_text(logs.session([1, 2, 3]).replace("|     7|", "|  #7|"))
     said = "\n".join(info(log).warnings)
-    assert "skipped 1 table row (first on line 7)" in said
+    assert "skipped 1 table row (first: line 7)" in said
     assert "fewer table rows than valid readings" in said

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ftm_testbed import InputError, export, import_files, info, open_capture
+from ftm_testbed import InputError, export, fit, import_files, info, open_capture
 from support import logs
 
 HEADER = ["Session", "Distance (m)", "RSSI (dBm)", "True distance (m)"]
@@ -323,3 +323,18 @@ def test_numbers_survive(tmp_path_factory, rtts_ps, style):
     rows = [[f"{rtt / 1000:.3f}".replace(".", style[1]), -50] for rtt in rtts_ps]
     capture = read(tmp_path_factory.getbasetemp(), text_of(style[0], rows, ["rtt_ns", "rssi"]))
     assert column(capture.frames, "rtt_ps") == rtts_ps
+
+
+def test_an_open_capture_is_not_exported_over_its_own_file(tmp_path):
+    (tmp_path / "a.csv").write_text("rtt_ps,frequency_mhz\n5000,2484\n5000,5180\n5000,5955\n")
+    capture = open_capture(tmp_path / "a.csv")
+    assert capture.sessions["channel"].to_pylist() == [14, 36, None]
+    with pytest.raises(InputError, match="also an input"):
+        export(capture, tmp_path / "a.csv", force=True)
+
+
+def test_rssi_in_some_sessions_and_truth_in_the_others_is_no_crash(tmp_path):
+    rows = [f"{n // 20},{50000 + 37 * n * n % 9001},{'-50,' if n < 200 else ',7'}" for n in range(400)]
+    (tmp_path / "a.csv").write_text("\n".join(["session,rtt_ps,rssi_dbm,true_distance_m", *rows]))
+    for kind in ("structured", "recorded"):
+        assert fit(tmp_path / "a.csv", kind=kind).levels[0].error is not None

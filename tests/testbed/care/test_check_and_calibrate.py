@@ -126,3 +126,36 @@ def test_the_hardware_example_asks_for_its_ports_and_rehearses(tmp_path):
     with pytest.raises(InputError, match="give port"):
         ftm_testbed.dry_run(campaign)
     assert run(campaign, tmp_path / "a.ftm", emulate=True).warnings == []
+
+
+def test_a_check_that_could_not_range_does_not_pass(tmp_path):
+    radios = {name: {"driver": "esp32"} for name in ("initiator", "responder")}
+    devices = {**radios, "attenuator": {"driver": "manual", "max_db": 5}}
+    write_campaign(tmp_path, rig={"devices": devices, "path": {**PATH, "fixed_loss_db": 41}})
+    found = ftm_testbed.check_rig(tmp_path / "rig.toml")
+    assert [one.subject for one in found.findings if not one.ok] == ["link"]
+
+
+def test_the_check_believes_a_calibration_that_promises_more_power(tmp_path):
+    rig = {"path": {**PATH, "fixed_loss_db": 50}, "emulator": {"extra_loss_db": -12}}
+    write_campaign(tmp_path, rig=rig)
+    ftm_testbed.calibrate_rig(tmp_path / "rig.toml")
+    campaign = write_campaign(
+        tmp_path, rig={**rig, "calibration": "calibration.json"}, sweep={"attenuation_db": 20}
+    )
+    budget = ftm_testbed.check_rig(tmp_path / "rig.toml").findings[0]
+    assert (budget.ok, "add 2 dB" in budget.detail) == (False, True)
+    with pytest.raises(ftm_testbed.InputError, match="also an input"):
+        ftm_testbed.run(campaign, tmp_path / "calibration.json", force=True)
+    with pytest.raises(ftm_testbed.InputError, match="is a calibration, and a capture"):
+        ftm_testbed.info(tmp_path / "calibration.json")
+
+
+def test_bad_values_are_bad_input_under_their_own_names(tmp_path):
+    rig = ftm_testbed.init(tmp_path, example="over-the-air")[0]
+    with pytest.raises(ftm_testbed.InputError, match=r"^distance_m: should be greater"):
+        ftm_testbed.check_rig(rig, distance_m=0)
+    with pytest.raises(ftm_testbed.InputError, match=r"toml: channel: "):
+        ftm_testbed.check_rig(rig, distance_m=5, channel=99)
+    with pytest.raises(ftm_testbed.InputError, match="3 or more"):
+        ftm_testbed.calibrate_rig(rig, distance_m=5, sessions=2)

@@ -26,13 +26,14 @@ class Page(HTMLParser):
 
 def test_the_demos_report_is_whole_and_offline(demo):
     page = Page(demo.files[3])
-    assert page.tags.count("svg") == 4
+    assert page.tags.count("svg") == 5
     assert "script" not in page.tags
     assert page.addresses == ["data:,"]
     for words in (
         demo.comparison.summary,
         "emulated (not a measurement)",
         "Q-Q plots",
+        "Within sessions",
         "received power (dBm)",
         f"{demo.model.levels[0].evidence.mean_ps.value:,.0f} ±",
         "RCDAT-6000-90",
@@ -45,7 +46,7 @@ def test_figures_save_in_three_formats_and_are_not_overwritten(tmp_path):
     both = capture_of({-40: NOISE, -60: NOISE * 2}), capture_of({-40: NOISE, -60: NOISE})
     compare(*both, figures=tmp_path)
     for suffix, start in (("svg", b"<svg"), ("pdf", b"%PDF"), ("png", b"\x89PNG")):
-        assert [path.read_bytes()[:4] for path in tmp_path.glob(f"*.{suffix}")] == [start] * 3
+        assert [path.read_bytes()[:4] for path in tmp_path.glob(f"*.{suffix}")] == [start] * 4
     with pytest.raises(InputError, match="already exists"):
         compare(*both, figures=tmp_path)
 

@@ -7,7 +7,7 @@ import pytest
 
 import ftm_testbed
 from ftm_testbed import InputError, study
-from support.rigs import command
+from support.rigs import command, write_toml
 
 
 def test_ranging_as_published_matches_ftm_ns3(field_data):
@@ -57,7 +57,7 @@ def test_localization_shows_the_papers_findings(tmp_path):
     )
     assert 0 < late < early / 1.5
     assert error["S4", "rssi", 1, 4] == pytest.approx(error["S4", "mean", 1, 4])
-    assert (tmp_path / "weighting.svg").exists()
+    assert (tmp_path / "localization-weighting.svg").exists()
 
 
 def test_any_executor_gives_the_same_result():
@@ -126,3 +126,15 @@ def test_a_map_that_misses_the_circles_gives_no_bias_and_a_note(tmp_path):
     result = ftm_testbed.study("ranging", map_file=tmp_path / "small.map")
     assert all(abs(row["mean_m"]) < 0.02 for row in result.rows if row["scenario"] == "S2")
     assert "x from -1 to 1 m and y from 0 to 1 m" in result.notes[0]
+
+
+def test_a_scenario_may_have_a_studys_name_and_cannot_replace_its_model(tmp_path):
+    (tmp_path / "m.json").write_text(ftm_testbed.load_model("esp32").model_dump_json())
+    nodes = {"a": {"position_m": [0, 0]}, "b": {"position_m": [5, 0]}}
+    sessions = [{"initiator": "a", "responder": "b"}]
+    file = write_toml(
+        tmp_path / "s.toml", name="passive", model="m.json", nodes=nodes, sessions=sessions
+    )
+    assert command("study", file).stdout.startswith("passive: simulated")
+    with pytest.raises(ftm_testbed.InputError, match="also an input"):
+        ftm_testbed.study(file, out=tmp_path / "m.json", force=True)

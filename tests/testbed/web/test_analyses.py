@@ -111,5 +111,5 @@ def test_every_example_rig_is_drawn_and_its_starting_campaign_is_sound(connect, 
     rig = client.get("/api/rig").json()
     for path in rig["paths"]:
         assert (path["parts"][0]["kind"], path["parts"][-1]["kind"]) == ("radio", "radio")
-    plan = client.post("/api/campaigns/check", json={"text": rig["campaigns"][0]["text"]})
+    plan = client.post("/api/campaigns/dry-run", json={"text": rig["campaigns"][0]["text"]})
     assert plan.is_success, plan.text

@@ -126,7 +126,7 @@ def test_no_name_leads_out_of_the_workspace(client, outside, name):
         assert refused(client.post("/api/jobs", json=task), 422), task
     assert refused(client.post("/api/campaigns", json={"text": campaign_text(), "out": name}), 422)
     steered = campaign_text(policy="kalman", policy_model=name)
-    assert refused(client.post("/api/campaigns/check", json={"text": steered}), 422)
+    assert refused(client.post("/api/campaigns/dry-run", json={"text": steered}), 422)
     path = quote(name, safe="")
     for method, url in [
         ("GET", f"/api/captures/{path}"),
@@ -167,7 +167,7 @@ def test_the_rig_is_fixed_at_start_up(connect, tmp_path):
     assert client.get("/api/rig").json()["name"] == "as it was"
 
     def check(text, **more):
-        return client.post("/api/campaigns/check", json={"text": text, **more})
+        return client.post("/api/campaigns/dry-run", json={"text": text, **more})
 
     assert check(campaign_text()).json()["data"]["sessions"] == 10
     assert refused(check(campaign_text(rig="other.toml")), 422, "runs only rig.toml")
@@ -180,7 +180,7 @@ def test_the_rig_is_fixed_at_start_up(connect, tmp_path):
 
 def test_sizes_are_limited(client, monkeypatch):
     def check(text):
-        return client.post("/api/campaigns/check", json={"text": text})
+        return client.post("/api/campaigns/dry-run", json={"text": text})
 
     assert refused(check("#" * limits.BODY_BYTES), 413)
     assert refused(check("#" * (limits.CAMPAIGN_LETTERS + 1)), 422, "20000")

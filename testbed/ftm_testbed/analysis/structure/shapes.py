@@ -4,7 +4,7 @@ import numpy as np
 
 from ftm_sim.arrays import Floats, Integers, sums
 from ftm_sim.errors.model import SHAPE_STD_PS, Distribution, Shape
-from ftm_testbed.analysis.level_fit import Unfittable, choose_family
+from ftm_testbed.analysis.level_fit import Unfittable, choose_family, plain_normal
 from ftm_testbed.analysis.observations import Sample
 from ftm_testbed.analysis.structure.smoothing import helps
 
@@ -22,11 +22,7 @@ def fit_shape(
     try:
         return choose_family(sample, step_ps).distribution
     except Unfittable:
-        parameters = {
-            "loc_ps": float(values_ps.mean()),
-            "scale_ps": max(float(values_ps.std()), 1.0),
-        }
-        return Distribution(family="normal", parameters=parameters)
+        return plain_normal(values_ps)
 
 
 def fit_shapes(

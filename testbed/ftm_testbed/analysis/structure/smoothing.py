@@ -213,10 +213,12 @@ def smooth_mean(
 ) -> tuple[Smooth, Smooth]:
     """Fit y's mean, and the scale of what it fails to predict."""
     typical = float(np.median(y))
-    reach = 3 * float(np.quantile(np.abs(y - typical), 0.95))
-    tame, weights = y.clip(typical - reach, typical + reach), np.ones(len(y))
+    reach = 3 * float(np.quantile(np.abs(y - typical), 0.95, method="lower"))
+    fenced = y.clip(typical - reach, typical + reach)
+    tame, weights = fenced, np.ones(len(y))
     for _ in range(3):
         mean = smooth(power_dbm, tame, weights, units, groups)
         scale = smooth_scale(power_dbm, y - mean.held_out, units)
-        tame, weights = tamed(y, mean.fitted, scale)
+        # Among few values a wild one widens the scale itself. Only a trend may pass the fence.
+        tame, weights = tamed(y if mean.knots.size else fenced, mean.fitted, scale)
     return mean, scale

@@ -32,7 +32,7 @@ def read_console_log(text: str) -> Recording | None:
         for logged in log.sessions
     ]
     skipped = [
-        f"skipped {count(number, 'table row')} (first on line {log.first_skipped_line[cause]}): "
+        f"skipped {count(number, 'table row')} (first: line {log.first_skipped_line[cause]}): "
         + cause
         for cause, number in log.skipped.items()
     ]
@@ -66,7 +66,7 @@ def _gaps(sessions: list[LoggedSession], any_table: bool) -> list[str]:
         ],
     }
     return [
-        f"{count(len(found), 'session')} (first on line {found[0].line}) {cause}"
+        f"{count(len(found), 'session')} (first: line {found[0].line}) {cause}"
         for cause, found in causes.items()
         if found
     ]

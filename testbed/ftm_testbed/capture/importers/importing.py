@@ -133,7 +133,7 @@ def _merged(notes: list[tuple[str, str]]) -> list[str]:
     """Name each note's file, but say only once what is said of many files."""
     alike = defaultdict(list)
     for name, note in notes:
-        alike[re.sub(r"^skipped [\d,]+ (\w+?)s? \(first: \w+ \d+\)", r"\1", note)].append(
+        alike[re.sub(r"^skipped [\d,]+ ([\w ]+?)s? \(first: \w+ \d+\)", r"\1", note)].append(
             (name, note)
         )
     merged = []
@@ -141,7 +141,7 @@ def _merged(notes: list[tuple[str, str]]) -> list[str]:
         name, note = said[0]
         if len(said) <= _FILES_NAMED:
             merged += [f"{name}: {note}" for name, note in said]
-        elif found := re.match(r"skipped [\d,]+ (\w+?)s? \(first: (\w+ \d+)\)(.*)", note):
+        elif found := re.match(r"skipped [\d,]+ ([\w ]+?)s? \(first: (\w+ \d+)\)(.*)", note):
             total = sum(int(one.split()[1].replace(",", "")) for _, one in said)
             first = f"(first: {name}, {found[2]})"
             merged.append(f"{len(said)} files: skipped {total:,} {found[1]}s {first}{found[3]}")

@@ -25,7 +25,7 @@ def read_iw_output(text: str) -> Recording | None:
     )
     if output.damaged:
         skipped = count(len(output.damaged), "result")
-        notes.append(f"skipped {skipped} (first on line {output.damaged[0]}): cut or garbled")
+        notes.append(f"skipped {skipped} (first: line {output.damaged[0]}): cut or garbled")
     if len(peers := {session.columns.get("responder") for session in sessions} - {None}) > 1:
         notes.append(f"it holds {len(peers)} responders, and one distance is taken for all")
     return Recording.of("iw output", sessions, notes)

@@ -11,6 +11,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK
 from ftm_drivers.timing import METRES_PER_RTT_PS, rtt_from_timestamps
 from ftm_sim.arrays import Floats, Integers, Mask
+from ftm_sim.cable import channel_of
 from ftm_sim.errors.model import Source
 from ftm_testbed.capture.importers.columns import TIMESTAMPS
 from ftm_testbed.capture.importers.quantities import FTM_NS3, Quantities, TableOptions
@@ -157,8 +158,8 @@ def _failures(found: Quantities, rows: Columns, has_rtt: Mask, notes: list[str])
 def _place(table: pa.Table, rows: Columns, notes: list[str], has_distance: bool) -> None:
     """Add the channel, the position, and the truth that coordinates give."""
     if "frequency_mhz" in rows and "channel" not in rows:
-        mhz = _column(table, "frequency_mhz")
-        rows["channel"] = np.where(mhz > 2400, (mhz - np.where(mhz > 5000, 5000, 2407)) / 5, np.nan)
+        distinct, which = np.unique(_column(table, "frequency_mhz"), return_inverse=True)
+        rows["channel"] = np.array([channel_of(mhz) for mhz in distinct], float)[which]
     axes = [axis for axis in ("x_m", "y_m", "z_m") if axis in rows]
     if axes[:2] != ["x_m", "y_m"]:
         return

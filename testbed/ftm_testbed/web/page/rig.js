@@ -23,7 +23,7 @@ function campaignForm(rig, captures) {
   async function submit(values, pressed) {
     plan.replaceChildren();
     if (pressed !== "check") return show(await post("/campaigns", values));
-    plan.append(...blocks((await post("/campaigns/check", { text: values.text })).blocks));
+    plan.append(...blocks((await post("/campaigns/dry-run", { text: values.text })).blocks));
   }
   const check = el("button", { value: "check" }, "Check the plan");
   return [form([starter, out, el("label.wide", {}, "Campaign", text)], "Start", submit, check), plan];
@@ -40,7 +40,7 @@ export async function rigView() {
       rig.paths.flatMap(picture),
       el("h2", {}, "Check the rig"),
       el("p.aside", {}, "Every device must answer, the link budget be safe, and the RSSI follow the attenuator."),
-      form([where], "Check the rig", async (values) => show(await post("/rig/check", values))),
+      form([where, number("Channel", "channel", { min: 1, step: 1, value: 1 })], "Check the rig", async (values) => show(await post("/rig/check", values))),
       el("h2", {}, "Run a campaign"),
       el("p.aside", {}, `It is written to ${rig.workspace}, and goes on if this page is closed.`),
       campaignForm(rig, captures),
