@@ -45,7 +45,7 @@ def write_own_files(folder):
     (folder / "console.log").write_text(logs.recording())
     (folder / "phone.csv").write_text("distanceMm,rssi\n4100,-50\n4300,-51\n")
     (folder / "park.csv").write_text("RTT,real_dis\n4.1,4\n4.4,4\n")
-    (folder / "07m.out").write_text("1,6,48437,x,-50\n1,7,46875,x,-50\n")
+    (folder / "07m.out").write_text("1,6,48437,1000,2000,9000,56437,-50\n" * 2)
     (folder / "office.toml").write_text(blocks("simulator.md", "toml")[0])
     for name in ("surveyed", "new"):
         planted.capture(folder, name, places=6, sessions=4, frames=8)

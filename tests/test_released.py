@@ -1,14 +1,23 @@
-"""What earlier releases wrote still opens, whole. Never rewrite those files; add a folder."""
+"""What earlier releases wrote still opens, whole, and what they offered is still there.
+
+Never rewrite those files; add a folder, or lines.
+"""
 
 import json
 import shutil
 import sqlite3
 from contextlib import closing
+from inspect import isfunction, signature
 from pathlib import Path
 
 import pytest
+import typer
 
+import ftm_drivers
+import ftm_sim
 import ftm_testbed
+from ftm_testbed.cli import app
+from ftm_testbed.web.routes import api
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -63,3 +72,25 @@ def test_the_rig_campaign_and_calibration_resume_the_capture():
         file.execute("UPDATE provenance SET value = 'false' WHERE key = 'complete'")
     done = ftm_testbed.run("campaign.toml", "capture.ftm", resume=True)
     assert (done.complete, done.sessions) == (True, 36)
+
+
+def surface():
+    """Yield a line for each public name and argument, command and option, and route."""
+    for package in (ftm_testbed, ftm_sim, ftm_drivers):
+        for name in package.__all__:
+            own = getattr(package, name)
+            yield f"{package.__name__}.{name}"
+            for at, one in enumerate(signature(own).parameters.values() if isfunction(own) else ()):
+                place = "" if one.kind is one.KEYWORD_ONLY else f" at {at}"
+                yield f"{package.__name__}.{name}({one.name}{place})"
+    commands = [("testbed", typer.main.get_command(app))]
+    for words, command in commands:
+        commands += [(f"{words} {k}", one) for k, one in getattr(command, "commands", {}).items()]
+        yield from (
+            f"{words} {name}" for one in command.params for name in one.opts if "--" in name
+        )
+    yield from (f"{method} {route.path}" for route in api.routes for method in route.methods)
+
+
+def test_all_that_was_public_still_is():
+    assert set((RELEASED / "surface.txt").read_text().splitlines()) - set(surface()) == set()

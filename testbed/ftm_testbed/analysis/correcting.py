@@ -14,9 +14,10 @@ from ftm_testbed.analysis.correction import Correction, mean_error_m
 from ftm_testbed.analysis.observations import observe
 from ftm_testbed.analysis.session_statistics import session_rtts_ps
 from ftm_testbed.analysis.structure.sessions import Predictors, predictors
+from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.export import write_table
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
-from ftm_testbed.capture.reader import digests, floats
+from ftm_testbed.capture.reader import digests
 from ftm_testbed.outputs import StrPath, check_free
 from ftm_testbed.phrases import count
 

@@ -7,7 +7,8 @@ from scipy.special import fdtrc
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.analysis.observations import Observations, group_means
-from ftm_testbed.capture.reader import Capture, floats, has_purpose
+from ftm_testbed.capture.columns import floats
+from ftm_testbed.capture.reader import Capture, has_purpose
 
 _FALSE_ALARM_RATE = 0.01
 

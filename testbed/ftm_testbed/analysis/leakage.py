@@ -6,7 +6,8 @@ import numpy as np
 
 from ftm_sim.arrays import Floats, Mask
 from ftm_testbed.analysis.observations import Observations, group_means
-from ftm_testbed.capture.reader import Capture, floats, group_sessions
+from ftm_testbed.capture.columns import floats
+from ftm_testbed.capture.reader import Capture, group_sessions
 
 SET_UP = ("path", "second_tap_db", "true_distance_m", "channel", "bandwidth_mhz", "tx_power_dbm")
 # Attenuators err by up to 1.6 dB, so less than this is no evidence of a leak.

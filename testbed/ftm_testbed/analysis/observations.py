@@ -11,14 +11,8 @@ from ftm_drivers.session import OK
 from ftm_drivers.timing import ESP32_STEP_PS, TIMESTAMP_WRAP_PS
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.errors.batch import SetUp
-from ftm_testbed.capture.reader import (
-    Capture,
-    first_rows,
-    floats,
-    group_numbers,
-    session_of_frames,
-    true_rtts_ps,
-)
+from ftm_testbed.capture.columns import first_rows, floats, group_numbers
+from ftm_testbed.capture.reader import Capture, session_of_frames, true_rtts_ps
 
 _SET_UP = ["channel", "initiator", "responder", "true_distance_m", "position_m"]
 # A longer gap is a clock that jumped.

@@ -21,8 +21,9 @@ from ftm_testbed.analysis.fitting import fit
 from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.analysis.observations import Observations, group_means, observe
 from ftm_testbed.analysis.what_if import WhatIf
+from ftm_testbed.capture.columns import floats, with_columns
 from ftm_testbed.capture.opening import CaptureLike, open_capture
-from ftm_testbed.capture.reader import Capture, floats, over_cable, with_columns
+from ftm_testbed.capture.reader import Capture, over_cable
 from ftm_testbed.capture.writer import new_capture, sole_writer
 from ftm_testbed.outputs import StrPath, check_free
 

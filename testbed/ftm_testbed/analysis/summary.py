@@ -13,8 +13,9 @@ from ftm_testbed.analysis.drift import Drift, find_drift
 from ftm_testbed.analysis.leakage import Leak, find_leaks
 from ftm_testbed.analysis.levels import choose_bands
 from ftm_testbed.analysis.observations import Observations, observe
+from ftm_testbed.capture.columns import first_rows, floats, group_numbers
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
-from ftm_testbed.capture.reader import Capture, first_rows, floats, group_numbers, has_purpose
+from ftm_testbed.capture.reader import Capture, has_purpose
 from ftm_testbed.phrases import count, tally
 
 ROUTINE_EVENTS = ("responder_started",)

@@ -54,6 +54,10 @@ def _findings(overall: Row, levels: list[Row], sessions: Sessions) -> list[str]:
             findings.append(f"{len(differing)} of {len(levels)} levels differ: {names}{rest}.")
         worst = max(differing, key=lambda row: row.distances.wasserstein_m if row.distances else 0)
         findings.append(f"At {worst.label}, {_describe(worst, sessions)}.")
+    if list(overall.differences) == ["classifier"] and not differing:
+        findings.append(
+            "Nothing else stands out: not the bias, the spread, the correlation or the failures."
+        )
     return findings
 
 

@@ -8,7 +8,8 @@ from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats
 from ftm_sim.errors.batch import bursts_of, places_in
 from ftm_testbed.analysis.observations import gaps_s
-from ftm_testbed.capture.reader import Capture, floats, over_cable, session_of_frames, with_columns
+from ftm_testbed.capture.columns import floats, with_columns
+from ftm_testbed.capture.reader import Capture, over_cable, session_of_frames
 
 _NEAREST_M = 0.1
 

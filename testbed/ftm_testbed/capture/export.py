@@ -10,8 +10,9 @@ import pyarrow.parquet
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.opening import CaptureLike, open_capture
-from ftm_testbed.capture.reader import Capture, floats, session_of_frames
+from ftm_testbed.capture.reader import Capture, session_of_frames
 from ftm_testbed.outputs import StrPath, check_free, replacing
 
 

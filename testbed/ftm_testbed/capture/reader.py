@@ -3,9 +3,8 @@
 import hashlib
 import json
 import sqlite3
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.errors.model import Source
+from ftm_testbed.capture.columns import floats, group_numbers
 from ftm_testbed.capture.database import read_provenance
 from ftm_testbed.capture.schema import OPTIONAL, TABLES, key_of
 
@@ -40,20 +40,6 @@ class Capture:
     frames: pa.Table = field(repr=False)
     events: pa.Table = field(repr=False)
     _path: Path | None = field(default=None, repr=False)
-
-
-def floats(table: pa.Table, column: str) -> Floats:
-    """Return a column with NaN for null."""
-    return np.asarray(table[column].cast(pa.float64(), safe=False).to_numpy(), dtype=np.float64)
-
-
-def with_columns(table: pa.Table, **columns: Any) -> pa.Table:
-    """Replace columns. NaN becomes null, and None a whole column of it."""
-    for name, values in columns.items():
-        field = table.schema.field(name)
-        values = pa.nulls(len(table)) if values is None else pa.array(values, from_pandas=True)
-        table = table.set_column(table.schema.get_field_index(name), field, values.cast(field.type))
-    return table
 
 
 def true_rtts_ps(sessions: pa.Table) -> Floats:
@@ -89,22 +75,6 @@ def group_sessions(capture: Capture, columns: Sequence[str]) -> list[Mask]:
     of_point = group_numbers(capture.points[name] for name in columns)
     of_session = of_point[_positions(capture.points, capture.sessions, "point")]
     return [of_session == number for number in np.unique(of_session)]
-
-
-def group_numbers(columns: Iterable[Any]) -> Integers:
-    """Number the distinct rows of some columns, from 0 and in the order in which they appear."""
-
-    def coded(values: Any) -> Integers:
-        values = pa.array(values) if isinstance(values, np.ndarray) else values
-        values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
-        return np.asarray(values.dictionary_encode(null_encoding="encode").indices, np.int64)
-
-    return reduce(lambda a, b: coded(a * len(a) + b) if b.any() else a, map(coded, columns))
-
-
-def first_rows(numbers: Integers) -> Integers:
-    """Return where each group first appears."""
-    return np.unique(numbers, return_index=True)[1]
 
 
 def layout_of(table: str) -> pa.Schema:

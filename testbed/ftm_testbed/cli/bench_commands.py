@@ -88,7 +88,9 @@ def serve(
     token: Annotated[
         str | None,
         typer.Option(
-            metavar="TEXT", envvar="FTM_TOKEN", help="By default FTM_TOKEN, or a new one."
+            metavar="TEXT",
+            envvar="FTM_TOKEN",
+            help="16 or more letters and digits; else FTM_TOKEN.",
         ),
     ] = None,
 ) -> None:

@@ -45,7 +45,7 @@ def live_figures() -> list[Figure]:
         (
             "histogram",
             "The current point",
-            "Its latest frames, over what the model expects.",
+            "Its latest frames.",
             histograms(chart, modelled, "error (m)"),
         ),
     ]

@@ -2,7 +2,7 @@
 
 import sqlite3
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ _SETTINGS = {
     "label": "{}",
     "path": "path {}",
     "attenuation_db": "{:g} dB of attenuation",
+    "second_tap_db": "{:g} dB on the second tap",
     "true_distance_m": "{:.2f} m",
     "channel": "channel {}",
     "bandwidth_mhz": "{} MHz",
@@ -37,9 +38,8 @@ _SESSIONS_DRAWN, _ROWS_DRAWN = 1000, 8
 
 
 class CurrentPoint:
-    def __init__(self, model: ErrorModel) -> None:
+    def __init__(self, model: ErrorModel | None) -> None:
         self.model = model
-        self._sampler = cache(lambda width: Sampler(model, width))
         self._expected = lru_cache(64)(self._draw)
 
     def read(self, connection: sqlite3.Connection) -> tuple[str | None, Records]:
@@ -60,6 +60,8 @@ class CurrentPoint:
         step_ps = find_step(rtt_ps, measured.session)
         named = {"measured": to_cells(measured, step_ps)}
         power_dbm = round(float(np.nanmean(rssi_dbm))) if np.isfinite(rssi_dbm).any() else 0
+        if self.model is None:
+            return words[:200], binned(named)
         with suppress(InputError):  # The model may lack this bandwidth.
             count = None if np.isnan(averaged[0]) else averaged[0]
             errors_ps = self._expected(
@@ -73,11 +75,12 @@ class CurrentPoint:
     def _draw(
         self, width: Any, channel: Any, power_dbm: float, true_ps: float, averaged: float | None
     ) -> Floats:
+        assert self.model is not None
         session = np.arange(_SESSIONS_DRAWN).repeat(_ROWS_DRAWN if averaged == 1 else 1)
         batch = Batch(
             power_dbm=np.full(_SESSIONS_DRAWN, power_dbm), session=session, set_ups=[SetUp(channel)]
         )
-        sampler, rng = self._sampler(width), stream(0, "live")
+        sampler, rng = Sampler(self.model, width), stream(0, "live")
         if averaged == 1:
             return sampler.rtts_ps(true_ps, batch, rng) - true_ps
         return (

@@ -13,7 +13,7 @@ from typing import Any
 from ftm_drivers.session import OK
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.errors.model import ErrorModel
-from ftm_testbed.analysis.summary import ROUTINE_EVENTS
+from ftm_testbed.analysis.summary import ROUTINE_EVENTS, info
 from ftm_testbed.capture.database import read_provenance, snapshot
 from ftm_testbed.web.current_point import CurrentPoint
 from ftm_testbed.web.schemas import CaptureEntry, Live, Records
@@ -22,9 +22,12 @@ from ftm_testbed.web.schemas import CaptureEntry, Live, Records
 _FRESH_S, _READING_S = 0.5, 0.05
 _RATE_OVER_S = 30.0
 _MOST_MESSAGES, _MOST_LETTERS, _MOST_KINDS = 8, 400, 20
+_MOST_FRAMES_SUMMARISED = 50_000
+# With an echo, the budget of the direct tap does not say what is received.
 _NEW_SESSIONS = """
     SELECT session, status, coalesce(purpose, 'sweep') = 'sweep' AS swept, attenuation_db,
-        expected_rssi_dbm, true_distance_m, coalesce(calibration_offset_ps, 0) AS zero_ps,
+        CASE WHEN second_tap_db IS NULL THEN expected_rssi_dbm END AS expected_rssi_dbm,
+        true_distance_m, coalesce(calibration_offset_ps, 0) AS zero_ps,
         count(frame) AS frames, count(rtt_ps) AS rtts, avg(rtt_ps) AS mean_ps,
         avg(1.0 * rtt_ps * rtt_ps) AS square, avg(rssi_dbm) AS rssi_dbm
     FROM (SELECT * FROM sessions WHERE session > ? ORDER BY session LIMIT 200)
@@ -125,7 +128,7 @@ class _Sums:
 
 
 class Follower:
-    """`model` is drawn beside the histogram, unless the capture was simulated with another."""
+    """`model` is drawn beside the histogram, unless the capture is imported or has its own."""
 
     def __init__(self, path: Path, model: ErrorModel) -> None:
         self._path, self._model = path, model
@@ -144,9 +147,11 @@ class Follower:
             return self._latest[1]
 
     def _begin(self, connection: sqlite3.Connection) -> None:
-        known = read_provenance(connection, ("model", "notes"))
+        known = read_provenance(connection, ("model", "notes", "source"))
+        model = known.get("model", None if known.get("source") == "imported" else self._model)
+        self._summarised: tuple[object, list[str]] = (None, [])
         self._sums, self._notes = _Sums(), [str(note) for note in known.get("notes", [])]
-        self._point = CurrentPoint(ErrorModel.model_validate(known.get("model", self._model)))
+        self._point = CurrentPoint(model and ErrorModel.model_validate(model))
         self._progress: deque[tuple[float, int]] = deque()
 
     def _read(self, connection: sqlite3.Connection, entry: CaptureEntry) -> Live:
@@ -168,6 +173,7 @@ class Follower:
         words, histogram = self._point.read(connection)
         planned, swept = entry.planned_sessions, sums.counts["swept"]
         share = min(swept / planned, 1) if planned else None
+        warnings = self._notes if rows or entry.state == "running" else self._warnings(entry)
         has_model = any(one["capture"] == "model" for one in histogram)
         return Live(
             capture=entry,
@@ -179,14 +185,22 @@ class Follower:
             seconds_left=self._seconds_left(entry, swept) if not rows else None,
             point=words,
             has_truth=bool(sums.counts["with truth"]),
-            model=self._point.model.name if has_model else None,
+            model=self._point.model.name if has_model and self._point.model else None,
             charts={**sums.charts(), "histogram": histogram},
             failures=dict(sums.failures),
             faults=dict(sums.faults),
             messages=[
-                text[:_MOST_LETTERS] for text in (*self._notes[:_MOST_MESSAGES], *sums.messages)
+                text[:_MOST_LETTERS] for text in (*warnings[:_MOST_MESSAGES], *sums.messages)
             ],
         )
+
+    def _warnings(self, entry: CaptureEntry) -> list[str]:
+        """Leaks and drift show only in the whole capture, which is too slow to read if large."""
+        if self._sums.counts["frames"] > _MOST_FRAMES_SUMMARISED:
+            return ["leaks and drift are looked for in its summary", *self._notes]
+        if self._summarised[0] != (state := (entry.state, self._sums.last_session)):
+            self._summarised = state, info(self._path).warnings
+        return self._summarised[1]
 
     def _seconds_left(self, entry: CaptureEntry, done: int) -> float | None:
         """By the pace that has been seen lately, which also holds for an emulated rig."""

@@ -64,7 +64,8 @@ def starters(served: ServedRig, rig: RigSpec, workspace: Workspace) -> list[Star
                 found.append(Starter(name=path.name, text=file.text))
     if served.is_example:
         text = read_text(EXAMPLES / DEFAULT / "campaign.toml", max_mib=1).partition("\n\n")[2]
-        return [Starter(name="the example", text=text), *found]
+        has_own_rig = (workspace.folder / "rig.toml").exists()  # Its campaigns are for that one.
+        return [Starter(name="the example", text=text), *found * (not has_own_rig)]
     keys = {
         "attenuation_db = {start = 0, stop = 40, step = 5}": bool(rig.path.attenuator),
         "distance_m = [2, 5, 10]": rig.path.over_the_air,

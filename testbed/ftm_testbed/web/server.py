@@ -37,6 +37,8 @@ def serve(
     if token is not None and not re.fullmatch(r"[\w-]{16,200}", token, re.ASCII):
         raise InputError("--token: give 16 or more letters, digits, - and _; or leave it out")
     token = token or (None if is_loopback(host) else secrets.token_urlsafe(24))
+    if Path(folder).is_file():
+        raise InputError(f"{folder} is a file; name the folder for captures, and a rig with --rig")
     make_folder(Path(folder))
     bench = ServedBench(Path(folder), None if rig is None else Path(rig))
     try:
@@ -77,6 +79,8 @@ def _greet(bench: ServedBench, host: str, port: int, token: str | None) -> None:
         if rig.is_example
         else f"The rig is {rig.name} ({rig.source})"
     )
+    if rig.is_example and (own := bench.workspace.folder / "rig.toml").is_file():
+        given += f"; for the folder's own, add --rig {own}"
     print(f"Serving {rig.workspace} at http://{name}:{port}/{f'?token={token}' if token else ''}")
     print(f"{given}. Ctrl-C stops the server, and parks the rig.", flush=True)
 

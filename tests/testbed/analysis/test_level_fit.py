@@ -63,6 +63,7 @@ def test_a_shape_that_no_family_has_is_rejected():
     assert fitted(quantised(errors_ps), STEP_PS)[1].p_value < 0.01
 
 
+@pytest.mark.slow
 def test_intervals_and_p_values_hold_for_correlated_sessions():
     rng, rounds = np.random.default_rng(4), 100
     std_ps = np.sqrt(2500**2 + 1000**2 + STEP_PS**2 / 12)

@@ -238,6 +238,7 @@ def test_the_pytest_fixture(tmp_path):
         assert (real.bench.now_s() > 0, real.bench.attenuation["attenuator"]) == (True, 90)
 
 
+@pytest.mark.slow
 def test_a_short_soak(tmp_path):
     faults, wrong, _ = soak(tmp_path, 1500, 0.01)
     assert wrong == []

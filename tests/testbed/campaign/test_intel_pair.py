@@ -31,6 +31,7 @@ def intel(folder, sweep, initiator=None, responder=None, **keys):
     return write_campaign(folder, rig=rig, sweep=sweep, **keys)
 
 
+@pytest.mark.slow
 def test_a_sweep_recovers_table_2(tmp_path):
     sweep = {"attenuation_db": [-34 - dbm for dbm in TABLE_2], "frames": 128, "bursts": 64}
     model = fit(run(intel(tmp_path, sweep, sessions=32), tmp_path / "a.ftm").capture)

@@ -54,6 +54,7 @@ def test_signals_park_the_rig_even_when_repeated(tmp_path, number):
     assert number.name in summary.warnings[0]
 
 
+@pytest.mark.slow
 def test_fifty_kills_lose_and_repeat_nothing(tmp_path):
     sweep = {"attenuation_db": [0, 27, 47], "frames": 8}
     campaign = write_campaign(tmp_path, sweep=sweep, sessions=40, repeats=30, order="shuffled")

@@ -334,7 +334,9 @@ def test_an_open_capture_is_not_exported_over_its_own_file(tmp_path):
 
 
 def test_rssi_in_some_sessions_and_truth_in_the_others_is_no_crash(tmp_path):
-    rows = [f"{n // 20},{50000 + 37 * n * n % 9001},{'-50,' if n < 200 else ',7'}" for n in range(400)]
+    rows = [
+        f"{n // 20},{50000 + 37 * n * n % 9001},{'-50,' if n < 200 else ',7'}" for n in range(400)
+    ]
     (tmp_path / "a.csv").write_text("\n".join(["session,rtt_ps,rssi_dbm,true_distance_m", *rows]))
     for kind in ("structured", "recorded"):
         assert fit(tmp_path / "a.csv", kind=kind).levels[0].error is not None

@@ -44,6 +44,7 @@ def test_a_silent_device_fails_the_check(tmp_path):
     assert "FAILED  responder: absent does not exist" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_planted_offset_is_in_its_interval_19_times_in_20(tmp_path, monkeypatch):
     rig, intervals = rig_with(tmp_path, emulator={"offset_ps": 23_456}), []
     for seed in range(30):
@@ -103,6 +104,7 @@ def test_a_planted_leak_is_found_at_its_knee(tmp_path, knee_dbm):
     assert leak.knee_attenuation_db == pytest.approx(-42 - knee_dbm, abs=3)
 
 
+@pytest.mark.slow
 def test_a_hundred_clean_rigs_raise_at_most_one_alarm(tmp_path):
     losses = np.random.default_rng(0).uniform(-10, 10, 100).tolist()
     alarms = [

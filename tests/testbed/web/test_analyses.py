@@ -113,3 +113,13 @@ def test_every_example_rig_is_drawn_and_its_starting_campaign_is_sound(connect, 
         assert (path["parts"][0]["kind"], path["parts"][-1]["kind"]) == ("radio", "radio")
     plan = client.post("/api/campaigns/dry-run", json={"text": rig["campaigns"][0]["text"]})
     assert plan.is_success, plan.text
+
+
+def test_a_leak_is_among_the_warnings_and_an_echo_among_the_levels(connect, tmp_path):
+    client, found = connect(), {}
+    for example in ("leaky", "two-tap"):
+        campaign = ftm_testbed.init(tmp_path / example, example=example)[1]
+        ftm_testbed.run(campaign, tmp_path / f"work/{example}.ftm")
+        found[example] = caught_up(client, f"{example}.ftm").json()
+    assert any("leak" in message for message in found["leaky"]["messages"])
+    assert np.ptp([level["mean"] for level in found["two-tap"]["charts"]["errors"]]) > 5

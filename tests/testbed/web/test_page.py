@@ -55,7 +55,9 @@ def test_start_watch_reload_stop_and_resume(visit, tmp_path):
         page = visit(server)
         expect(page.get_by_text("No rig was given")).to_be_visible()
         page.get_by_label("Campaign", exact=True).fill(campaign_text(sessions=140))
+        page.reload()
         press(page, "Check the plan")
+        expect(page.get_by_text("280 sessions")).to_be_visible()
         expect(page.get_by_role("cell", name="-69", exact=True)).to_be_visible()
         press(page, "Start")
         seen = sessions_beyond(page, sessions_beyond(page, 0))
@@ -147,6 +149,14 @@ def test_errors_are_shown_and_so_is_a_lost_server(visit, tmp_path):
         expect(page.locator("form .error:visible")).to_contain_text(
             "campaign:1: sesions: unknown key"
         )
+        visit(server, "captures")
+        table = {"name": "a.csv", "mimeType": "text/csv", "buffer": b"rtt\n5000\n5100\n"}
+        page.get_by_label("File").set_input_files(table)
+        press(page, "Upload")
+        expect(page.locator("form .error")).to_contain_text("Options for tables")
+        page.get_by_label("Columns").fill("rtt=rtt_ps")
+        press(page, "Upload")
+        page.get_by_role("link", name="Open a.ftm").wait_for()
         visit(server, "captures/absent.ftm")
         expect(page.locator("main")).to_contain_text("There is no absent.ftm")
     expect(page.get_by_text("The server does not answer")).to_be_visible()

@@ -10,7 +10,7 @@ from ftm_sim.arrays import Floats, Integers, sums
 from ftm_sim.errors.model import Multipath, Place
 from ftm_testbed.analysis.observations import Observations
 from ftm_testbed.analysis.structure.shapes import fit_shape
-from ftm_testbed.capture.reader import first_rows
+from ftm_testbed.capture.columns import first_rows
 
 _MOST_PLACES_KEPT = 1000
 _CHANCE = 0.01

@@ -15,12 +15,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftm_drivers.errors import InputError
+from ftm_testbed.capture.columns import first_rows, group_numbers
 from ftm_testbed.capture.importers.columns import ColumnSpec, parse_columns
 from ftm_testbed.capture.importers.kinds import read_recording
 from ftm_testbed.capture.importers.numbers import Decimal
 from ftm_testbed.capture.importers.quantities import TableOptions
 from ftm_testbed.capture.importers.truth import true_distance_m
-from ftm_testbed.capture.reader import Capture, conformed, first_rows, group_numbers, read_capture
+from ftm_testbed.capture.reader import Capture, conformed, read_capture
 from ftm_testbed.capture.schema import TABLES
 from ftm_testbed.capture.writer import Writer, new_capture, sole_writer, start_capture
 from ftm_testbed.outputs import StrPath, check_free

@@ -13,10 +13,11 @@ from ftm_drivers.timing import METRES_PER_RTT_PS, rtt_from_timestamps
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.cable import channel_of
 from ftm_sim.errors.model import Source
+from ftm_testbed.capture.columns import first_rows, floats, group_numbers
 from ftm_testbed.capture.importers.columns import TIMESTAMPS
 from ftm_testbed.capture.importers.quantities import FTM_NS3, Quantities, TableOptions
 from ftm_testbed.capture.importers.recording import Recording
-from ftm_testbed.capture.reader import first_rows, floats, group_numbers, layout_of
+from ftm_testbed.capture.reader import layout_of
 
 Columns = dict[str, Any]
 _SUCCESS = pa.array(

@@ -68,7 +68,7 @@ async function route() {
 
 async function showSource() {
   const rig = await get("/rig");
-  const why = rig.is_example ? "No rig was given, so this is the emulated example" : "This rig is emulated";
+  const why = rig.is_example ? "No rig was given (--rig), so this is the emulated example" : "This rig is emulated";
   const text = `${why}: no hardware is moved, and nothing that it records is a measurement.`;
   Object.assign(document.getElementById("source"), { hidden: rig.source !== "emulated", textContent: text });
 }

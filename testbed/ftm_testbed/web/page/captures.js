@@ -1,4 +1,4 @@
-import { call, capturePath, get, post, show, startJob } from "./api.js";
+import { call, capturePath, get, isUnfinished, post, show, startJob } from "./api.js";
 import { modelChoice } from "./analyses.js";
 import { acting, choice, count, el, field, form, freeName, link, number, problemBox, redraw, tag } from "./dom.js";
 
@@ -31,7 +31,16 @@ function uploadForm(taken) {
   const fields = [file, field("True distance", "distance", { placeholder: "metres, or from-name" }), out, ofTables];
   return form(fields, "Upload", async ({ file: chosen, out: name, ...options }) => {
     if (chosen.size > MOST_MIB * 2 ** 20) throw new Error(`The limit is ${MOST_MIB} MiB; use \`testbed import\` for this file.`);
-    show(await call("PUT", `${capturePath(name)}?${new URLSearchParams({ filename: chosen.name, ...options })}`, chosen));
+    let job = await call("PUT", `${capturePath(name)}?${new URLSearchParams({ filename: chosen.name, ...options })}`, chosen);
+    // Wait here, so that a question about the file can be answered in the same form.
+    while (isUnfinished(job) && file.isConnected) {
+      await new Promise((resolve) => setTimeout(resolve, 300));
+      job = await get(`/jobs/${job.id}`);
+    }
+    if (job.state !== "failed") return file.isConnected && show(job);
+    const asks = /--(columns|decimal|rows-per-session)/.test(job.message);
+    ofTables.open ||= asks;
+    throw new Error(job.message + (asks ? "\nHere, give that under Options for tables." : ""));
   });
 }
 

@@ -30,7 +30,8 @@ function shown(job, result, box) {
     job.kind === "import" && el("button.main", { onclick: compare }, "Compare with simulation"),
     el("a.button", { href: link("captures", job.capture) }, `Open ${job.capture}`),
   ];
-  return [el("div.row", {}, file, onward), charts.map(figure), blocks(result.blocks)];
+  const json = job.kind === "study" && el("a.button", { href: URL.createObjectURL(new Blob([JSON.stringify(data)])), download: `${data.study}.json` }, "Download as JSON");
+  return [el("div.row", {}, file, json, onward), charts.map(figure), blocks(result.blocks)];
 }
 
 export async function jobView(id) {

@@ -32,6 +32,7 @@ function controls(name, state, job, box) {
   return state && state !== "unreadable" && [
     state === "incomplete" && button("button.main", "Resume", () => post(`${capturePath(name)}/resume`)),
     button("button", "Compare with simulation", () => startJob({ kind: "compare", capture: name })),
+    button("button", "Summary", () => startJob({ kind: "info", capture: name })),
     el("a.button", { href: link("captures", name) }, "More"),
   ];
 }
@@ -50,19 +51,19 @@ function numbers(live) {
 function feed(charts, live) {
   const none = (why) => (live.frames ? why : "No frame has been measured yet.");
   const noTruth = !live.has_truth && "The true distance is unknown, so there are no errors.";
-  charts.rssi.feed(live.charts.rssi, none("This capture has no attenuator settings."));
+  charts.rssi.feed(live.charts.rssi, none("This capture does not sweep an attenuator on the direct path."));
   charts.errors.feed(live.charts.errors, none(noTruth || "This capture has no RSSI."));
-  const about = [live.point, live.model && `model ${live.model}`].filter(Boolean).join("; ");
-  charts.histogram.feed(live.charts.histogram, none(noTruth || "No session at this point has succeeded."), about && `Now: ${about}.`);
+  const about = [live.point && `It is at ${live.point}.`, live.model && `The model is ${live.model}.`].filter(Boolean).join(" ");
+  charts.histogram.feed(live.charts.histogram, none(noTruth || "No session at this point has succeeded."), about);
 }
 
-function troubles({ failures, faults, messages }) {
+function troubles({ capture, failures, faults, messages }) {
   const tally = (words, counts) => {
     const parts = Object.entries(counts).map(([kind, number]) => `${count(number)} ${kind.replaceAll("_", " ")}`);
     return parts.length > 0 && el("p", {}, `${words}: ${parts.join(", ")}.`);
   };
   const lines = [tally("Failed sessions", failures), tally("Faults", faults), messages.length > 0 && el("ul", {}, messages.map((text) => el("li", {}, text)))];
-  return lines.some(Boolean) ? lines : el("p.aside", {}, "None.");
+  return lines.some(Boolean) ? lines : el("p.aside", {}, capture.state === "running" ? "No fault so far. Leaks and drift are looked for when it ends." : "None.");
 }
 
 export async function liveView(name) {
@@ -91,7 +92,7 @@ export async function liveView(name) {
       if (!live) return;
       Object.assign(bar, { hidden: live.share == null, value: live.share ?? 0 });
       figures.replaceChildren(...numbers(live));
-      redraw(faults, [live.failures, live.faults, live.messages], () => troubles(live));
+      redraw(faults, [live.capture.state, live.failures, live.faults, live.messages], () => troubles(live));
       feed(charts, live);
     },
   };

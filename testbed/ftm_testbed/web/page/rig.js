@@ -18,11 +18,23 @@ function campaignForm(rig, captures) {
   const plan = el("div", { "aria-live": "polite" });
   const text = el("textarea", { name: "text", rows: 17, spellcheck: "false", required: true, "aria-label": "Campaign" }, rig.campaigns[0].text);
   const starter = choice("Start from", "", rig.campaigns.map((one, at) => [at, one.name]));
-  starter.onchange = (event) => (text.value = rig.campaigns[event.target.value].text);
+  starter.onchange = (event) => {
+    text.value = rig.campaigns[event.target.value].text;
+    text.oninput();
+  };
   const out = field("Capture to write", "out", { required: true, value: freeName("capture", ".ftm", captures.map((one) => one.file)) });
+  // A draft lasts as long as the tab, and the capture's name until it is used.
+  const keep = (key, node) => {
+    const stored = `${rig.workspace} ${rig.name} ${key}`;
+    node.value = sessionStorage.getItem(stored) ?? node.value;
+    node.oninput = () => sessionStorage.setItem(stored, node.value);
+    return () => sessionStorage.removeItem(stored);
+  };
+  keep("text", text);
+  const forgetName = keep("out", out.lastChild);
   async function submit(values, pressed) {
     plan.replaceChildren();
-    if (pressed !== "check") return show(await post("/campaigns", values));
+    if (pressed !== "check") return post("/campaigns", values).then(show).then(forgetName);
     plan.append(...blocks((await post("/campaigns/dry-run", { text: values.text })).blocks));
   }
   const check = el("button", { value: "check" }, "Check the plan");
@@ -38,6 +50,7 @@ export async function rigView() {
     nodes: [
       status,
       rig.paths.flatMap(picture),
+      el("p.aside", {}, "These are the parts in series, not a wiring diagram: a rig file gives no order. Put half the pads at each radio."),
       el("h2", {}, "Check the rig"),
       el("p.aside", {}, "Every device must answer, the link budget be safe, and the RSSI follow the attenuator."),
       form([where, number("Channel", "channel", { min: 1, step: 1, value: 1 })], "Check the rig", async (values) => show(await post("/rig/check", values))),
