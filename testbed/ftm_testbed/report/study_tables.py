@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ftm_testbed.phrases import number
+from ftm_testbed.phrases import count, number
 from ftm_testbed.report.tables import TextTable
 
 Rows = list[dict[str, Any]]
@@ -19,7 +19,8 @@ def study_tables(name: str, rows: Rows) -> Tables:
     hidden = ("runs", "q25_m", "q75_m", "mean_rssi_dbm")
     captions = {
         "parameters": "Each row is the mean over the other parameters. Errors are absolute.",
-        "adaptive": f"Means of {rows[0].get('runs')} runs of an hour. Areas are in metre-seconds.",
+        "adaptive": f"Means of {count(rows[0].get('runs', 1), 'run')} of an hour. Areas are in "
+        "metre-seconds.",
     }
     return [(captions.get(name, ""), _table(rows, [key for key in rows[0] if key not in hidden]))]
 
