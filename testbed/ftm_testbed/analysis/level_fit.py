@@ -110,14 +110,19 @@ def _checked_cells(sample: Sample, step_ps: float | None) -> tuple[Cells, int]:
         )
     cells = to_cells(sample, step_ps)
     # Values a picosecond or two apart are one value, rounded differently.
-    grain = max(cells.width, 8.0)
-    distinct = np.unique(np.rint((cells.centres - cells.centres[0]) / grain)).size
+    distinct = _distinct(cells.centres, max(cells.width, 8.0))
+    if distinct < _FEWEST_VALUES:  # Beside a far value, one cell may hold several near ones.
+        distinct = min(_distinct(sample.values_ps, max(step_ps or 0, 8.0)), _FEWEST_VALUES)
     if distinct < _FEWEST_VALUES:
         raise Unfittable(
             f"the RTT is {'constant' if distinct == 1 else 'one of two values'} in all "
             f"{sample.values_ps.size:,} frames, so its spread cannot be estimated"
         )
     return cells, distinct
+
+
+def _distinct(values: Floats, grain: float) -> int:
+    return int(np.unique(np.rint((values - values[0]) / grain)).size)
 
 
 def _is_tame(fitted: Fitted, sample: Sample) -> bool:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -99,6 +99,7 @@ def test_too_little_gets_a_message(errors_ps, message):
     st.lists(st.integers(1, 400), min_size=8, max_size=8),
     st.sampled_from([None, STEP_PS]),
 )
+@example([0, 1, 300], [100] * 8, None)
 def test_odd_samples_never_give_a_wild_fit(steps, counts, step_ps):
     values = np.resize(np.repeat(steps, counts[: len(steps)]), (40, 80)) * STEP_PS
     error, evidence = fitted(values, step_ps)
