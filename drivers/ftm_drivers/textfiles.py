@@ -89,7 +89,7 @@ def read_text(path: Path, *, max_mib: int, noisy: bool = False) -> str:
     """
     data = read_data(path, max_mib=max_mib, in_lines=noisy)
     try:
-        text = data.decode(_encoding(data), errors="replace" if noisy else "strict")
+        text = data.decode(encoding_of(data), errors="replace" if noisy else "strict")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
@@ -101,7 +101,8 @@ def read_text(path: Path, *, max_mib: int, noisy: bool = False) -> str:
     return text.replace("\r\n", "\n") if "\n" in text else text.replace("\r", "\n")
 
 
-def _encoding(data: bytearray) -> str:
+def encoding_of(data: bytes | bytearray) -> str:
+    """Tell it from the start of a file."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

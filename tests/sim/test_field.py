@@ -54,9 +54,11 @@ def test_seeds_and_responders_have_their_own_fields():
 
 def test_a_map_file(tmp_path):
     head = "# xmin=0,xmax=0.2,ymin=1,ymax=1.1,bias=1,dcorr=0.25,resolution=0.1\n# \n"
-    (path := tmp_path / "a.map").write_text(head + "1 2 3\n4 5 6\n")
+    path = tmp_path / "a.map"
     places = np.array([[0, 1.1], [0.19, 1.05], [0.2, 1.0], [0.5, 1.0], [-0.01, 1.0]])
-    assert read_map(path).bias_ps(places).tolist() == [1, 2, 6, 0, 0]
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le"):
+        path.write_text(head + "1 2 3\n4 5 6\n", encoding, newline="\r\n")
+        assert read_map(path).bias_ps(places).tolist() == [1, 2, 6, 0, 0]
     for text in (head + "1 2 3\n", head + "1 2 3\n4 5\n", "1 2 3\n"):
         path.write_text(text)
         with pytest.raises(InputError, match=r"a\.map is not a whole FTM-ns3 map"):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ftm_drivers.errors import InputError
-from ftm_drivers.textfiles import read_bytes
+from ftm_drivers.textfiles import encoding_of, read_bytes
 from ftm_sim.arrays import Floats
 from ftm_sim.errors.model import Distribution, Multipath
 from ftm_sim.errors.quantiles import Z_GRID
@@ -115,12 +115,14 @@ class BiasMap:
 
 
 def read_map(path: Path) -> BiasMap:
-    head = read_bytes(path, 1024).decode("ascii", "replace").partition("\n")[0]
+    start = read_bytes(path, 1024)
+    encoding = encoding_of(start).replace("utf-8", "utf-8-sig")
+    head = start.decode(encoding, "replace").partition("\n")[0]
     try:
         keys = {key: float(value) for key, value in re.findall(r"(\w+)=([^,\s]+)", head)}
         step = keys["resolution"]
         shape = tuple(round((keys[f"{a}max"] - keys[f"{a}min"]) / step) + 1 for a in "yx")
-        values_ps = np.loadtxt(path, np.float32, ndmin=2, encoding="utf-8-sig")
+        values_ps = np.loadtxt(path, np.float32, ndmin=2, encoding=encoding)
         if values_ps.shape != shape or not np.isfinite(values_ps).all():
             raise ValueError(f"its header promises {shape} numbers, and it has {values_ps.shape}")
     except (KeyError, ValueError, ZeroDivisionError, OverflowError) as error:
