@@ -95,10 +95,13 @@ class Bench:
         responder = self.responders.get(mac or "")
         if responder is None or responder.channel != radio.channel:
             return FAILED
-        if not (arrivals := self._arrivals(responder)):
+        route = next(filter(self._is_live, self._routes(responder, self.air_distance_m)), None)
+        if not (arrivals := self._arrivals(responder, route)):
             return FAILED
         bandwidth_mhz = min(radio.bandwidth_mhz, responder.bandwidth_mhz)
         power_dbm, distance_m = receive(arrivals, bandwidth_mhz)
+        if route and route.echo_in_model:
+            distance_m = route.taps[0].distance_m
         bias_ps = flaws.offset_ps + flaws.drift_ps_per_hour * start_s / 3600 - offset_ps
         errors, place_ps = self.sampler(bandwidth_mhz), 0.0
         if errors.multipath is not None and self.air_distance_m is not None:
@@ -115,11 +118,9 @@ class Bench:
         )
         return simulate_session(link, schedule, start_s, self._rng)
 
-    def _arrivals(self, sender: RadioSettings) -> tuple[Arrival, ...]:
+    def _arrivals(self, sender: RadioSettings, route: Route | None) -> tuple[Arrival, ...]:
         mhz, arrivals = frequency_mhz(sender.channel), []
-        routes = self._routes(sender, self.air_distance_m)
-        live = next(filter(self._is_live, routes), None)
-        for tap in live.taps if live else ():
+        for tap in route.taps if route else ():
             loss_db = (
                 tap.loss_db + self._flaws.extra_loss_db + sum(map(self._actual_db, tap.attenuators))
             )

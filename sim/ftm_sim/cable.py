@@ -55,8 +55,10 @@ class Route:
     """The taps that are live while the switches stand so. The first is the direct one.
 
     A route with a `plugged` name has no switches: it is live when the operator has connected it.
+    With `echo_in_model` the error model holds the other taps' bias, so they add only their power.
     """
 
     taps: tuple[Tap, ...]
     switches: Mapping[str, int] = field(default_factory=dict)
     plugged: str | None = None
+    echo_in_model: bool = False

@@ -220,6 +220,8 @@ class FittedOn(Settings):
     digests: list[str] = Field(default_factory=list)
     #: The data came from several positions over the air, so it holds their multipath.
     has_multipath: bool = False
+    #: The least attenuation of a second tap on each path that was measured, or 0 if it has none.
+    second_taps_db: dict[str, float] = Field(default_factory=dict)
 
 
 class ErrorModel(Settings):

@@ -76,6 +76,7 @@ def fit(
             rssi_offset_db=budget_offset_db(seen.power_dbm, seen.expected_dbm),
             digests=digests(capture),
             has_multipath=has_truth and not over_cable(capture) and bool(np.ptp(seen.place)),
+            second_taps_db=_second_taps_db(capture),
         ),
         notes=notes + problems,
     )
@@ -114,6 +115,14 @@ def _structures(
     return found
 
 
+def _second_taps_db(capture: Capture) -> dict[str, float]:
+    """Only a campaign has an RF path, on which its model could be mirrored."""
+    if "rf_path_digest" not in capture.provenance:
+        return {}
+    least = capture.sessions.group_by("path").aggregate([("second_tap_db", "min")])
+    return {row["path"] or "": row["second_tap_db_min"] or 0.0 for row in least.to_pylist()}
+
+
 def _rssi_std_db(seen: Observations) -> float:
     """The scatter of RSSI within a session, before it is rounded to whole decibels."""
     means = group_means(seen.rssi_dbm, seen.session, len(seen.failed))
@@ -125,8 +134,8 @@ def _rssi_std_db(seen: Observations) -> float:
 
 def _notes(capture: Capture, seen: Observations) -> list[str]:
     cases = {
-        "The rig had a second tap, whose bias is in these levels. A mirror adds its own model of "
-        "that, so mirror this rig with a model from a plain cable.": bool(
+        "The rig had a second tap, whose bias is in these errors. For another RF path or a "
+        "stronger echo, simulate with a model from a plain cable.": bool(
             capture.points["second_tap_db"].drop_null()
         ),
         "The capture is incomplete.": not capture.complete,

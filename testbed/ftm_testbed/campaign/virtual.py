@@ -2,15 +2,18 @@
 
 import hashlib
 import json
+import math
+from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
 
 from ftm_drivers.session import RadioSettings
-from ftm_sim.bench import Bench, Flaws
+from ftm_sim.bench import Bench, Flaws, Routes
 from ftm_sim.cable import Route, frequency_mhz
 from ftm_sim.errors.files import published_models
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.models import load_model
+from ftm_testbed.campaign.calibration_file import Calibration
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.rig_file import RigSpec
 
@@ -39,41 +42,23 @@ def emulator_model(rig: RigSpec) -> ErrorModel:
 
 def make_bench(plan: Plan, simulate: ErrorModel | None, start_s: float = 0.0) -> Bench | None:
     """Return the bench, or None for hardware. Refuses a model that cannot serve the plan."""
-    bench = bench_for(plan.rig, plan.campaign.seed, simulate, start_s)
+    bench = (
+        emulated_bench(plan.rig, plan.campaign.seed, start_s)
+        if simulate is None
+        else _simulated_bench(plan, simulate, start_s)
+    )
     if bench is not None:
         for bandwidth_mhz in plan.campaign.sweep.bandwidth_mhz:
             bench.sampler(bandwidth_mhz)
     return bench
 
 
-def bench_for(
-    rig: RigSpec, seed: int, simulate: ErrorModel | None = None, start_s: float = 0.0
-) -> Bench | None:
-    calibration = rig.calibration if simulate else None
-
-    def routes(radio: RadioSettings, air_m: float | None) -> list[Route]:
-        found, mhz = [], frequency_mhz(radio.channel)
-        for name, branch in rig.branches.items():
-            route, excess_db = rig.path.route(branch, mhz, air_m), 0.0
-            if calibration is not None:
-                excess_db = calibration.excess_loss_db(radio.channel, radio.bandwidth_mhz, name)
-            taps = tuple(replace(tap, loss_db=tap.loss_db + excess_db) for tap in route.taps)
-            found.append(Route(taps, route.switches, None if branch.switches else name))
-        return found
-
-    if simulate is not None:
-        # A budget is rarely right to the decibel. On the path where the model was measured, the
-        # mirror receives what the real radio did.
-        origin = simulate.fitted_on
-        same_path = origin is not None and origin.rf_path_digest == rf_path_digest(rig)
-        flaws = Flaws(
-            extra_loss_db=-(origin.rssi_offset_db or 0.0) if origin and same_path else 0.0
-        )
-        return Bench(routes, simulate, seed=seed, purpose="simulated", start_s=start_s, flaws=flaws)
+def emulated_bench(rig: RigSpec, seed: int, start_s: float = 0.0) -> Bench | None:
+    """Return None for hardware."""
     if not rig.emulated:
         return None
     return Bench(
-        routes,
+        _routes(rig),
         emulator_model(rig),
         seed=seed,
         purpose="emulated",
@@ -81,3 +66,40 @@ def bench_for(
         speed=rig.emulator.speed,
         flaws=Flaws(**rig.emulator.model_dump(exclude={"model", "speed"})),
     )
+
+
+def _simulated_bench(plan: Plan, model: ErrorModel, start_s: float) -> Bench:
+    """On the RF path where the model was measured, the mirror receives what the real radio did.
+
+    A budget is rarely right to the decibel, and the model holds the bias of the echoes that it met.
+    """
+    rig, origin = plan.rig, model.fitted_on
+    flaws, echoes_in_model = Flaws(), set()
+    if origin is not None and origin.rf_path_digest == rf_path_digest(rig):
+        flaws = Flaws(extra_loss_db=-(origin.rssi_offset_db or 0.0))
+        for name in rig.branches:
+            swept_db = [point.second_tap_db or 0.0 for point in plan.points if point.path == name]
+            if min(swept_db, default=0.0) >= origin.second_taps_db.get(name or "", math.inf):
+                echoes_in_model.add(name)
+    routes = _routes(rig, rig.calibration, echoes_in_model)
+    seed = plan.campaign.seed
+    return Bench(routes, model, seed=seed, purpose="simulated", start_s=start_s, flaws=flaws)
+
+
+def _routes(
+    rig: RigSpec,
+    calibration: Calibration | None = None,
+    echoes_in_model: Container[str | None] = (),
+) -> Routes:
+    def routes(radio: RadioSettings, air_m: float | None) -> list[Route]:
+        found, mhz = [], frequency_mhz(radio.channel)
+        for name, branch in rig.branches.items():
+            route, excess_db = rig.path.route(branch, mhz, air_m), 0.0
+            if calibration is not None:
+                excess_db = calibration.excess_loss_db(radio.channel, radio.bandwidth_mhz, name)
+            taps = tuple(replace(tap, loss_db=tap.loss_db + excess_db) for tap in route.taps)
+            plugged = None if branch.switches else name
+            found.append(Route(taps, route.switches, plugged, name in echoes_in_model))
+        return found
+
+    return routes

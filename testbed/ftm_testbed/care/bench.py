@@ -13,7 +13,7 @@ from ftm_testbed.campaign.ranger import Ranger
 from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices
 from ftm_testbed.campaign.rig_file import load_rig
 from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
-from ftm_testbed.campaign.virtual import bench_for
+from ftm_testbed.campaign.virtual import emulated_bench
 from ftm_testbed.care.survey import plan_on
 from ftm_testbed.outputs import StrPath
 
@@ -55,5 +55,5 @@ class OpenRig:
 def open_rig(rig: StrPath | None = None, *, prompt: Prompt | None = None) -> Iterator[OpenRig]:
     """Open a rig file, by default the emulated example. It is parked when the block ends."""
     spec = load_rig(EXAMPLES / DEFAULT / "rig.toml" if rig is None else Path(rig))
-    with open_devices(spec, bench_for(spec, 0) or WallClock(0), prompt=prompt) as opened:
+    with open_devices(spec, emulated_bench(spec, 0) or WallClock(0), prompt=prompt) as opened:
         yield OpenRig(opened)

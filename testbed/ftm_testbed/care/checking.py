@@ -16,7 +16,7 @@ from ftm_testbed.campaign.point import MOST_RECEIVED_DBM
 from ftm_testbed.campaign.rig import Prompt, WallClock, open_devices
 from ftm_testbed.campaign.rig_file import RigSpec, load_rig
 from ftm_testbed.campaign.sweep import Progress
-from ftm_testbed.campaign.virtual import bench_for
+from ftm_testbed.campaign.virtual import emulated_bench
 from ftm_testbed.capture.reader import Capture, group_sessions
 from ftm_testbed.care.survey import distance_for, open_peak_dbm, plan_on, survey
 from ftm_testbed.outputs import StrPath
@@ -67,7 +67,7 @@ def check(
     open_dbm = open_peak_dbm(spec, sweep)
     findings = [_safety(open_dbm)]
     try:
-        with open_devices(spec, bench_for(spec, 0) or WallClock(0), prompt=prompt) as opened:
+        with open_devices(spec, emulated_bench(spec, 0) or WallClock(0), prompt=prompt) as opened:
             source, chain = opened.source, opened.chain(spec.path.attenuator)
             for name, identity in opened.identities.items():
                 parts = identity.model, identity.serial, identity.firmware

@@ -104,6 +104,24 @@ def test_two_taps_lengthen_and_shorten(tmp_path, simulate):
     assert [errors_m["near", 40], errors_m["far", 40]] == pytest.approx([0, 0], abs=0.1)
 
 
+@pytest.mark.parametrize("fitted_at_db", [[0, 3, 6, 10, 20, 40], [90]])
+def test_the_mirror_counts_an_echo_once(tmp_path, fitted_at_db):
+    _, campaign = ftm_testbed.init(tmp_path, example="two-tap")
+    text = campaign.read_text()
+
+    def sweep(name, settings_db, **options):
+        campaign.write_text(text.replace("[0, 3, 6, 10, 20, 40]", str(settings_db)))
+        return run(campaign, tmp_path / name, **options)
+
+    model = ftm_testbed.fit(sweep("fitted.ftm", fitted_at_db, simulate="esp32"))
+    real, mirror = (
+        [place.error_m.mean for place in info(sweep(name, [3, 10], simulate=radio)).places]
+        for name, radio in (("real.ftm", "esp32"), ("mirror.ftm", model))
+    )
+    assert min(map(abs, real)) > 1
+    assert mirror == pytest.approx(real, rel=0.2)
+
+
 def test_attenuation_rises_before_a_switch_moves(tmp_path, monkeypatch):
     at_moves, start = [], Bench.__init__
 
