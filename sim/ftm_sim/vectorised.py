@@ -1,5 +1,7 @@
 """Many sessions at once, each alone on its channel. It shares its models with the event engine."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ftm_drivers.session import Schedule
@@ -21,6 +23,11 @@ def range_links(
     """Return RTTs and powers, a row for each link's session. A lost frame is NaN in both."""
     power_dbm = channel.detected_dbm(distance_m, schedule.rtts, rng)
     true_rtt_ps = distance_m[:, None] / channel.velocity_factor / METRES_PER_RTT_PS
-    gap_s = gaps_s(schedule, np.arange(schedule.rtts))
+    gap_s = _gaps_s(schedule)
     rtt_ps = errors.rtts_ps(true_rtt_ps, bias_ps, power_dbm, gap_s, rng, fixed=channel.is_constant)
     return rtt_ps, power_dbm
+
+
+@lru_cache(maxsize=16)
+def _gaps_s(schedule: Schedule) -> Floats:
+    return gaps_s(schedule, np.arange(schedule.rtts))
