@@ -134,13 +134,13 @@ def _positions(parents: pa.Table, children: pa.Table, key: str) -> Integers:
 
 
 def _read_table(connection: sqlite3.Connection, table: str, unread: Sequence[str] = ()) -> pa.Table:
-    layout = layout_of(table)
     stored = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
     absent = {*unread, *(set(OPTIONAL) - stored)}
-    names = ["NULL" if name in absent else name for name in layout.names]
-    cursor = connection.execute(f"SELECT {', '.join(names)} FROM {table} ORDER BY {key_of(table)}")
+    layout = pa.schema(column for column in layout_of(table) if column.name not in absent)
+    names = ", ".join(layout.names)
+    cursor = connection.execute(f"SELECT {names} FROM {table} ORDER BY {key_of(table)}")
     batches = []
     while rows := cursor.fetchmany(_ROWS_AT_ONCE):
         records = pa.array(rows, type=pa.struct(layout))
         batches.append(pa.RecordBatch.from_struct_array(records))
-    return pa.Table.from_batches(batches, layout)
+    return conformed(pa.Table.from_batches(batches, layout), table)
