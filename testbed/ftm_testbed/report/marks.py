@@ -28,10 +28,12 @@ def styled(chart: Any) -> dict[str, Any]:
             labelFontSize=11,
             titleFontSize=12,
             titleFontWeight=400,
-            labelSeparation=6,
+            labelSeparation=12,
         )
         .configure_header(labelFontSize=12, labelFontWeight="bold", labelPadding=4)
-        .configure_legend(orient="top", title=None, labelFontSize=12, labelLimit=420)
+        .configure_legend(
+            orient="top", title=None, labelFontSize=12, labelLimit=420, columnPadding=28
+        )
     )
     return dict(styled.to_dict())
 
