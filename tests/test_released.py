@@ -18,6 +18,7 @@ import ftm_sim
 import ftm_testbed
 from ftm_testbed.cli import app
 from ftm_testbed.web.routes import api
+from released import holds
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -25,15 +26,6 @@ RELEASED = Path(__file__).with_name("released")
 @pytest.fixture(autouse=True)
 def version_1(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(RELEASED / "1", tmp_path / "1"))
-
-
-def holds(now, then):
-    """Whether all that was stored is there. A later release may have more."""
-    if isinstance(then, dict):
-        return all(key in now and holds(now[key], then[key]) for key in then)
-    if isinstance(then, list):
-        return len(now) == len(then) and all(map(holds, now, then))
-    return now == then
 
 
 def test_every_stored_value_of_the_capture_is_read():
