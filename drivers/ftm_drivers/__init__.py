@@ -4,6 +4,7 @@ The names in `__all__` are what a lab's own driver is written against. Submodule
 """
 
 from ftm_drivers.devices import (
+    Abilities,
     Attenuator,
     Context,
     Device,
@@ -16,10 +17,19 @@ from ftm_drivers.devices import (
 )
 from ftm_drivers.errors import DeviceError, DeviceFault, FtmError, InputError
 from ftm_drivers.registry import open_device
-from ftm_drivers.session import Frame, Peer, RadioSettings, Schedule, SessionRequest, SessionResult
+from ftm_drivers.session import (
+    Frame,
+    Grant,
+    Peer,
+    RadioSettings,
+    Schedule,
+    SessionRequest,
+    SessionResult,
+)
 from ftm_drivers.settings import Settings
 
 __all__ = [
+    "Abilities",
     "Attenuator",
     "Context",
     "Device",
@@ -28,6 +38,7 @@ __all__ = [
     "Driver",
     "Frame",
     "FtmError",
+    "Grant",
     "Identity",
     "Initiator",
     "InputError",

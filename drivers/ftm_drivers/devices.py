@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 from ftm_drivers.errors import FtmError
 from ftm_drivers.session import Peer, RadioSettings, Schedule, SessionRequest, SessionResult
@@ -42,6 +42,23 @@ class Limits:
         if abs(nearest - db) > 1e-6:
             return f"{db:g} dB is between the {self.step_db:g} dB steps; the nearest is {nearest:g}"
         return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Abilities:
+    """What a radio can really do when it is asked for some settings.
+
+    `most_power_dbm` is the most that it can then send. That is the power asked for only if the
+    driver confirms that limit before it ranges. `full_power_dbm` is what it may send while it has
+    no limit, as in the moments after a restart. `cautions` are sentences on what it will ignore or
+    change. `silence_advice` says what to check, besides the cables, if nothing ever answers.
+    """
+
+    most_power_dbm: float
+    full_power_dbm: float
+    cautions: tuple[str, ...] = ()
+    silence_advice: str | None = None
+    can_restart: bool = True
 
 
 def _ignore(kind: str, detail: str) -> None:
@@ -124,6 +141,27 @@ class Switch(Device, Protocol):
 
     def select(self, port: int) -> int:
         """Join the common port to `port` and return the port read back."""
+
+
+# A driver may leave out the following methods. The plan then warns of what cannot be confirmed.
+
+
+@runtime_checkable
+class KnowsAbilities(Protocol):
+    def abilities(self, radio: RadioSettings, request: SessionRequest) -> Abilities:
+        """No I/O. Once open, this, `check` and `schedule` also use what the device has said."""
+
+
+@runtime_checkable
+class ReadsAttenuation(Protocol):
+    def read_db(self) -> float:
+        """Ask the attenuator what is in force now, without setting anything."""
+
+
+@runtime_checkable
+class ReadsPort(Protocol):
+    def read_port(self) -> int:
+        """Ask the switch where it stands now, without moving it."""
 
 
 @dataclass(frozen=True, kw_only=True)

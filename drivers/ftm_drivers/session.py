@@ -1,12 +1,14 @@
 """What a radio is asked for in one FTM session, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ftm_drivers.errors import DeviceError
 from ftm_drivers.timing import rtt_from_timestamps
 
 OK = "ok"
+#: The session ended before its last burst. The frames that it has are sound.
+CUT_SHORT = "cut_short"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,12 +58,31 @@ class Schedule:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Grant:
+    """What a radio confirmed to be in force. None is unconfirmed, never a copy of what was asked.
+
+    `frames` counts the whole session, as in a request.
+    """
+
+    channel: int | None = None
+    bandwidth_mhz: int | None = None
+    tx_power_dbm: float | None = None
+    frames: int | None = None
+    bursts: int | None = None
+    burst_duration_us: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Peer:
-    """How an initiator addresses a running responder. Some know only their MAC, or their SSID."""
+    """How an initiator addresses a running responder. Some know only their MAC, or their SSID.
+
+    `granted` is what the responder confirmed when it started.
+    """
 
     mac: str | None
     channel: int
     ssid: str | None = None
+    granted: Grant = field(default=Grant(), compare=False)
 
     def address(self, initiator: str) -> str:
         """Return the MAC, for an initiator that cannot do without it."""
@@ -106,7 +127,8 @@ class Frame(NamedTuple):
 class SessionResult:
     """A session's outcome. `status` is "ok" or the reason it failed, such as "no_response".
 
-    The `device_` fields are the device's own summary of the session.
+    The `device_` fields are the device's own summary of the session. `granted` is what the
+    initiator confirmed for it.
     """
 
     status: str = OK
@@ -115,3 +137,4 @@ class SessionResult:
     device_rtt_ps: int | None = None
     device_distance_m: float | None = None
     device_rssi_dbm: float | None = None
+    granted: Grant = Grant()

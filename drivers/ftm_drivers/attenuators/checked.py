@@ -57,6 +57,9 @@ class CheckedAttenuator(ABC):
             )
         return actual_db
 
+    def read_db(self) -> float:
+        return self._unit.retried(self._read)
+
     def park(self) -> float:
         if self.limits.max_db is None:
             raise self._unit.error("its maximum is unknown until it is opened")

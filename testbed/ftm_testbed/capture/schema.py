@@ -4,6 +4,16 @@ FORMAT_VERSION = 1
 #: SQLite's application id: "FTMc".
 APPLICATION_ID = 0x46544D63
 
+#: What the radios confirmed for a session, beside what its point asked for.
+GRANTED = {
+    "granted_channel": "INTEGER",
+    "granted_bandwidth_mhz": "INTEGER",
+    "granted_initiator_power_dbm": "REAL",
+    "granted_responder_power_dbm": "REAL",
+    "granted_frames": "INTEGER",
+    "granted_bursts": "INTEGER",
+    "granted_burst_duration_us": "INTEGER",
+}
 TABLES: dict[str, dict[str, str]] = {
     "provenance": {"key": "TEXT", "value": "TEXT NOT NULL"},
     "runs": {
@@ -52,6 +62,7 @@ TABLES: dict[str, dict[str, str]] = {
         "device_distance_m": "REAL",
         "device_rssi_dbm": "REAL",
         "initiator": "TEXT",
+        **GRANTED,
     },
     # After rtt_ps come the fields of ftm_drivers.Frame, in its order.
     "frames": {
@@ -79,7 +90,7 @@ TABLES: dict[str, dict[str, str]] = {
     },
 }
 #: Columns that a file of this version may lack. They read as null.
-OPTIONAL = ("initiator",)
+OPTIONAL = ("initiator", *GRANTED)
 
 
 def key_of(table: str) -> str:
