@@ -9,6 +9,10 @@ from ftm_drivers.timing import rtt_from_timestamps
 OK = "ok"
 #: The session ended before its last burst. The frames that it has are sound.
 CUT_SHORT = "cut_short"
+#: The statuses of sessions that did not fail.
+ANSWERED = (OK, CUT_SHORT)
+#: The rig may not have been set as the session's point says. It counts in no figure.
+UNCONFIRMED = "unconfirmed"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ftm_drivers.errors import InputError
+from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.session import OK
 from ftm_sim.adaptive.policy import Policy
 from ftm_sim.errors.model import ErrorModel
@@ -143,7 +143,10 @@ def record(
                 _run_on_record(writer, plan, rig, first),
                 gate.open(),
             ):
-                Sweep(plan, rig, writer).run(progress)
+                sweep = Sweep(plan, rig, writer)
+                if earlier is not None:
+                    sweep.catch_up(out)
+                sweep.run(progress)
         except BaseException as error:
             error.add_note(f"{out} keeps every finished session; add --resume to go on.")
             raise
@@ -186,14 +189,14 @@ def _run_on_record(writer: Writer, plan: Plan, rig: Rig, first: int) -> Iterator
         "devices": {name: asdict(identity) for name, identity in rig.identities.items()},
         "versions": versions(),
     }
-    with writer.connection:
+    with writer.transaction():
         writer.add("runs", first_session=first, started_at=utc_now(), setup=json.dumps(setup))
     try:
         yield
     except BaseException as error:
         interrupted = isinstance(error, KeyboardInterrupt)
-        with suppress(sqlite3.Error):  # A full disk must not hide the error that it caused.
-            writer.connection.rollback()
+        # A full disk must not hide the error that it caused.
+        with suppress(sqlite3.Error, OSError, FtmError):
             detail = str(error) if interrupted else "".join(traceback.format_exception(error))
             _end_run(writer, rig, "interrupted" if interrupted else "failed", detail)
         raise
@@ -201,14 +204,10 @@ def _run_on_record(writer: Writer, plan: Plan, rig: Rig, first: int) -> Iterator
 
 
 def _end_run(writer: Writer, rig: Rig, outcome: str, detail: str | None) -> None:
-    with writer.connection:
+    with writer.transaction():
         store_events(writer, rig, None)
         writer.describe(complete=outcome == "complete")
-        writer.connection.execute(
-            "UPDATE runs SET ended_at = ?, outcome = ?, detail = ? "
-            "WHERE run = (SELECT max(run) FROM runs)",
-            (utc_now(), outcome, detail),
-        )
+        writer.end_run(ended_at=utc_now(), outcome=outcome, detail=detail)
 
 
 def _age_s(earlier: Earlier | None) -> float:

@@ -1,10 +1,10 @@
 """The loop of a run: ask the conductor, range, commit."""
 
 import itertools
-import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import InputError
@@ -16,6 +16,7 @@ from ftm_testbed.campaign.point import Point
 from ftm_testbed.campaign.ranger import Ranger
 from ftm_testbed.campaign.rig import Rig
 from ftm_testbed.campaign.steering import Steering
+from ftm_testbed.capture.database import snapshot
 from ftm_testbed.capture.writer import Writer
 
 
@@ -47,8 +48,6 @@ class Sweep:
         self._session = 0
 
     def run(self, progress: Callable[[Progress], None] | None) -> None:
-        """Go through the sessions that the capture already holds, and then run the rest."""
-        self._catch_up()
         rig, arranger, ranger = self._rig, Arranger(self._rig), Ranger(self._rig)
         while (point := self._point) is not None:
             arranger.arrange(point)
@@ -61,7 +60,7 @@ class Sweep:
             duration_s = round(rig.time.now_s() - start_s, 6)
             outcome = Outcome.of((frame.rtt_ps, frame.rssi_dbm) for frame in result.frames)
             self._advance(point, outcome, start_s, duration_s)
-            with self._writer.connection:
+            with self._writer.transaction():
                 if point not in self._numbers:
                     self._numbers[point] = len(self._numbers)
                     self._writer.add("points", point=self._numbers[point], **point.columns())
@@ -102,8 +101,9 @@ class Sweep:
             self._rig.report(None, kind, detail)
         self._conductor.notes.clear()
 
-    def _catch_up(self) -> None:
-        for (number, *times), outcome in _stored(self._writer.connection):
+    def catch_up(self, capture: Path) -> None:
+        """Go through the sessions that the capture already holds."""
+        for (number, *times), outcome in _stored(capture):
             point = self._point
             if point is None or self._numbers.setdefault(point, len(self._numbers)) != number:
                 raise InputError(
@@ -114,14 +114,15 @@ class Sweep:
             self._conductor.notes.clear()  # They were stored with that session.
 
 
-def _stored(connection: sqlite3.Connection) -> Iterator[tuple[Any, Outcome]]:
+def _stored(capture: Path) -> Iterator[tuple[Any, Outcome]]:
     """Yield each session's point, start and duration, and its outcome."""
-    rows = connection.execute(
-        "SELECT session, point, start_s, duration_s, rtt_ps, rssi_dbm "
-        "FROM sessions LEFT JOIN frames USING (session) ORDER BY session, frame"
-    )
-    for session, frames in itertools.groupby(rows, key=lambda row: row[:4]):
-        yield session[1:], Outcome.of(row[4:] for row in frames)
+    with snapshot(capture) as connection:
+        rows = connection.execute(
+            "SELECT session, point, start_s, duration_s, rtt_ps, rssi_dbm "
+            "FROM sessions LEFT JOIN frames USING (session) ORDER BY session, frame"
+        )
+        for session, frames in itertools.groupby(rows, key=lambda row: row[:4]):
+            yield session[1:], Outcome.of(row[4:] for row in frames)
 
 
 def store_events(writer: Writer, rig: Rig, session: int | None) -> None:

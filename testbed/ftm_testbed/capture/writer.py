@@ -48,6 +48,12 @@ class Writer:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.connection = connection
 
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Keep all that the block adds, or after an error none of it."""
+        with self.connection:
+            yield
+
     def add(self, table: str, **columns: Any) -> None:
         self.connection.execute(_insert(table, columns), tuple(columns.values()))
 
@@ -81,6 +87,13 @@ class Writer:
         )
         rows = [(number, index, frame.rtt_ps, *frame) for index, frame in enumerate(result.frames)]
         self.connection.executemany(_INSERT_FRAME, rows)
+
+    def end_run(self, *, ended_at: str, outcome: str, detail: str | None) -> None:
+        self.connection.execute(
+            "UPDATE runs SET ended_at = ?, outcome = ?, detail = ? "
+            "WHERE run = (SELECT max(run) FROM runs)",
+            (ended_at, outcome, detail),
+        )
 
     def describe(self, **provenance: Any) -> None:
         rows = [(key, json.dumps(value)) for key, value in provenance.items()]
