@@ -13,6 +13,7 @@ from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.opening import CaptureLike, open_capture
 from ftm_testbed.capture.reader import Capture, session_of_frames
+from ftm_testbed.capture.schema import GRANTED
 from ftm_testbed.outputs import StrPath, check_free, replacing
 
 
@@ -38,7 +39,9 @@ def export(
         with replacing(out) as draft:
             return write_pcap(draft, capture_frames(capture))
     table = _session_table(capture) if sessions else _frame_table(capture)
-    write_table(table.append_column("source", pa.repeat(capture.source, table.num_rows)), out)
+    table = table.append_column("source", pa.repeat(capture.source, table.num_rows))
+    # Scripts may read columns by their place, so those of format version 2 come last.
+    write_table(table.select([*table.drop_columns(list(GRANTED)).column_names, *GRANTED]), out)
     return int(table.num_rows)
 
 
@@ -62,7 +65,8 @@ def _frame_table(capture: Capture) -> pa.Table:
     }
     for name, values in derived.items():
         table = table.append_column(name, pa.array(values.round(6), from_pandas=True))
-    for name in (*capture.points.column_names, "status", "start_s", "responder", "initiator"):
+    of_session = ("status", "start_s", "responder", "initiator", *GRANTED)
+    for name in (*capture.points.column_names, *of_session):
         table = table.append_column(name, sessions[name])
     return table
 

@@ -17,7 +17,7 @@ from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.errors.model import Source
 from ftm_testbed.capture.columns import floats, group_numbers
 from ftm_testbed.capture.database import read_provenance
-from ftm_testbed.capture.schema import OPTIONAL, TABLES, key_of
+from ftm_testbed.capture.schema import GRANTED, OPTIONAL, TABLES, key_of
 
 _ARROW_TYPES = {"INTEGER": pa.int64(), "REAL": pa.float64(), "TEXT": pa.string()}
 _ROWS_AT_ONCE = 50_000
@@ -96,6 +96,8 @@ def read_capture(
         settings = points.take(_positions(points, sessions, "point")).drop_columns("point")
         for column in settings.column_names:
             sessions = sessions.append_column(column, settings[column])
+        # Programs may count on the places of the columns that version 1 has.
+        sessions = sessions.select([*sessions.drop_columns(list(GRANTED)).column_names, *GRANTED])
         runs = _read_table(connection, "runs").to_pylist()
         capture = Capture(
             name=name,

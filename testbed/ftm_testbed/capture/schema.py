@@ -1,6 +1,6 @@
 """The tables of a capture file. docs/formats.md says what each column means."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: SQLite's application id: "FTMc".
 APPLICATION_ID = 0x46544D63
 
@@ -89,7 +89,7 @@ TABLES: dict[str, dict[str, str]] = {
         "detail": "TEXT",
     },
 }
-#: Columns that a file of this version may lack. They read as null.
+#: Columns of `sessions` that a file of version 1 may lack. They read as null.
 OPTIONAL = ("initiator", *GRANTED)
 
 

@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 from ftm_drivers.errors import FtmError
 from ftm_drivers.session import SessionResult
 from ftm_testbed.capture import schema
+from ftm_testbed.capture.migration import migrate
 from ftm_testbed.outputs import make_folder, replacing
 
 _ROWS_AT_ONCE = 50_000
@@ -136,6 +137,7 @@ def appending(path: Path, *, durable: bool) -> Iterator[Writer]:
             connection.execute("PRAGMA journal_mode = WAL")
         connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
         try:
+            migrate(connection)
             yield Writer(connection)
         finally:
             # Fold the log back in, to leave one file. A reader or a full disk can prevent that.

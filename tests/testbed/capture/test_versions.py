@@ -1,0 +1,56 @@
+"""Format version 2, and what becomes of a capture of version 1."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from ftm_drivers.session import Frame, SessionResult
+from ftm_testbed import export, import_files, open_capture
+from ftm_testbed.capture.schema import GRANTED, TABLES
+from ftm_testbed.capture.writer import appending
+
+VERSION_1 = Path(__file__).parents[2] / "released/1/capture.ftm"
+GRANT = dict(zip(GRANTED, (6, 20, 19.5, 8.5, 16, 2, 4000), strict=True))
+
+
+@pytest.fixture
+def old(tmp_path):
+    return shutil.copy(VERSION_1, tmp_path / "old.ftm")
+
+
+def add_unconfirmed(path):
+    result = SessionResult(status="unconfirmed", frames=(Frame(device_rtt_ps=66_000),))
+    with appending(path, durable=False) as writer, writer.connection:
+        writer.add_session(36, result, point=0, **GRANT)
+
+
+def test_reading_version_1_changes_nothing(old):
+    sessions = open_capture(old).sessions
+    assert [sessions[name].null_count for name in GRANTED] == [36] * len(GRANTED)
+    assert old.read_bytes() == VERSION_1.read_bytes()
+
+
+def test_adding_to_version_1_makes_it_version_2_and_keeps_every_value(old):
+    before = open_capture(old)
+    add_unconfirmed(old)
+    after = open_capture(old)
+    assert after.sessions[:36] == before.sessions
+    assert after.frames[:-1] == before.frames
+    assert after.sessions.select(list(GRANTED))[36:].to_pylist() == [GRANT]
+    with closing(sqlite3.connect(old)) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (2,)
+        columns = [row[1] for row in database.execute("PRAGMA table_info(sessions)")]
+    assert columns == list(TABLES["sessions"])
+
+
+@pytest.mark.parametrize("sessions", [False, True])
+def test_exports_end_with_what_was_granted(old, tmp_path, sessions):
+    add_unconfirmed(old)
+    export(old, tmp_path / "a.csv", sessions=sessions)
+    header = (tmp_path / "a.csv").read_text().splitlines()[0].replace('"', "").split(",")
+    assert header[-len(GRANTED) - 1 :] == ["source", *GRANTED]
+    again = import_files(tmp_path / "a.csv", tmp_path / "again.ftm").sessions
+    assert again.select(["status", *GRANTED]).to_pylist()[-1] == {"status": "unconfirmed", **GRANT}
