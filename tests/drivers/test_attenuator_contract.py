@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from ftm_drivers import DeviceError, open_device
+from ftm_drivers.devices import ReadsAttenuation
 from ftm_drivers.locks import Claim
 from ftm_sim.emulated.attenuators import AdauraStandIn, JfwStandIn, ScpiStandIn, WeinschelStandIn
 from ftm_sim.emulated.dial import Dial
@@ -120,6 +121,27 @@ def test_one_lost_reply_is_ridden_out_and_lasting_silence_is_named(family):
         assert SECRET not in str(caught.value)
 
 
+@pytest.mark.parametrize("how", [{}, {"drop": True}, {"drop": True, "boot_s": 0.05}], ids=str)
+def test_a_silent_restart_shows_in_the_read_back(family, how):
+    with family.open(timeout_s=0.2) as device:
+        assert device.set_db(40) == device.read_db() == 40
+        family.unit.restart(**how)
+        assert device.read_db() == family.dial.db == 0
+        assert device.set_db(40) == family.dial.db == 40
+
+
+def test_what_cannot_be_read_back_does_not_offer_to():
+    dial = Dial(make_bench())
+    with (
+        serve_tcp(ScpiStandIn(dial), "tcp") as address,
+        open_device("scpi", address=address, read_command="", **RANGE) as blind,
+        open_device("fixed", db=3) as pad,
+    ):
+        assert blind.park() == dial.db == blind.limits.max_db
+        assert not isinstance(blind, ReadsAttenuation)
+        assert not isinstance(pad, ReadsAttenuation)
+
+
 def test_it_has_one_owner(family):
     with family.open(), pytest.raises(DeviceError, match=f"is busy: process {os.getpid()} of"):
         family.open().__enter__()
@@ -175,6 +197,10 @@ def test_switches(keys, ports):
         open_device("minicircuits-switch", address=address, settle_s=0, **keys) as switch,
     ):
         for port in range(ports, 0, -1):
-            assert switch.select(port) == bench.switches["switch"] == port
+            assert switch.select(port) == bench.switches["switch"] == switch.read_port() == port
+        for drop in (False, True):
+            switch.select(2)
+            unit.restart(drop=drop)
+            assert switch.read_port() == bench.switches["switch"] == (1 if ports == 2 else 0)
         with pytest.raises(DeviceError, match="no port 7"):
             switch.select(7)

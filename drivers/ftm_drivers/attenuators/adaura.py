@@ -50,7 +50,9 @@ class Adaura(CheckedAttenuator):
 
     def _identify(self) -> Identity:
         found = self._unit.find("info", r"Model: *(\S+)", f"DHCP:|{_REFUSED}")
-        serial, firmware = (re.search(rf"{key}: *(\S+)", found.string) for key in ("SN", "SW Ver"))
+        serial, firmware = (
+            re.search(rf"{key}: *(\S+)", found.string) for key in ("SN", "[FS]W Ver")
+        )
         maximum = re.search(r"G(\d+)$", found[1])  # AD-USB4AR36G95 goes to 95 dB.
         self._learn(float(maximum[1]) if maximum else None)
         return Identity(

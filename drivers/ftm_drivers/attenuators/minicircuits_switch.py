@@ -34,6 +34,8 @@ class RfSwitch:
     ) -> None:
         self.ports = _PORTS[settings.kind]
         self._settings = settings
+        kind, module = settings.kind, settings.module
+        self._state = f":{kind}:{module}:STATE" if module else f"{kind}{settings.letter}:STATE"
         link, part = partial(connect, settings, _USB_PRODUCT), settings.module or settings.letter
         self._unit = Instrument(settings, context, f"switch {part}", link, transport)
 
@@ -53,15 +55,22 @@ class RfSwitch:
         time.sleep(self._settings.settle_s)
         return actual
 
+    def read_port(self) -> int:
+        """Port 0 means that no port is connected, which is how an SP4T or SP6T powers up."""
+        return self._unit.retried(self._read)
+
     def _move(self, port: int) -> int:
-        kind, letter, module = self._settings.kind, self._settings.letter, self._settings.module
-        if kind == "SPDT":
-            self._unit.find(f"SET{letter}={port - 1}", "^1$", ONE_LINE)
+        if self._settings.kind == "SPDT":
+            self._unit.find(f"SET{self._settings.letter}={port - 1}", "^1$", ONE_LINE)
+        else:
+            self._unit.find(f"{self._state}:{port}", r"^1\b", ONE_LINE)
+        return self._read()
+
+    def _read(self) -> int:
+        if self._settings.kind == "SPDT":
             mask = int(self._unit.find("SWPORT?", r"^\d+$", ONE_LINE)[0])
-            return (mask >> (ord(letter) - ord("A")) & 1) + 1
-        state = f":{kind}:{module}:STATE" if module else f"{kind}{letter}:STATE"
-        self._unit.find(f"{state}:{port}", r"^1\b", ONE_LINE)
-        return int(self._unit.find(f"{state}?", r"^\d+$", ONE_LINE)[0])
+            return (mask >> (ord(self._settings.letter) - ord("A")) & 1) + 1
+        return int(self._unit.find(f"{self._state}?", r"^\d+$", ONE_LINE)[0])
 
 
 DRIVER = Driver(roles=("switch",), settings=SwitchSettings, create=RfSwitch)

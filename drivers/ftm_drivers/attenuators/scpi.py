@@ -65,4 +65,28 @@ class Scpi(CheckedAttenuator):
         )
 
 
-DRIVER = Driver(roles=("attenuator",), settings=ScpiSettings, create=Scpi)
+class WriteOnly:
+    """A unit with no read command. It has no `read_db`, so nobody takes its setting as checked."""
+
+    def __init__(self, unit: Scpi) -> None:
+        self._unit = unit
+        self.open, self.close, self.set_db, self.park = (
+            unit.open,
+            unit.close,
+            unit.set_db,
+            unit.park,
+        )
+
+    @property
+    def limits(self) -> Limits:
+        return self._unit.limits
+
+
+def _create(
+    settings: ScpiSettings, context: Context, transport: Transport | None = None
+) -> Scpi | WriteOnly:
+    unit = Scpi(settings, context, transport)
+    return unit if settings.read_command else WriteOnly(unit)
+
+
+DRIVER = Driver(roles=("attenuator",), settings=ScpiSettings, create=_create)

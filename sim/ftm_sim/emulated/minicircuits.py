@@ -1,67 +1,84 @@
-"""Stand-ins for Mini-Circuits' attenuators and switches."""
+"""Stand-ins for Mini-Circuits' attenuators and switches, as they answer over Ethernet."""
 
 import re
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 from ftm_sim.bench import Bench
-from ftm_sim.emulated.dial import Dial
+from ftm_sim.emulated.dial import Channels, Dial
+from ftm_sim.emulated.unit import Unit
 
-_SERIAL = "00000000001"
 
-
-class _Unit(ABC):
+class _MiniCircuits(Unit):
     model: str
+    serial = "00000000001"
+    firmware = "emulated"
     password: str | None = None
     _logged_in = False
 
-    def greeting(self) -> bytes:
+    def _greet(self) -> bytes:
         self._logged_in = False
         return b"\n"
 
-    def answer(self, line: bytes) -> bytes:
-        text, allowed = line.decode("latin-1").strip(), self._logged_in or self.password is None
-        if login := re.match(r"PWD=(.*?);", text):
-            text, allowed = text[login.end() :], login[1] == self.password
-            if not text:
+    def _respond(self, command: str) -> str:
+        allowed = self._logged_in or self.password is None
+        if login := re.match(r"PWD=(.*?);", command):
+            command, allowed = command[login.end() :], login[1] == self.password
+            if not command:
                 self._logged_in = allowed
-                return b"%d\r\n" % allowed
-        command = text.upper().removeprefix(":")
-        identity = {"MN?": f"MN={self.model}", "SN?": f"SN={_SERIAL}", "FIRMWARE?": "emulated"}
+                return f"{allowed:d}\r\n"
+        command = command.upper().removeprefix(":")
+        identity = {
+            "MN?": f"MN={self.model}",
+            "SN?": f"SN={self.serial}",
+            "FIRMWARE?": self.firmware,
+        }
         reply = (identity.get(command) or self._reply(command)) if allowed else "0"
-        unknown = f"-99 Unrecognized Command. Model={self.model} SN={_SERIAL}"
-        return f"{reply or unknown}\r\n".encode("ascii")
+        return (reply or f"-99 Unrecognized Command. Model={self.model} SN={self.serial}") + "\r\n"
 
     @abstractmethod
     def _reply(self, command: str) -> str | None: ...
 
 
-class RcdatStandIn(_Unit):
+class RcdatStandIn(_MiniCircuits):
     """With `channel` it is an RC4DAT, of which that channel is on the bench."""
 
     def __init__(self, dial: Dial, channel: int | None = None) -> None:
         self.model = f"{'RC4DAT-6G' if channel else 'RCDAT-6000'}-{dial.max_db:g}"
-        self._dial = dial
-        self._prefix, self._sign = (f"CHAN:{channel}:", ":") if channel else ("", "=")
+        self.channels = Channels(dial, channel or 1, 4 if channel else 1)
+        self._max_db = dial.max_db
+        self._command = re.compile(
+            r"CHAN:(?P<channel>[0-9]{1,2}):(?:ATT\?|SETATT:(?P<db>.*))"
+            if channel
+            else r"ATT\?|SETATT=(?P<db>.*)"
+        )
+
+    def _power_up(self) -> None:
+        self.channels.power_up()
 
     def _reply(self, command: str) -> str | None:
-        if command == f"{self._prefix}ATT?":
-            return str(self._dial.db)
-        verb = f"{self._prefix}SETATT{self._sign}"
-        if not command.startswith(verb):
+        if (match := self._command.fullmatch(command)) is None:
             return None
-        if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]*)?", value := command.removeprefix(verb)):
+        number, value = int(match.groupdict().get("channel", 1)), match["db"]
+        if number not in self.channels.numbers:
+            return None
+        if value is None:
+            return str(self.channels.db(number))
+        if not re.fullmatch(r"[0-9]{1,9}(\.[0-9]*)?", value):
             return "0"
-        self._dial.turn(float(value))
-        return "2" if float(value) > self._dial.max_db else "1"
+        self.channels.turn(number, float(value))
+        return "2" if float(value) > self._max_db else "1"
 
 
-class SwitchStandIn(_Unit):
+class SwitchStandIn(_MiniCircuits):
     """`place` is the letter, or the rack's module number, of the switch that is on the bench."""
 
     def __init__(self, bench: Bench, name: str, kind: str, place: str) -> None:
         self.model = f"RC-8{kind}-A18" if place.isalpha() else "ZTM-1"
         self._switches, self._name, self._kind, self._place = bench.switches, name, kind, place
-        self._switches[name] = 1 if kind == "SPDT" else 0
+        self._power_up()
+
+    def _power_up(self) -> None:
+        self._switches[self._name] = 1 if self._kind == "SPDT" else 0
 
     def _reply(self, command: str) -> str | None:
         kind, place, port = self._kind, self._place, self._switches[self._name]

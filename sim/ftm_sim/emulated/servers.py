@@ -22,7 +22,8 @@ class LineDevice(Protocol):
     def greeting(self) -> bytes:
         """What the device sends unasked, when it is switched on or connected to."""
 
-    def answer(self, line: bytes) -> bytes: ...
+    def answer(self, line: bytes) -> bytes:
+        """A ConnectionError from either method ends the connection."""
 
 
 def _converse(
@@ -36,15 +37,15 @@ def _converse(
     unread, unsent = b"", device.greeting()
     while not stopping.is_set():
         writers = [descriptor] if unsent else []
-        readable, writable, _ = select.select([descriptor], writers, [], _POLL_S)
+        readable, _, _ = select.select([descriptor], writers, [], _POLL_S)
         with suppress(BlockingIOError):
-            if writable:
-                unsent = unsent[send(unsent) :]
             if readable:
                 if not (data := receive(4096)):
                     return
                 *lines, unread = re.split(rb"[\r\n]", unread[-_LONGEST_LINE:] + data)
                 unsent += b"".join(device.answer(line) for line in lines if line)
+            if unsent:
+                unsent = unsent[send(unsent) :]
 
 
 @contextmanager
@@ -63,7 +64,15 @@ def serve_pty(device: LineDevice, *, framed: bool = True) -> Iterator[str]:
         lambda count: os.read(master, count) + (b"" if framed else b"\n"),
         lambda data: os.write(master, data),
     )
-    thread = threading.Thread(target=_converse, args=(device, master, *ends, stopping), daemon=True)
+
+    def converse() -> None:
+        """A serial line has no connection to end: the device is silent until it greets again."""
+        while not stopping.is_set():
+            with suppress(ConnectionError):
+                _converse(device, master, *ends, stopping)
+            stopping.wait(_POLL_S)
+
+    thread = threading.Thread(target=converse, daemon=True)
     thread.start()
     try:
         yield os.ttyname(slave)
@@ -121,8 +130,8 @@ def serve_http(device: LineDevice, prefix: str = "/") -> AbstractContextManager[
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
-            body = device.answer(unquote_to_bytes(self.path.removeprefix(prefix))).rstrip()
             with suppress(ConnectionError):
+                body = device.answer(unquote_to_bytes(self.path.removeprefix(prefix))).rstrip()
                 self.send_response(200)
                 self.send_header("Content-Length", str(len(body)))
                 self.end_headers()
