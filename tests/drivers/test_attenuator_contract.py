@@ -3,14 +3,15 @@
 import os
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from types import SimpleNamespace
 
 import pytest
 
-from ftm_drivers import DeviceError, open_device
+from ftm_drivers import Context, DeviceError, open_device
 from ftm_drivers.devices import ReadsAttenuation
 from ftm_drivers.locks import Claim
+from ftm_drivers.registry import find_driver
 from ftm_sim.emulated.attenuators import AdauraStandIn, JfwStandIn, ScpiStandIn, WeinschelStandIn
 from ftm_sim.emulated.dial import Dial
 from ftm_sim.emulated.minicircuits import RcdatStandIn, SwitchStandIn
@@ -113,8 +114,7 @@ def test_one_lost_reply_is_ridden_out_and_lasting_silence_is_named(family):
 
     with family.open(reconnect_s=1, timeout_s=0.15) as device:
         family.unit.answer = forgetful
-        if "http" not in device._unit._label:  # There a reply is never missing, only empty.
-            assert device.set_db(20) == family.dial.db == 20
+        assert device.set_db(20) == family.dial.db == 20
         deaf[0], device._unit._has_answered = 10**6, False
         with pytest.raises(DeviceError, match=r"127\.0\.0\.1|/dev/") as caught:
             device.set_db(30)
@@ -163,6 +163,17 @@ def test_a_wrong_password_is_an_error_that_does_not_show_it(family, monkeypatch,
     ):
         pass
     assert "wrong-word" not in str(caught.value)
+
+
+def test_the_transcript_has_the_traffic_and_no_password(tmp_path, monkeypatch):
+    monkeypatch.setenv("UNIT_PASSWORD", SECRET)
+    driver, log = find_driver("minicircuits"), tmp_path / "attenuator.log"
+    with serve_http(locked(Dial(make_bench()))) as address:
+        settings = driver.settings(address=address, **PASSWORD)
+        with closing(driver.create(settings, Context("attenuator", transcript=log))) as device:
+            device.set_db(12)
+    lines = [line.split(" ", 1)[1] for line in log.read_text().splitlines()]
+    assert lines == ["> ':SETATT=12.00'", "< '1'", "> ':ATT?'", "< '12.0'"]
 
 
 def test_a_lock_dies_with_its_process():

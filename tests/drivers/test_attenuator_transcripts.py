@@ -1,15 +1,21 @@
 """Commands and replies as manuals and other people's drivers give them."""
 
-import sys
-from types import SimpleNamespace
+import threading
+from base64 import b64encode
+from contextlib import closing, contextmanager
+from socketserver import BaseRequestHandler, TCPServer
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ftm_drivers import Context, DeviceError, InputError, Limits, open_device
+from ftm_drivers import Context, DeviceError, Limits, open_device
 from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.registry import find_driver
+from ftm_sim.emulated.attenuators import ScpiStandIn
+from ftm_sim.emulated.dial import Dial
+from ftm_sim.emulated.servers import serve_tcp
+from support.rigs import make_bench
 from support.transcripts import transcript
 
 MINI = [(":SN?", "SN=12111090069"), (":FIRMWARE?", "C3")]
@@ -32,7 +38,7 @@ CASES = {
                 "#####\nModel: AD-USB4AR36G95\nSN: R3DC0123\nDHCP: Enabled",
             ),
             ("set 1 12.00", "--\nChannel 1 successfully set to 12.0"),
-            ("status", "Channel 1: 12.0"),
+            *[("status", "Channel 1: 12.0")] * 2,  # The first counts the channels.
         ],
         (12, 95, 0.25),
     ),
@@ -42,14 +48,14 @@ CASES = {
             ("*IDN?", "API Weinschel, 8320, 1234, V1.03"),
             ("RFCONFIG? ATTN 1", "3205-2, 60, 2, 0, 0"),
             ("ATTN 1 12", None),
-            ("ATTN? 1", ">12"),
+            ("ATTN? 1", "12"),
         ],
         (12, 60, 2),
     ),
     "jfw": (
         {"address": "tcp://unit", "max_db": 127},
         [
-            ("RAA", "JFW>> Checksum = 0x1a2b\nAtten #1 = 127dB"),
+            *[("RAA", "JFW>> Checksum = 0x1a2b\nAtten #1 = 127dB")] * 2,
             ("SA 1 10", None),
             ("RAA", "Atten #10 = 3dB\nAtten #1 = 10dB"),
         ],
@@ -100,39 +106,51 @@ def test_switches_speak_their_manual(keys, port, exchanges):
         assert create("minicircuits-switch", keys, link).select(port) == port
 
 
-class UsbUnit:
-    """hidapi's device, with a RUDAT behind it: 64-byte reports, whose first byte is repeated."""
-
-    def open_path(self, path):
-        self.serial, self.db = path, b"0.0"
-
-    def write(self, data):
-        assert (len(data), data[0]) == (65, 0)
-        code, text = data[1], data[2:].rstrip(b"\0")
-        self.db = text.removeprefix(b":SETATT=") if b"=" in text else self.db
-        replies = {b":MN?": b"MN=RUDAT-13G-90", b":SN?": b"SN=" + self.serial, b":ATT?": self.db}
-        reply = self.serial if code == 41 else replies.get(text, b"1")
-        self.reply = list((bytes([code]) + reply + b"\0").ljust(64, b"x"))
-
-    def read(self, size, timeout_ms):
-        return self.reply
-
-    def close(self):
-        pass
+@pytest.mark.parametrize("line_end", ["\r\n", "<br>"])
+def test_adaura_gives_its_firmware_and_takes_a_login_over_http(line_end):
+    info = ["Model: AD-USB8AR38G95", "SN: R3880951074", "FW Ver: 3.20", "BL Ver: 4.10", "DHCP: On"]
+    with (
+        http_reply(line_end.join(info)) as (address, heard),
+        open_device("adaura", address=address) as device,
+    ):
+        identity = device.open()
+    assert (identity.serial, identity.firmware) == ("R3880951074", "3.20")
+    assert b"Authorization: Basic " + b64encode(b"admin:admin") in heard[0]
 
 
-def test_usb_units_are_told_apart_by_asking_them(monkeypatch):
-    def listed(vendor, product):
-        return [{"path": b"111"}, {"path": b"222"}] if (vendor, product) == (0x20CE, 0x23) else []
+def test_a_reply_that_is_cut_short_is_no_reading():
+    with http_reply("1", length=5) as (address, _):
+        device = create("minicircuits", {"address": address}, None)
+        with closing(device), pytest.raises(DeviceError, match="cut short"):
+            device.read_db()
 
-    monkeypatch.setitem(sys.modules, "hid", SimpleNamespace(enumerate=listed, device=UsbUnit))
-    with open_device("minicircuits", address="usb:222") as device:
-        assert (device.open().serial, device.set_db(12.25)) == ("222", 12.25)
-    with pytest.raises(DeviceError, match="there are: 111, 222"):
-        open_device("minicircuits", address="usb:").__enter__()
-    monkeypatch.setitem(sys.modules, "hid", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[usb\]'"):
-        open_device("minicircuits", address="usb:").__enter__()
+
+@contextmanager
+def http_reply(body, length=None):
+    heard = []
+
+    class Handler(BaseRequestHandler):
+        def handle(self):
+            heard.append(self.request.recv(1000))
+            head = f"HTTP/1.0 200 OK\r\nContent-Length: {length or len(body)}\r\n\r\n"
+            self.request.sendall((head + body).encode())
+
+    with TCPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_address[1]}", heard
+        server.shutdown()
+
+
+def test_a_scpi_identity_need_not_have_four_fields():
+    class Homemade(ScpiStandIn):
+        def answer(self, line):
+            return b"Step attenuator 2\n" if line == b"*IDN?" else super().answer(line)
+
+    with (
+        serve_tcp(Homemade(Dial(make_bench())), "tcp") as address,
+        open_device("scpi", address=address, preset="j7211a", timeout_s=0.2) as device,
+    ):
+        assert (device.open().model, device.set_db(40)) == ("Step attenuator 2", 40)
 
 
 class Member:

@@ -43,10 +43,11 @@ def test_a_model_name_without_a_range_needs_max_db():
     ("exchanges", "message"),
     [
         ([(":SETATT=92.00", "2"), (":ATT?", "90.0")], "its maximum of 90 dB"),
-        ([(":SETATT=92.00", "1"), (":ATT?", "91.5"), (":ATT?", "91.5")], "reads back 91.5"),
-        ([(":SETATT=92.00", "0")], "answered ':SETATT=92.00' with '0'"),
-        ([(":SETATT=92.00", "-99 Unrecognized Command. Model=X")], "Unrecognized"),
-        ([(":SETATT=92.00", "1"), (":ATT?", "92.0 0.0 0.0 0.0")], "driver, channel and password"),
+        ([(":SETATT=92.00", "1"), *[(":ATT?", "91.5")] * 2] * 2, "reads back 91.5"),
+        ([(":SETATT=92.00", "0")] * 2, "answered ':SETATT=92.00' with '0'"),
+        ([(":SETATT=92.00", "-99 Unrecognized Command. Model=X")] * 2, "Unrecognized"),
+        ([(":SETATT=92.00", "1"), *[(":ATT?", "92.0 0.0 0.0 0.0")] * 2], "driver, channel and"),
+        ([(":SETATT=92.00", "1"), *[(":ATT?", db) for db in "1234"]], "differently each time"),
     ],
 )
 def test_a_set_that_did_not_take_is_an_error(exchanges, message):
@@ -84,14 +85,15 @@ def test_the_final_question_mark_reaches_the_wire():
     with socket.create_server(("127.0.0.1", 0)) as server:
 
         def answer():
-            with server.accept()[0] as peer:
-                heard.append(peer.recv(1000).split(b"\r\n")[0])
-                peer.sendall(b"HTTP/1.0 200 OK\r\n\r\nnonsense")
+            for _ in range(2):
+                with server.accept()[0] as peer:
+                    heard.append(peer.recv(1000).split(b"\r\n")[0])
+                    peer.sendall(b"HTTP/1.0 200 OK\r\n\r\nnonsense")
 
         threading.Thread(target=answer, daemon=True).start()
         with pytest.raises(DeviceError, match="nonsense"):
             unit(address=f"http://127.0.0.1:{server.getsockname()[1]}").open()
-    assert heard == [b"GET /:MN? HTTP/1.1"]
+    assert heard == [b"GET /:MN? HTTP/1.1"] * 2
 
 
 def test_a_silent_unit_is_named():

@@ -3,12 +3,21 @@
 import re
 from contextlib import contextmanager
 
+from ftm_drivers.transports.addresses import Address
+
 
 class _Transcript:
     def __init__(self, exchanges):
         self.remaining = list(exchanges)
 
-    def query(self, command, until=None):
+    def locate(self):
+        return Address("transcript", str(id(self)))
+
+    def resync(self):
+        pass
+
+    def query(self, question):
+        command, until = question.command, question.until
         assert self.remaining, f"unexpected {command!r}"
         expected, reply = self.remaining.pop(0)
         assert command == expected

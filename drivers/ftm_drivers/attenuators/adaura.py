@@ -5,14 +5,17 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from ftm_drivers.attenuators.checked import NUMBER, AttenuatorSettings, CheckedAttenuator
+from ftm_drivers.attenuators.checked import AttenuatorSettings, CheckedAttenuator
 from ftm_drivers.attenuators.instrument import Instrument
+from ftm_drivers.attenuators.listing import Listing
 from ftm_drivers.devices import Context, Driver, Identity, Limits
-from ftm_drivers.transports.lines import Lines, Transport
+from ftm_drivers.transports.lines import Lines
+from ftm_drivers.transports.questions import Question, Transport
 from ftm_drivers.transports.web import Http
 
-_FACTORY_PASSWORD = "adaura"
+_FACTORY_PASSWORD = {"telnet": "adaura", "http": "admin"}
 _REFUSED = "^Invalid command"
+_INFO = Question("info", "DHCP:")
 
 
 class AdauraSettings(AttenuatorSettings):
@@ -32,26 +35,27 @@ class Adaura(CheckedAttenuator):
         )
         super().__init__(settings, unit, Limits())
         self._settings = settings
+        self._status = Listing("status", r"Channel +{}: *", settings.channel)
 
     def _connect(self, unit: Instrument) -> Transport:
         settings, address = self._settings, self._settings.where
-        if address.scheme == "http":
-            return Http(address, settings.timeout_s, prefix="/execute.php?")
         if address.scheme == "serial":
-            return Lines(address, settings.timeout_s, terminator="")
-        password = unit.password(settings.password_env, _FACTORY_PASSWORD)
+            return Lines(address, settings.timeout_s, _INFO, terminator="")
+        password = unit.password(settings.password_env, _FACTORY_PASSWORD[address.scheme])
+        if address.scheme == "http":
+            return Http(address, settings.timeout_s, "/execute.php?", (settings.user, password))
 
         def log_in(lines: Lines) -> None:
             for prompt, answer in (("Login: ", settings.user), ("Password: ", password)):
                 lines.wait_for(prompt)
-                lines.query(answer, None)
+                lines.exchange(Question(answer, None))
 
-        return Lines(address, settings.timeout_s, terminator="\n", greet=log_in)
+        return Lines(address, settings.timeout_s, _INFO, terminator="\n", greet=log_in)
 
     def _identify(self) -> Identity:
-        found = self._unit.find("info", r"Model: *(\S+)", f"DHCP:|{_REFUSED}")
+        found = self._unit.find(_INFO, r"Model: *(\S+)")
         serial, firmware = (
-            re.search(rf"{key}: *(\S+)", found.string) for key in ("SN", "[FS]W Ver")
+            re.search(rf"\b{key}: *(\S+)", found.string) for key in ("SN", "[FS]W Ver")
         )
         maximum = re.search(r"G(\d+)$", found[1])  # AD-USB4AR36G95 goes to 95 dB.
         self._learn(float(maximum[1]) if maximum else None)
@@ -62,12 +66,12 @@ class Adaura(CheckedAttenuator):
         )
 
     def _write(self, db: float) -> None:
-        done = f"Channel {self._settings.channel} successfully set"
-        self._unit.find(f"set {self._settings.channel} {db:.2f}", done, f"{done}|{_REFUSED}")
+        channel = self._settings.channel
+        done = rf"Channel +{channel}\b.* set\b"
+        self._unit.find(Question(f"set {channel} {db:.2f}", f"{done}|{_REFUSED}"), done)
 
     def _read(self) -> float:
-        state = rf"Channel {self._settings.channel}: *{NUMBER}"
-        return float(self._unit.find("status", state, f"{state}|{_REFUSED}")[1])
+        return self._status.read(self._unit)
 
 
 DRIVER = Driver(roles=("attenuator",), settings=AdauraSettings, create=Adaura)

@@ -23,6 +23,7 @@ class CheckedAttenuator(ABC):
     def __init__(self, settings: AttenuatorSettings, unit: Instrument, usual: Limits) -> None:
         self._given = settings
         self._unit = unit
+        self._expected_db: float | None = None
         self.limits = replace(usual, settle_s=settings.settle_s)
         self._learn(usual.max_db, usual.step_db)
 
@@ -37,11 +38,10 @@ class CheckedAttenuator(ABC):
     def _read(self) -> float: ...
 
     def open(self) -> Identity:
-        self._unit.open()
-        identity = self._unit.retried(self._identify)
+        identity = self._unit.open(self._identify)
         if self.limits.max_db is None:
             raise self._unit.error(f"{identity.model!r} gives no range; set max_db in the rig file")
-        return replace(identity, emulated=identity.firmware == "emulated")
+        return identity
 
     def close(self) -> None:
         self._unit.close()
@@ -58,7 +58,7 @@ class CheckedAttenuator(ABC):
         return actual_db
 
     def read_db(self) -> float:
-        return self._unit.retried(self._read)
+        return self._unit.retried(self._read_back)
 
     def park(self) -> float:
         if self.limits.max_db is None:
@@ -66,10 +66,16 @@ class CheckedAttenuator(ABC):
         return self.set_db(self.limits.max_db)
 
     def _set(self, db: float) -> float:
-        self._write(db)
-        actual_db = self._read()
-        # Once more before giving up: a relay may be slow, or the first line an echo of the set.
-        return actual_db if abs(actual_db - db) <= _TOLERANCE_DB else self._read()
+        for _ in range(2):  # It may have restarted between the set and the reading.
+            self._expected_db = db
+            self._write(db)
+            if abs((actual_db := self._read_back()) - db) <= _TOLERANCE_DB:
+                break
+        return actual_db
+
+    def _read_back(self) -> float:
+        self._expected_db = db = self._unit.confirmed(self._read, self._expected_db)
+        return db
 
     def _learn(self, max_db: float | None, step_db: float | None = None) -> None:
         """The rig file's word outranks the unit's."""

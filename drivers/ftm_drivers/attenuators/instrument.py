@@ -4,22 +4,25 @@ import os
 import re
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import ClassVar, TypeVar
-from weakref import WeakValueDictionary
 
 from pydantic import Field, field_validator
 
-from ftm_drivers.devices import Context
+from ftm_drivers.devices import Context, Identity
 from ftm_drivers.errors import DeviceError
 from ftm_drivers.locks import Claim
 from ftm_drivers.settings import Settings
 from ftm_drivers.transports.addresses import Address, parse_address
-from ftm_drivers.transports.lines import Transport
+from ftm_drivers.transports.questions import Question, Transport
+from ftm_drivers.transports.sharing import Connection, join
 
 T = TypeVar("T")
 _PAUSE_S = 0.5
-# The channels of one unit share a connection, because many units take only one.
-_CONNECTIONS: WeakValueDictionary[Address, Transport] = WeakValueDictionary()
+_MOST_READINGS = 4
+# A shorter one, such as "0" or "001", is a filler that many units share.
+_REAL_SERIAL = re.compile(r"(?!0+$)\S{6,}")
 
 
 class InstrumentSettings(Settings):
@@ -54,22 +57,30 @@ class Instrument:
         transport: Transport | None = None,
     ) -> None:
         self._settings = settings
-        self._report = context.report
+        self._context = context
         self._label = f"{context.name} ({settings.where})"
-        self._claim = Claim(context.name, f"{settings.where.resource}, {part}")
+        self._located = settings.where
+        self._part = part
         self._connect = connect
         self._transport = transport
+        self._connection: Connection | None = None
+        self._held = ExitStack()
+        self._claimed: set[str] = set()
         self._secret = ""
         self._has_answered = False
 
-    def open(self) -> None:
-        self._claim.acquire()
+    def open(self, identify: Callable[[], Identity]) -> Identity:
+        identity = self.retried(identify)
+        if identity.firmware == "emulated":
+            return replace(identity, emulated=True)
+        if _REAL_SERIAL.fullmatch(identity.serial or ""):
+            self._claim_by_serial(f"{identity.model} {identity.serial}")
+        return identity
 
     def close(self) -> None:
-        if self._transport is not None:
-            self._transport.close()
-            _CONNECTIONS.pop(self._settings.where, None)
-        self._claim.release()
+        self._connection = None
+        self._claimed.clear()
+        self._held.close()
 
     def password(self, variable: str | None, default: str = "") -> str:
         """Read a password from the environment, and keep it out of every message from now on."""
@@ -86,25 +97,42 @@ class Instrument:
     def error(self, problem: str) -> DeviceError:
         return DeviceError(self._label, self._scrubbed(problem))
 
-    def ask(self, command: str, until: str | None = r"\S") -> str:
-        if self._transport is None:
-            address = self._settings.where
-            self._transport = _CONNECTIONS.get(address) or self._connect(self)
-            _CONNECTIONS[address] = self._transport
+    def ask(self, question: Question) -> str:
+        connection = self._join()
+        self._transcribe(">", question.command)
         try:
-            return self._transport.query(command, until)
+            reply = connection.query(question)
         except OSError as error:
-            raise ConnectionError(f"no answer to {command!r} ({error.strerror or error})") from None
+            reason = str(error.strerror or error)
+            self._transcribe("!", reason)
+            raise ConnectionError(f"no answer to {question.command!r} ({reason})") from None
+        self._transcribe("<", reply)
+        return reply
 
-    def find(self, command: str, pattern: str, until: str | None = None) -> re.Match[str]:
-        """Return the pattern's match in the reply, which ends there or at `until`."""
-        reply = self.ask(command, until or pattern)
-        if (match := re.search(pattern, reply, re.MULTILINE)) is None:
-            raise self.error(
-                f"it answered {command!r} with {self._scrubbed(reply)[-100:]!r}; check the driver, "
-                "channel and password in the rig file, then power-cycle it"
-            )
-        return match
+    def resync(self) -> None:
+        """Have the next question wait until no earlier reply can be on its way."""
+        self._join().resync()
+
+    def find(self, question: Question, pattern: str | None = None) -> re.Match[str]:
+        """Return the match in the reply of `pattern`, which by default is that of its last line."""
+        for _ in range(2):  # The first refusal may have been meant for something else.
+            reply = self.ask(question)
+            if match := re.search(pattern or question.until or "", reply, re.MULTILINE):
+                return match
+            self.resync()
+        raise self.error(
+            f"it answered {question.command!r} with {self._scrubbed(reply)[-100:]!r}; check the "
+            "driver, channel and password in the rig file, then power-cycle it"
+        )
+
+    def confirmed(self, read: Callable[[], T], expected: T | None) -> T:
+        """Return a reading. One that is not `expected` may be a stray line, so it must repeat."""
+        for _ in range(_MOST_READINGS):
+            if (reading := read()) == expected:
+                return reading
+            expected = reading
+            self.resync()
+        raise self.error("it reads back differently each time; check that nobody else controls it")
 
     def retried(self, action: Callable[[], T]) -> T:
         """Do what is safe to repeat. A unit that has answered before is waited for."""
@@ -123,9 +151,44 @@ class Instrument:
                 first = first or str(error)
             else:
                 if first is not None:
-                    self._report("reconnected", self._scrubbed(f"after {first}"))
+                    self._context.report("reconnected", self._scrubbed(f"after {first}"))
                 self._has_answered = True
                 return result
+
+    def _join(self) -> Connection:
+        if self._connection is None:
+            transport = self._transport or self._connect(self)
+            try:
+                self._located = transport.locate()
+            except OSError as error:
+                raise self.error(str(error)) from None
+            self._claim(self._located.resource)
+            self._connection = join(self._context.name, transport, self._located)
+            self._held.callback(self._connection.leave)
+        return self._connection
+
+    def _claim(self, unit: str) -> None:
+        if unit not in self._claimed:
+            claim = Claim(self._context.name, f"{unit}, {self._part}")
+            claim.acquire()
+            self._held.callback(claim.release)
+            self._claimed.add(unit)
+
+    def _claim_by_serial(self, unit: str) -> None:
+        """Refuse a unit that is held at another of its addresses, such as USB and Telnet."""
+        where = self._located
+        # A unit listens on one port for each protocol. If this claim is taken, the holder is
+        # on another port of the same host, and is another unit that gives the same number.
+        try:
+            self._claim(f"{unit} by {where.scheme} at {where.place}")
+        except DeviceError:
+            return
+        self._claim(unit)
+
+    def _transcribe(self, direction: str, text: str) -> None:
+        if text and self._context.transcript is not None:
+            with self._context.transcript.open("a", encoding="ascii") as file:
+                file.write(f"{time.time():.3f} {direction} {self._scrubbed(text)!a}\n")
 
     def _scrubbed(self, text: str) -> str:
         return text.replace(self._secret, "***") if self._secret else text

@@ -4,10 +4,12 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from ftm_drivers.attenuators.checked import NUMBER, AttenuatorSettings, CheckedAttenuator
+from ftm_drivers.attenuators.checked import AttenuatorSettings, CheckedAttenuator
 from ftm_drivers.attenuators.instrument import Instrument
+from ftm_drivers.attenuators.listing import Listing
 from ftm_drivers.devices import Context, Driver, Identity, Limits
-from ftm_drivers.transports.lines import Lines, Transport
+from ftm_drivers.transports.lines import Lines
+from ftm_drivers.transports.questions import Question, Transport
 
 
 class JfwSettings(AttenuatorSettings):
@@ -23,8 +25,10 @@ class Jfw(CheckedAttenuator):
     def __init__(
         self, settings: JfwSettings, context: Context, transport: Transport | None = None
     ) -> None:
+        self._all = Listing("RAA", r"Atten *#{} *= *", settings.channel)
+
         def connect(unit: Instrument) -> Transport:
-            return Lines(settings.where, settings.timeout_s, baud=settings.baud)
+            return Lines(settings.where, settings.timeout_s, self._all.whole, baud=settings.baud)
 
         unit = Instrument(settings, context, f"channel {settings.channel}", connect, transport)
         super().__init__(settings, unit, Limits(step_db=1))
@@ -35,10 +39,10 @@ class Jfw(CheckedAttenuator):
         return Identity(model="JFW 50PA")
 
     def _write(self, db: float) -> None:
-        self._unit.ask(f"SA {self._channel} {db:g}", None)
+        self._unit.ask(Question(f"SA {self._channel} {db:g}", None))
 
     def _read(self) -> float:
-        return float(self._unit.find("RAA", rf"Atten #{self._channel} *= *{NUMBER} *dB")[1])
+        return self._all.read(self._unit)
 
 
 DRIVER = Driver(roles=("attenuator",), settings=JfwSettings, create=Jfw)

@@ -1,15 +1,20 @@
 """How Mini-Circuits' attenuators and switches are reached: Telnet, HTTP or USB."""
 
+import re
 from typing import ClassVar
 
 from ftm_drivers.attenuators.instrument import Instrument, InstrumentSettings
 from ftm_drivers.devices import Identity
-from ftm_drivers.transports.lines import Lines, Transport
-from ftm_drivers.transports.optional import Hid
+from ftm_drivers.transports.lines import Lines
+from ftm_drivers.transports.minicircuits_usb import UsbAttenuator, UsbSwitch
+from ftm_drivers.transports.questions import Question, Transport
 from ftm_drivers.transports.web import Http
 
-#: Every command gets exactly one line back.
-ONE_LINE = r"\S"
+_UNRECOGNIZED = "^-99 "
+# Over Ethernet the model and the serial number have a label, and over USB they have none.
+_MODEL = r"^(?:MN=|(?=[A-Z]))(.+)\Z"
+_SERIAL = r"^(?:SN=|(?=\w+$))(.+)\Z"
+_PROBE = Question(":MN?", r"MN=|^[A-Z][A-Z0-9]+-\S+$")
 
 
 class LinkSettings(InstrumentSettings):
@@ -18,25 +23,35 @@ class LinkSettings(InstrumentSettings):
     password_env: str | None = None
 
 
-def connect(settings: LinkSettings, usb_product: int, unit: Instrument) -> Transport:
+def connect(
+    settings: LinkSettings, usb: type[UsbAttenuator | UsbSwitch], unit: Instrument
+) -> Transport:
     address = settings.where
     if address.scheme == "usb":
-        return Hid(address, settings.timeout_s, usb_product)
+        return usb(address, settings.timeout_s)
     password = unit.password(settings.password_env)
     login = f"PWD={password};" if password else ""
     if address.scheme == "http":
         return Http(address, settings.timeout_s, prefix=f"/{login}")
 
-    def greet(lines: Lines) -> None:
-        if login and lines.query(login, r"^[01]$").endswith("0"):
+    def log_in(lines: Lines) -> None:
+        if login and lines.exchange(Question(login, r"^[01]$")).endswith("0"):
             raise unit.error("it refused the password; check the variable that password_env names")
-        lines.query(":MN?", "MN=")  # This reads past a greeting of any length.
 
-    return Lines(address, settings.timeout_s, greet=greet)
+    return Lines(address, settings.timeout_s, _PROBE, greet=log_in)
+
+
+def ask(unit: Instrument, command: str, reply: str, refusal: str = _UNRECOGNIZED) -> re.Match[str]:
+    """Every command gets one line back, which fits `reply` unless the unit refuses."""
+    return unit.find(Question(command, f"{reply}|{refusal}|{_UNRECOGNIZED}"), reply)
 
 
 def identify(unit: Instrument) -> Identity:
-    model = unit.find(":MN?", "^MN=(.*)", ONE_LINE)[1]
-    serial = unit.find(":SN?", "^SN=(.*)", ONE_LINE)[1]
-    firmware = unit.ask(":FIRMWARE?")
-    return Identity(model=model, serial=serial, firmware=firmware, emulated=firmware == "emulated")
+    model = unit.find(_PROBE, _MODEL)[1]
+    serial = unit.find(Question(":SN?", r"^SN=|^\d{6,}$"), _SERIAL)[1]
+    firmware = unit.ask(Question(":FIRMWARE?", r"^[^=]+$|^FIRMWARE=|" + _UNRECOGNIZED))
+    return Identity(
+        model=model,
+        serial=serial,
+        firmware=firmware.rpartition("\n")[2] or None,
+    )

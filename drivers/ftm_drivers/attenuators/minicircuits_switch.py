@@ -7,11 +7,11 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ftm_drivers.attenuators.instrument import Instrument
-from ftm_drivers.attenuators.minicircuits_link import ONE_LINE, LinkSettings, connect, identify
+from ftm_drivers.attenuators.minicircuits_link import LinkSettings, ask, connect, identify
 from ftm_drivers.devices import Context, Driver, Identity
-from ftm_drivers.transports.lines import Transport
+from ftm_drivers.transports.minicircuits_usb import UsbSwitch
+from ftm_drivers.transports.questions import Transport
 
-_USB_PRODUCT = 0x0022
 _PORTS = {"SPDT": 2, "SP4T": 4, "SP6T": 6}
 
 
@@ -34,14 +34,14 @@ class RfSwitch:
     ) -> None:
         self.ports = _PORTS[settings.kind]
         self._settings = settings
+        self._expected: int | None = None
         kind, module = settings.kind, settings.module
         self._state = f":{kind}:{module}:STATE" if module else f"{kind}{settings.letter}:STATE"
-        link, part = partial(connect, settings, _USB_PRODUCT), settings.module or settings.letter
+        link, part = partial(connect, settings, UsbSwitch), settings.module or settings.letter
         self._unit = Instrument(settings, context, f"switch {part}", link, transport)
 
     def open(self) -> Identity:
-        self._unit.open()
-        return self._unit.retried(lambda: identify(self._unit))
+        return self._unit.open(lambda: identify(self._unit))
 
     def close(self) -> None:
         self._unit.close()
@@ -57,20 +57,28 @@ class RfSwitch:
 
     def read_port(self) -> int:
         """Port 0 means that no port is connected, which is how an SP4T or SP6T powers up."""
-        return self._unit.retried(self._read)
+        return self._unit.retried(self._read_back)
 
     def _move(self, port: int) -> int:
-        if self._settings.kind == "SPDT":
-            self._unit.find(f"SET{self._settings.letter}={port - 1}", "^1$", ONE_LINE)
-        else:
-            self._unit.find(f"{self._state}:{port}", r"^1\b", ONE_LINE)
-        return self._read()
+        is_spdt, letter = self._settings.kind == "SPDT", self._settings.letter
+        command = f"SET{letter}={port - 1}" if is_spdt else f"{self._state}:{port}"
+        for _ in range(2):  # It may have restarted between the move and the reading.
+            self._expected = port
+            ask(self._unit, command, r"^1(?: .*)?$", refusal=r"^\d(?: .*)?$")
+            self._unit.resync()  # A status looks like a reading.
+            if (actual := self._read_back()) == port:
+                break
+        return actual
+
+    def _read_back(self) -> int:
+        self._expected = port = self._unit.confirmed(self._read, self._expected)
+        return port
 
     def _read(self) -> int:
         if self._settings.kind == "SPDT":
-            mask = int(self._unit.find("SWPORT?", r"^\d+$", ONE_LINE)[0])
+            mask = int(ask(self._unit, "SWPORT?", r"^\d+$")[0])
             return (mask >> (ord(self._settings.letter) - ord("A")) & 1) + 1
-        return int(self._unit.find(f"{self._state}?", r"^\d+$", ONE_LINE)[0])
+        return int(ask(self._unit, f"{self._state}?", r"^\d$")[0])
 
 
 DRIVER = Driver(roles=("switch",), settings=SwitchSettings, create=RfSwitch)

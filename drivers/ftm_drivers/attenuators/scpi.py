@@ -1,5 +1,6 @@
 """Any SCPI attenuator, by its two commands. The defaults are the Keysight J7211's."""
 
+import re
 from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,10 +8,13 @@ from pydantic import Field, model_validator
 from ftm_drivers.attenuators.checked import NUMBER, AttenuatorSettings, CheckedAttenuator
 from ftm_drivers.attenuators.instrument import Instrument
 from ftm_drivers.devices import Context, Driver, Identity, Limits
-from ftm_drivers.transports.lines import Lines, Transport
-from ftm_drivers.transports.optional import Visa
+from ftm_drivers.transports.lines import Lines, NoReply
+from ftm_drivers.transports.questions import Question, Transport
 
 _PRESET_MAX_DB = {"j7211a": 120.0, "j7211b": 120.0, "j7211c": 100.0}
+_IDENTITY = Question("*IDN?", ",.*,")
+# A number, perhaps after a label. An identity has commas, and may end in a number too.
+_READING = rf"^(?:(?:(?!,)[ -~])*[:= ])?{NUMBER}(?: *dB)?$"
 
 
 class ScpiSettings(AttenuatorSettings):
@@ -34,8 +38,7 @@ class Scpi(CheckedAttenuator):
         self, settings: ScpiSettings, context: Context, transport: Transport | None = None
     ) -> None:
         def connect(unit: Instrument) -> Transport:
-            kind = Visa if settings.where.scheme == "visa" else Lines
-            return kind(settings.where, settings.timeout_s, settings.terminator)
+            return Lines(settings.where, settings.timeout_s, _IDENTITY, settings.terminator, _greet)
 
         unit = Instrument(settings, context, settings.set_command, connect, transport)
         usual = Limits(max_db=_PRESET_MAX_DB.get(settings.preset or ""), step_db=1)
@@ -44,7 +47,7 @@ class Scpi(CheckedAttenuator):
         self._written_db = 0.0
 
     def _identify(self) -> Identity:
-        maker, model, serial, firmware = [*self._unit.ask("*IDN?").split(","), "", "", ""][:4]
+        maker, model, serial, firmware = [*self._name().split(","), "", "", ""][:4]
         return Identity(
             model=f"{maker} {model.strip()}".strip(),
             serial=serial.strip() or None,
@@ -53,16 +56,29 @@ class Scpi(CheckedAttenuator):
         )
 
     def _write(self, db: float) -> None:
-        self._unit.ask(self._settings.set_command.replace("{db}", f"{db:g}"), None)
+        self._unit.ask(Question(self._settings.set_command.replace("{db}", f"{db:g}"), None))
+        self._unit.resync()
         self._written_db = db
 
     def _read(self) -> float:
         if not self._settings.read_command:
-            self._unit.ask("*IDN?")  # A write alone would not notice a dead link.
+            self._name()  # A write alone would not notice a dead link.
             return self._written_db
-        return float(
-            self._unit.find(self._settings.read_command, rf"(?:^|[: ]){NUMBER}$", r"\S")[1]
-        )
+        return float(self._unit.find(Question(self._settings.read_command, _READING))[1])
+
+    def _name(self) -> str:
+        return self._unit.ask(_IDENTITY).splitlines()[-1]
+
+
+def _greet(lines: Lines) -> None:
+    """Learn how to know an identity that lacks the commas which the standard asks for."""
+    if lines.probe is _IDENTITY:
+        try:
+            lines.exchange(_IDENTITY)
+        except NoReply as error:
+            if not error.heard:
+                raise
+            lines.probe = Question("*IDN?", f",.*,|{re.escape(error.heard[-1])}$")
 
 
 class WriteOnly:
@@ -70,12 +86,8 @@ class WriteOnly:
 
     def __init__(self, unit: Scpi) -> None:
         self._unit = unit
-        self.open, self.close, self.set_db, self.park = (
-            unit.open,
-            unit.close,
-            unit.set_db,
-            unit.park,
-        )
+        self.open, self.close = unit.open, unit.close
+        self.set_db, self.park = unit.set_db, unit.park
 
     @property
     def limits(self) -> Limits:

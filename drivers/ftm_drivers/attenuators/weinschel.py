@@ -7,7 +7,11 @@ from pydantic import Field
 from ftm_drivers.attenuators.checked import NUMBER, AttenuatorSettings, CheckedAttenuator
 from ftm_drivers.attenuators.instrument import Instrument
 from ftm_drivers.devices import Context, Driver, Identity, Limits
-from ftm_drivers.transports.lines import Lines, Transport
+from ftm_drivers.transports.lines import Lines
+from ftm_drivers.transports.questions import Question, Transport
+
+_IDENTITY = Question("*IDN?", r"(?:Weinschel|Aeroflex)[^,]*, *([^,]+), *([^,]*), *(.*)")
+_CLEAR = Question("*CLS", None)
 
 
 class WeinschelSettings(AttenuatorSettings):
@@ -23,7 +27,7 @@ class Weinschel(CheckedAttenuator):
     ) -> None:
         def connect(unit: Instrument) -> Transport:
             return Lines(
-                settings.where, settings.timeout_s, greet=lambda to: to.query("*CLS", None)
+                settings.where, settings.timeout_s, _IDENTITY, greet=lambda to: to.exchange(_CLEAR)
             )
 
         unit = Instrument(settings, context, f"channel {settings.channel}", connect, transport)
@@ -32,16 +36,18 @@ class Weinschel(CheckedAttenuator):
         self._channel = settings.channel
 
     def _identify(self) -> Identity:
-        name = self._unit.find("*IDN?", r"(?:Weinschel|Aeroflex)[^,]*, *([^,]+), *([^,]*), *(.*)")
-        cell = self._unit.find(f"RFCONFIG? ATTN {self._channel}", rf", *{NUMBER} *, *{NUMBER}")
+        name = self._unit.find(_IDENTITY)
+        limits = rf"^(?!.*(?:Weinschel|Aeroflex)).*?, *{NUMBER} *, *{NUMBER}"
+        cell = self._unit.find(Question(f"RFCONFIG? ATTN {self._channel}", limits))
         self._learn(float(cell[1]), float(cell[2]))
         return Identity(model=f"Weinschel {name[1]}", serial=name[2], firmware=name[3])
 
     def _write(self, db: float) -> None:
-        self._unit.ask(f"ATTN {self._channel} {db:g}", None)
+        self._unit.ask(Question(f"ATTN {self._channel} {db:g}", None))
+        self._unit.resync()
 
     def _read(self) -> float:
-        return float(self._unit.find(f"ATTN? {self._channel}", rf"^[> ]*{NUMBER}$")[1])
+        return float(self._unit.find(Question(f"ATTN? {self._channel}", f"^{NUMBER}$"))[1])
 
 
 DRIVER = Driver(roles=("attenuator",), settings=WeinschelSettings, create=Weinschel)

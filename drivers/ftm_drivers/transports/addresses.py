@@ -1,7 +1,9 @@
 """Where an instrument is."""
 
 import os
-from dataclasses import dataclass
+import socket
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 
 _FORMS = {
@@ -26,6 +28,15 @@ class Address:
         if self.port is None:
             return f"{self.scheme}:{self.place}"
         return f"{self.scheme}://{self.place}:{self.port}"
+
+    def resolved(self) -> "Address":
+        """Return it with a host's name as its IP address, and a port's links followed."""
+        if self.scheme == "serial":
+            return replace(self, place=os.path.realpath(self.place))
+        if self.port is not None:
+            with suppress(OSError, UnicodeError):
+                return replace(self, place=socket.gethostbyname(self.place))
+        return self
 
     @property
     def resource(self) -> str:

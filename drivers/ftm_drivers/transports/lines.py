@@ -1,125 +1,176 @@
-"""Instruments that talk in lines, over TCP or a serial port."""
+"""Instruments that talk in lines, and how each reply is matched to its question.
+
+Replies come in order but bear no number. So what arrived before a question is thrown away, and
+lines that do not look like its reply are passed over. Whenever an earlier reply may still be on its
+way, a probe goes first: a harmless question whose reply looks like no other.
+"""
 
 import re
-import socket
 import time
 from collections.abc import Callable
-from typing import Protocol
-
-import serial
+from contextlib import suppress
+from dataclasses import replace
 
 from ftm_drivers.transports.addresses import Address
+from ftm_drivers.transports.questions import Question
+from ftm_drivers.transports.streams import SerialPort, Socket, Stream, Visa
 
-_TELNET_NEGOTIATION = re.compile(rb"\xff[\xfb-\xfe].|\xff[\xf0-\xfa]", re.DOTALL)
+_TELNET_CONTROL = re.compile(rb"\xff\xfa.*?\xff\xf0|\xff[\xfb-\xfe].|\xff[\xf0-\xf9]|\0", re.DOTALL)
+_UNFINISHED_CONTROL = re.compile(rb"\xff(?:[\xfb-\xfe]|\xfa(?:(?!\xff\xf0).){0,64})?\Z", re.DOTALL)
+_LINE_END = re.compile(r"[\r\n]+")
+_PROMPTS = re.compile(r"^\s*(?:[^\s>]*>\s*)+")
+# It stands for the start of a line that began before the question, so that the line's end cannot
+# pass for a bare number.
+_CUT = "\ufffd"
 _LONGEST_REPLY = 65536
-_POLL_S = 0.02
+_PAUSE_S = 0.05
 
 
-class Transport(Protocol):
-    """It connects when needed. A failure is an OSError, after which it connects anew."""
+class NoReply(TimeoutError):
+    """`heard` has the lines that came instead."""
 
-    def query(self, command: str, until: str | None = r"\S") -> str:
-        """Send a command, and return its reply up to the first line that `until` matches.
-
-        With None, no reply is waited for.
-        """
-
-    def close(self) -> None: ...
-
-
-class _Socket:
-    def __init__(self, address: Address, timeout_s: float) -> None:
-        self._socket = socket.create_connection((address.place, address.port), timeout_s)
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._socket.settimeout(_POLL_S)
-        self.write, self.close = self._socket.sendall, self._socket.close
-
-    def read(self) -> bytes:
-        try:
-            data = self._socket.recv(4096)
-        except TimeoutError:
-            return b""
-        if not data:
-            raise ConnectionError("the connection was closed")
-        return data
-
-
-class _Serial:
-    def __init__(self, address: Address, timeout_s: float, baud: int) -> None:
-        self._port = serial.Serial(
-            address.place, baud, timeout=_POLL_S, write_timeout=timeout_s, exclusive=True
-        )
-        self.write, self.close = self._port.write, self._port.close
-
-    def read(self) -> bytes:
-        return self._port.read(self._port.in_waiting or 1)
+    def __init__(self, heard: list[str]) -> None:
+        self.heard = [line for line in heard if line]
+        said = " ".join(self.heard[-4:])[-120:]
+        super().__init__(f"it said only {said!r}" if said else "silence")
 
 
 class Lines:
-    """`greet` runs on each new connection, to log in or to get past a banner."""
+    """`greet` runs on each new connection, to log in. It may use `exchange` and `wait_for`.
+
+    It may also replace `probe`, which then stands for the given one wherever that is asked.
+    """
 
     def __init__(
         self,
         address: Address,
         timeout_s: float,
+        probe: Question,
         terminator: str = "\r\n",
         greet: Callable[["Lines"], object] = lambda lines: None,
         baud: int = 115200,
     ) -> None:
-        self._connect: Callable[[], _Serial | _Socket] = lambda: (
-            _Serial(address, timeout_s, baud)
-            if address.scheme == "serial"
-            else _Socket(address, timeout_s)
-        )
+        self.probe = self._given_probe = probe
+        self.locate = address.resolved
+        self._stream: Stream = Socket(address, timeout_s)
+        if address.scheme == "serial":
+            self._stream = SerialPort(address, timeout_s, baud)
+        elif address.scheme == "visa":
+            self._stream = Visa(address, timeout_s, terminator)
         self._timeout_s = timeout_s
         self._terminator = terminator
         self._greet = greet
-        self._stream: _Serial | _Socket | None = None
-        self._received = ""
+        self._is_open = self._in_step = False
+        self._unanswered_probes = 0
+        self._last_until: str | None = None
+        self._received, self._unfinished = "", b""
 
-    def query(self, command: str, until: str | None = r"\S") -> str:
+    def query(self, question: Question) -> str:
         try:
-            if self._stream is None:
-                self._stream = self._connect()
+            if not self._is_open:
+                self._stream.open()
+                self._is_open = True
                 self._greet(self)
-            self._stream.write((command + self._terminator).encode())
-            return "" if until is None else self._read_lines(until)
+            self._discard()
+            if not self._in_step:
+                self._catch_up()
+            return self.exchange(self.probe if question is self._given_probe else question)
         except BaseException:
             # After Ctrl-C too: the reply still on its way would be taken for the next one's.
             self.close()
             raise
 
+    def resync(self) -> None:
+        self._in_step = False
+
+    def close(self) -> None:
+        was_open, self._is_open, self._in_step = self._is_open, False, False
+        self._received, self._unfinished = "", b""
+        if not isinstance(self._stream, SerialPort):  # Only there can a reply outlive the closing.
+            self._unanswered_probes = 0
+        if was_open:
+            with suppress(OSError):
+                self._stream.close()
+
+    def exchange(self, question: Question) -> str:
+        is_probe = question.command == self.probe.command
+        self._unanswered_probes += is_probe
+        self._stream.write((question.command + self._terminator).encode())
+        self._last_until = question.until
+        reply = self._reply(question)
+        self._unanswered_probes -= is_probe
+        return "\n".join(reply + self._until_pause() if question.lingers else reply)
+
     def wait_for(self, prompt: str) -> None:
         """Read up to a prompt, which has no line end."""
         deadline = time.monotonic() + self._timeout_s
         while prompt not in self._received:
-            self._read_more(deadline, self._received)
+            self._await_more(deadline, [])
         self._received = self._received.partition(prompt)[2]
 
-    def close(self) -> None:
-        stream, self._stream, self._received = self._stream, None, ""
-        if stream is not None:
-            stream.close()
+    def _catch_up(self) -> None:
+        self.exchange(replace(self.probe, lingers=False))
+        # That may have been the reply to an earlier probe. Those still owed are late or lost.
+        with suppress(NoReply):
+            for _ in range(self._unanswered_probes):
+                self._reply(self.probe)
+        self._unanswered_probes = 0
+        if self.probe.lingers:
+            self._until_pause()
+        self._discard()
+        self._in_step = True
 
-    def _read_lines(self, until: str) -> str:
-        deadline, lines = time.monotonic() + self._timeout_s, [""]
+    def _discard(self) -> None:
+        """Throw away what has arrived. A reply too many in it shows that more may follow."""
+        while len(self._received) < _LONGEST_REPLY and self._receive(0):
+            pass
+        if self._received:
+            *lines, rest = map(_bare, _LINE_END.split(self._received))
+            self._received = _CUT if rest else ""
+            if self._last_until and any(re.search(self._last_until, line) for line in lines):
+                self._in_step = False
+
+    def _reply(self, question: Question) -> list[str]:
+        if question.until is None:
+            return []
+        deadline, echo = time.monotonic() + self._timeout_s, question.command.lower()
+        lines: list[str] = []
+        has_begun = question.since is None
         while True:
-            *whole, rest = re.split(r"[\r\n]", self._received, maxsplit=1)
+            *whole, self._received = _LINE_END.split(self._received, maxsplit=1)
             if not whole:
-                self._read_more(deadline, " ".join([*lines[-3:], rest]))
-            elif line := whole[0].strip():
-                self._received = rest
+                self._await_more(deadline, lines)
+            elif (line := _bare(whole[0])) and line.lower() != echo:
+                if question.since and re.search(question.since, line):
+                    lines, has_begun = [], True
                 lines.append(line)
-                if re.search(until, line):
-                    return "\n".join(lines[1:])
-            else:
-                self._received = rest
+                if has_begun and re.search(question.until, line):
+                    return lines
 
-    def _read_more(self, deadline: float, heard: str) -> None:
-        if self._stream is None or time.monotonic() > deadline or len(heard) > _LONGEST_REPLY:
-            raise TimeoutError(
-                f"it said only {heard.strip()[-120:]!r}" if heard.strip() else "silence"
-            )
-        self._received += _TELNET_NEGOTIATION.sub(b"", self._stream.read()).decode(
-            "ascii", "replace"
-        )
+    def _until_pause(self) -> list[str]:
+        heard_at = time.monotonic()
+        deadline = heard_at + self._timeout_s
+        while time.monotonic() < min(heard_at + _PAUSE_S, deadline):
+            if self._receive(_PAUSE_S):
+                heard_at = time.monotonic()
+        *lines, self._received = _LINE_END.split(self._received)
+        return [*filter(None, map(_bare, lines))]
+
+    def _await_more(self, deadline: float, heard: list[str]) -> None:
+        wait_s = deadline - time.monotonic()
+        if wait_s <= 0 or len(self._received) > _LONGEST_REPLY:
+            raise NoReply([*heard, " ".join(self._received.replace(_CUT, "").split())])
+        self._receive(wait_s)
+
+    def _receive(self, wait_s: float) -> bool:
+        if not (data := self._stream.read(wait_s)):
+            return False
+        data, self._unfinished = self._unfinished + data, b""
+        if unfinished := _UNFINISHED_CONTROL.search(data):
+            data, self._unfinished = data[: unfinished.start()], unfinished[0]
+        self._received += _TELNET_CONTROL.sub(b"", data).decode("ascii", "replace")
+        return True
+
+
+def _bare(line: str) -> str:
+    return _PROMPTS.sub("", line).strip() if ">" in line else line.strip()
