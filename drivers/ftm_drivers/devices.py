@@ -76,13 +76,15 @@ class Context:
     """What the rig gives a device.
 
     `report(kind, detail)` logs an event in the capture. Raw traffic is appended to `transcript`.
-    `prompt(instruction)` returns once the operator has carried it out.
+    `prompt(instruction)` returns once the operator has carried it out. `role` is what the device
+    is on its rig, and None outside one.
     """
 
     name: str
     report: Callable[[str, str], None] = _ignore
     transcript: Path | None = None
     prompt: Callable[[str], None] = no_operator
+    role: Role | None = None
 
 
 class Device(Protocol):

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ftm_testbed.care.boards import devices, flash
     from ftm_testbed.care.calibrating import calibrate_rig
     from ftm_testbed.care.checking import check_rig
+    from ftm_testbed.care.ranging import range_rig
     from ftm_testbed.loop import demo
     from ftm_testbed.report.reporting import compare
     from ftm_testbed.studies.running import study
@@ -55,6 +56,7 @@ _HOMES = {
     "load_model": "ftm_testbed.analysis.models",
     "open_capture": "ftm_testbed.capture.opening",
     "open_rig": "ftm_testbed.care.bench",
+    "range_rig": "ftm_testbed.care.ranging",
     "replay": "ftm_testbed.analysis.replaying",
     "run": "ftm_testbed.campaign.runner",
     "serve": "ftm_testbed.web.server",
@@ -84,6 +86,7 @@ __all__ = [
     "load_model",
     "open_capture",
     "open_rig",
+    "range_rig",
     "replay",
     "run",
     "serve",

@@ -7,12 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftm_drivers.session import OK
+from ftm_drivers.session import ANSWERED, CUT_SHORT
 from ftm_drivers.timing import ESP32_STEP_PS, TIMESTAMP_WRAP_PS
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.errors.batch import SetUp
 from ftm_testbed.capture.columns import first_rows, floats, group_numbers
 from ftm_testbed.capture.reader import Capture, session_of_frames, true_rtts_ps
+from ftm_testbed.capture.statuses import has_status
 
 _SET_UP = ["channel", "initiator", "responder", "true_distance_m", "position_m"]
 # A longer gap is a clock that jumped.
@@ -133,13 +134,15 @@ def observe(capture: Capture) -> Observations:
     of_means = capture.frames["t1_ps"].null_count == capture.frames.num_rows
     unreported = np.nan_to_num(floats(sessions, "bursts"), nan=1) if of_means else 1
     set_up = group_numbers(sessions[name] for name in _SET_UP)
+    granted = floats(sessions, "granted_frames")
+    frames = np.where(np.isnan(granted), floats(sessions, "frames_requested"), granted)
     return Observations(
-        failed=np.asarray(pc.not_equal(sessions["status"], OK), dtype=bool),
+        failed=~has_status(capture, *ANSWERED),
         power_dbm=_session_powers(capture, session, rssi_dbm),
         expected_dbm=floats(sessions, "expected_rssi_dbm"),
         bandwidth_mhz=floats(sessions, "bandwidth_mhz"),
         true_rtt_ps=true_rtts_ps(sessions),
-        rtts_requested=floats(sessions, "frames_requested") - unreported,
+        rtts_requested=np.where(has_status(capture, CUT_SHORT), np.nan, frames - unreported),
         set_up=set_up,
         place=_places(sessions),
         session=session[timed],

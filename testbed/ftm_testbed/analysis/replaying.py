@@ -24,6 +24,7 @@ from ftm_testbed.analysis.what_if import WhatIf
 from ftm_testbed.capture.columns import floats, with_columns
 from ftm_testbed.capture.opening import CaptureLike, open_capture
 from ftm_testbed.capture.reader import Capture, over_cable
+from ftm_testbed.capture.statuses import confirmed
 from ftm_testbed.capture.writer import new_capture, sole_writer
 from ftm_testbed.outputs import StrPath, check_free
 
@@ -67,7 +68,7 @@ def replay(
             "--recorded plays the capture itself, and --model something else; choose one"
         )
     check_free(out, force, [capture, model])
-    capture = open_capture(capture)
+    capture = confirmed(open_capture(capture))
     if not np.isfinite(floats(capture.frames, "rtt_ps")).any():
         raise InputError(f"{capture.name} holds no frames to replay; `testbed info` says why")
     errors = _fitted(capture, recorded) if model is None else load_model(model)

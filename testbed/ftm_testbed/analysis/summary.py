@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ftm_drivers.session import OK
+from ftm_drivers.session import ANSWERED
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
 from ftm_testbed.analysis.drift import Drift, find_drift
@@ -16,9 +16,11 @@ from ftm_testbed.analysis.observations import Observations, observe
 from ftm_testbed.capture.columns import first_rows, floats, group_numbers
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.capture.reader import Capture, has_purpose
+from ftm_testbed.capture.statuses import status_warnings
 from ftm_testbed.phrases import count, tally
 
 ROUTINE_EVENTS = ("responder_started",)
+NO_TRUTH = "the true distance is unknown, so there are no errors; import or range with --distance"
 _MOST_PLACES = 500
 _PLACE = ["label", "path", "second_tap_db", "true_distance_m"]
 
@@ -88,7 +90,9 @@ def info(capture: CaptureLike) -> Summary:
     capture = open_for_analysis(capture)
     seen = observe(capture)
     statuses = Counter(capture.sessions["status"].to_pylist())
-    failures = {status: number for status, number in statuses.most_common() if status != OK}
+    failures = {
+        status: number for status, number in statuses.most_common() if status not in ANSWERED
+    }
     events = dict(Counter(capture.events["kind"].to_pylist()).most_common())
     error_m = (seen.rtt_ps - seen.true_rtt_ps[seen.session]) * METRES_PER_RTT_PS
     levels = []
@@ -134,6 +138,7 @@ def info(capture: CaptureLike) -> Summary:
             *capture.provenance.get("notes", []),
             *(leak.warning() for leak in leaks),
             *([drift.warning()] if drift and drift.significant else []),
+            *status_warnings(statuses),
             *_session_warnings(capture, failures),
             *_frame_warnings(capture, seen),
         ],
@@ -177,7 +182,8 @@ def _incomplete(capture: Capture) -> list[str]:
     if capture.complete:
         return []
     if "planned_sessions" not in capture.provenance:
-        return ["incomplete: it was made from an incomplete capture"]
+        made = "it was made from an incomplete capture"
+        return [f"incomplete: {'it is still running, or it broke off' if capture.runs else made}"]
     last = capture.runs[-1] if capture.runs else {}
     detail = [line for line in (last.get("detail") or "").splitlines() if not line.startswith(" ")]
     cause = detail[-1].split("Error: ")[-1] if detail else "it is still running, or was killed"
@@ -220,7 +226,5 @@ def _frame_warnings(capture: Capture, seen: Observations) -> list[str]:
         f"{count(int(found.sum()), 'frame')} {what}" for what, found in cases.items() if found.any()
     ]
     if seen.rtt_ps.size and not seen.has_truth:
-        warnings.append(
-            "the true distance is unknown, so there are no errors; import with --distance"
-        )
+        warnings.append(NO_TRUTH)
     return warnings

@@ -14,6 +14,7 @@ from ftm_testbed.campaign.rf_path import Position
 
 _PATIENCE = 20
 MOST_POINTS = 100_000
+MOST_SESSIONS = 10_000_000
 
 
 class _Range(Settings):
@@ -85,7 +86,7 @@ class Precision(Settings):
     mean_ps: float | None = Field(default=None, gt=0)
     std_ps: float | None = Field(default=None, gt=0)
     min_sessions: int = Field(default=30, ge=5)
-    max_sessions: int = Field(ge=5, le=10_000_000)
+    max_sessions: int = Field(ge=5, le=MOST_SESSIONS)
 
     @model_validator(mode="after")
     def _asks_for_something(self) -> Self:
@@ -108,9 +109,10 @@ class Campaign(Settings):
     notes: str = ""
     rig: str = Field(default="rig.toml", min_length=1)
     seed: int = Field(default=0, ge=0, le=LARGEST_SEED)
-    sessions: int = Field(default=10, ge=1, le=10_000_000)
+    sessions: int = Field(default=10, ge=1, le=MOST_SESSIONS)
     repeats: int = Field(default=1, ge=1, le=1_000_000)
     order: Literal["listed", "shuffled"] = "listed"
+    pause_s: float = Field(default=0.0, ge=0, le=86_400)
     give_up_after: int | None = Field(default=None, ge=1)
     nearest_power: bool = False
     policy: str | None = None

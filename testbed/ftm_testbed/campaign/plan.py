@@ -3,26 +3,30 @@
 import hashlib
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.errors import InputError
+from ftm_drivers.session import RadioSettings, SessionRequest
 from ftm_drivers.settings import nearest, validate
 from ftm_sim.adaptive.policy import Policy
 from ftm_sim.errors.caveats import model_caveats
 from ftm_sim.errors.model import ErrorModel
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
 from ftm_sim.randomness import checked_seed
-from ftm_testbed.campaign.campaign_file import MOST_POINTS, Campaign
-from ftm_testbed.campaign.point import MOST_RECEIVED_DBM, Point, make_point
+from ftm_testbed.campaign.abilities import Radios, unreadable
+from ftm_testbed.campaign.campaign_file import MOST_POINTS, Campaign, Sweep
+from ftm_testbed.campaign.point import Point, make_point, session_settings
+from ftm_testbed.campaign.power_guard import check_power, power_warnings
 from ftm_testbed.campaign.rig_file import RigSpec, load_rig
 from ftm_testbed.campaign.toml_file import TomlFile, read_toml
 from ftm_testbed.outputs import StrPath
 
-_COMFORTABLE_DBM = -30.0
 # A session's report takes this long on a 115200 baud UART, for each row.
 _REPORT_S_PER_FRAME = 0.009
 
@@ -38,6 +42,10 @@ class Plan:
     reference: Point | None
     #: The user's own, in place of any that the file names.
     policy: Policy | None = None
+    #: Being stopped is its normal end, and it cannot be resumed.
+    open_ended: bool = False
+    #: Cautions from whoever made it.
+    notes: tuple[str, ...] = ()
 
     @property
     def is_steered(self) -> bool:
@@ -55,12 +63,8 @@ class Plan:
     @property
     def files(self) -> list[Path | None]:
         """All that it was read from, or may read."""
-        rig, folder = self.rig, self.rig.file.path.parent
-        models = (
-            folder / (rig.emulator.model or ""),
-            self.file.path.parent / (self.campaign.policy_model or ""),
-        )
-        return [self.file.path, rig.file.path, rig.calibration_path, *models]
+        policy_model = self.file.path.parent / (self.campaign.policy_model or "")
+        return [self.file.path, policy_model, self.rig.calibration_path, *self.rig.files]
 
     def without_offsets(self) -> "Plan":
         """A simulated radio needs no calibrating: a fitted model holds what calibration left."""
@@ -78,9 +82,9 @@ class Plan:
                 numbers.sort(key=lambda number: hashlib.sha256(b"%s%d" % (prefix, number)).digest())
             yield from numbers
 
-    def check_devices(self, devices: Mapping[str, Any]) -> None:
+    def checked_on(self, devices: Mapping[str, Any]) -> "Plan":
         """Hold the points against the devices, which know more of themselves once they are open."""
-        rig = self.rig
+        rig, ask, checked = self.rig, asker(self.file, self.rig, devices), []
         for point in (*self.points, *filter(None, [self.reference])):
             table = "reference" if point is self.reference else "sweep"
             settings = {
@@ -92,36 +96,34 @@ class Plan:
                 chain = Chain([devices[name] for name in names])
                 if db is not None and not searched and (objection := chain.objection(db)):
                     raise self.file.error((table, key), objection)
-            try:
-                devices[rig.path.initiator].check(point.radio)
-                devices[rig.path.responder].check(point.radio)
-                devices[rig.path.initiator].schedule(point.request)
-            except InputError as error:
-                # Drivers begin such a message with the key.
-                key, _, problem = str(error).partition(" ")
-                if key in type(self.campaign.sweep).model_fields:
-                    raise self.file.error(("sweep", key), problem) from None
-                raise self.file.error(["sweep"], str(error)) from None
+            radios = ask(point.radio, point.request)
+            checked.append(point if radios == point.radios else replace(point, radios=radios))
+        check_power(self.file, rig, checked)
+        reference = checked.pop() if self.reference else None
+        return replace(self, points=tuple(checked), reference=reference)
 
     def warnings(self) -> list[str]:
-        strongest = max(point.peak_dbm for point in self.points)
         weakest = min(point.expected_rssi_dbm for point in self.points)
-        at_zero = max(point.peak_dbm + (point.attenuation_db or 0) for point in self.points)
         cases = {
             "a policy chooses each session, so the frames and the duration are only those of the "
             "sweep": self.is_steered,
-            f"the strongest point is {strongest:.1f} dBm; above {_COMFORTABLE_DBM:g} dBm a "
-            "receiver may compress": strongest > _COMFORTABLE_DBM,
-            f"an attenuator that restarts at 0 dB would deliver {at_zero:.1f} dBm; add fixed "
-            "pads": at_zero > MOST_RECEIVED_DBM and bool(self.rig.path.attenuator),
             f"the weakest point is {weakest:.1f} dBm; expect no answers there": (
                 weakest < SENSITIVITY_DBM - 6
             ),
         }
-        warnings = [warning for warning, applies in cases.items() if applies]
+        warnings = power_warnings(self.rig, self.points)
+        warnings += [warning for warning, applies in cases.items() if applies]
         if self.rig.calibration is not None:
             warnings += self.rig.calibration.tuning_warnings(self.tunings)
         return warnings
+
+    def cautions(self) -> list[str]:
+        """Return what the devices will ignore, change, or be unable to confirm."""
+        said = dict.fromkeys(text for point in self.points for text in point.radios.cautions())
+        return [*self.notes, *said, *unreadable(self.rig, self.rig.unopened())]
+
+    def silence_advice(self) -> str:
+        return self.points[0].radios.silence_advice(self.rig)
 
     def caveats(self, model: ErrorModel) -> list[str]:
         levels = [(point.radio.bandwidth_mhz, point.expected_rssi_dbm) for point in self.points]
@@ -135,7 +137,7 @@ class Plan:
             schedule = initiator.schedule(point.request)
             frames = schedule.bursts * schedule.frames_per_burst
             report_s = 0 if schedule.reports_means else frames * _REPORT_S_PER_FRAME
-            one_each_s += schedule.duration_s + report_s
+            one_each_s += schedule.duration_s + report_s + self.campaign.pause_s
         return one_each_s * self.campaign.sessions_per_point
 
 
@@ -172,17 +174,56 @@ def make_plan(
         axes["path"] = list(rig.branches)
     if (size := math.prod(map(len, axes.values()))) > most_points:
         raise file.error(["sweep"], f"it makes {size:,} points, and the limit is {most_points:,}")
-    combinations = itertools.product(*axes.values())
-    made = (make_point(rig, dict(zip(axes, values, strict=True))) for values in combinations)
+    devices = rig.unopened()
+    if "frames" not in campaign.sweep.model_fields_set:
+        axes["frames"] = [_usual_frames(devices[rig.path.initiator], axes)]
+    ask = asker(file, rig, devices)
+    made = (make_point(rig, values, ask) for values in _combinations(axes))
     points = tuple(dict.fromkeys(made))  # A path with no second tap needs none of its settings.
     reference = None
     if campaign.reference is not None:
         db = campaign.reference.attenuation_db
         reference = points[0].at(points[0].attenuation_db if db is None else db, "reference")
     plan = Plan(file=file, campaign=campaign, rig=rig, points=points, reference=reference)
-    plan.check_devices(rig.unopened())
-    _check_power(plan)
-    return plan
+    return plan.checked_on(devices)
+
+
+def _combinations(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+
+
+def _usual_frames(initiator: Any, axes: Mapping[str, list[Any]]) -> int:
+    """Return the default count of frames, or the nearest below it that the initiator takes."""
+    [default] = axes["frames"]
+    requests = {session_settings(values)[1] for values in _combinations(axes)}
+    for frames in range(default, 1, -1):
+        with suppress(InputError):
+            for request in requests:
+                initiator.schedule(replace(request, frames=frames))
+            return frames
+    return int(default)
+
+
+def asker(
+    file: TomlFile, rig: RigSpec, devices: Mapping[str, Any]
+) -> Callable[[RadioSettings, SessionRequest], Radios]:
+    """Return a function that gives the radios' abilities, or says which key they refuse."""
+
+    @cache
+    def ask(radio: RadioSettings, request: SessionRequest) -> Radios:
+        try:
+            devices[rig.path.initiator].check(radio)
+            devices[rig.path.responder].check(radio)
+            devices[rig.path.initiator].schedule(request)
+            return Radios.of(rig, devices, radio, request)
+        except InputError as error:
+            # Drivers begin such a message with the key.
+            key, _, problem = str(error).partition(" ")
+            if key in Sweep.model_fields:
+                raise file.error(("sweep", key), problem) from None
+            raise file.error(["sweep"], str(error)) from None
+
+    return ask
 
 
 def _check_keys(file: TomlFile, campaign: Campaign, rig: RigSpec) -> None:
@@ -209,17 +250,3 @@ def _check_keys(file: TomlFile, campaign: Campaign, rig: RigSpec) -> None:
         if (sweep.rssi_dbm and not keys_given) or (keys_given and not rig.path.attenuator):
             problem = "give it when sweeping rssi_dbm, and only on a rig with an attenuator"
             raise file.error(("reference", "attenuation_db"), problem)
-
-
-def _check_power(plan: Plan) -> None:
-    strongest = max(
-        (*plan.points, *filter(None, [plan.reference])), key=lambda point: point.peak_dbm
-    )
-    peak_dbm = max(strongest.peak_dbm, *(plan.campaign.sweep.rssi_dbm or [-math.inf]))
-    if peak_dbm > MOST_RECEIVED_DBM + 1e-6:
-        raise plan.file.error(
-            ["reference" if strongest is plan.reference else "sweep"],
-            f"it would put {peak_dbm:.1f} dBm into a receiver, and the limit is "
-            f"{MOST_RECEIVED_DBM:g} dBm; add {peak_dbm - MOST_RECEIVED_DBM:.1f} dB of pads, "
-            "attenuation or distance, or lower tx_power_dbm",
-        )

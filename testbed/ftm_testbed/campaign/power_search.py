@@ -32,7 +32,7 @@ def search(
         best = _best(probes, target_dbm)
         if best is not None and abs(best[1] - target_dbm) <= _GOOD_DB:
             break
-        db = _settable(_guess(point, probes), _least_safe_db(point, probes), chain)
+        db = settable(_guess(point, probes), _least_safe_db(point, probes), chain)
         if db is None or db in probes:
             break
         readings: list[float] = []
@@ -64,11 +64,12 @@ def _guess(point: Point, probes: Probes) -> float:
 def _least_safe_db(point: Point, probes: Probes) -> float:
     """Keep under the limit by the budget, and by the strongest measurement too."""
     strongest = min(_heard(probes).items(), default=None)
-    measured_dbm = -math.inf if strongest is None else sum(strongest)
+    measured_dbm = -math.inf if strongest is None else sum(strongest) + point.unheard_db
     return max(point.open_peak_dbm, measured_dbm) - MOST_RECEIVED_DBM
 
 
-def _settable(db: float, least_db: float, chain: Chain) -> float | None:
+def settable(db: float, least_db: float, chain: Chain) -> float | None:
+    """Return the setting of the chain that is nearest to `db`, and not below `least_db`."""
     limits = chain.limits
     count = round(((limits.max_db or 200.0) - limits.min_db) / limits.step_db)
     grid = (round(limits.min_db + step * limits.step_db, 6) for step in range(count + 1))

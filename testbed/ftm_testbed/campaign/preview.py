@@ -55,7 +55,7 @@ def preview(plan: Plan, model: ErrorModel | None = None) -> Preview:
         sessions=plan.sessions,
         stops_early=settings.patience is not None,
         duration_s=plan.duration_s(),
-        true_rtt_ps=first.true_distance_m / METRES_PER_RTT_PS,
+        true_rtt_ps=(first.true_distance_m or 0.0) / METRES_PER_RTT_PS,
         points=[
             {
                 "point": number,
@@ -64,5 +64,5 @@ def preview(plan: Plan, model: ErrorModel | None = None) -> Preview:
             }
             for number, point in enumerate(plan.points)
         ],
-        warnings=plan.warnings() + (plan.caveats(model) if model else []),
+        warnings=plan.warnings() + (plan.caveats(model) if model else plan.cautions()),
     )

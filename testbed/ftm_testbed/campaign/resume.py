@@ -13,6 +13,7 @@ from ftm_testbed.campaign.rig import Rig
 from ftm_testbed.campaign.virtual import emulator_model
 from ftm_testbed.capture.database import read_provenance, snapshot
 
+_FREE_TO_CHANGE = {"format", "name", "notes", "rig", "pause_s"}
 _ADVICE = "undo the change, or start a new capture under another name"
 
 
@@ -20,7 +21,7 @@ def definition(plan: Plan, simulate: ErrorModel | None) -> dict[str, Any]:
     """Return all that shapes the data. Comments, names, ports and addresses may change."""
     rig = plan.rig
     shaping: dict[str, Any] = {
-        "campaign": plan.campaign.model_dump(exclude={"format", "name", "notes", "rig"}),
+        "campaign": plan.campaign.model_dump(exclude=_FREE_TO_CHANGE),
         "path": rig.path.model_dump(),
         "paths": {name: branch.model_dump() for name, branch in rig.branches.items() if name},
         "drivers": {name: rig.devices[name].driver_name for name in rig.roles},

@@ -95,12 +95,22 @@ class RfPath(Branch):
     attenuator: Names = Field(default_factory=list)
     over_the_air: bool = False
     responder_position_m: Position = Field(default=[0.0, 0.0])
+    antenna_gains_dbi: list[Annotated[float, Field(ge=-50, le=50)]] = Field(
+        default_factory=list, max_length=2
+    )
+
+    @model_validator(mode="after")
+    def _antennas_are_in_the_air(self) -> Self:
+        if self.antenna_gains_dbi and (len(self.antenna_gains_dbi) < 2 or not self.over_the_air):
+            raise ValueError("antenna_gains_dbi needs over_the_air = true, and a gain for each end")
+        return self
 
     def second_tap_of(self, branch: Branch) -> SecondTap | None:
         return branch.second_tap or self.second_tap
 
     def route(self, branch: Branch, mhz: float, air_m: float | None) -> Route:
         air_loss_db = 0.0 if air_m is None else free_space_loss_db(air_m, mhz)
+        air_loss_db -= sum(self.antenna_gains_dbi)
 
         def tap(cables: list[Cable], more: Segment, attenuators: list[str]) -> Tap:
             parts = (self, branch, more)

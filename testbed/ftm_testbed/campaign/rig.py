@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -74,6 +74,7 @@ class Rig:
     time: Timebase
     events: list[Event]
     prompt: Prompt
+    _warned: set[str] = field(default_factory=set)
 
     @property
     def initiator(self) -> Initiator:
@@ -107,6 +108,12 @@ class Rig:
     def report(self, device: str | None, kind: str, detail: str) -> None:
         self.events.append(Event(self.time.now_s(), device, kind, detail))
 
+    def warn(self, kind: str, warning: str) -> None:
+        """Log a warning for the user, once. It is an event of no device."""
+        if warning not in self._warned:
+            self._warned.add(warning)
+            self.report(None, kind, warning)
+
 
 @contextmanager
 def open_devices(
@@ -125,7 +132,7 @@ def open_devices(
             events.append(Event(time.now_s(), name, kind, detail))
 
         transcript = transcripts and transcripts / f"{name}.log"
-        return Context(name, report, transcript, prompt or no_operator)
+        return Context(name, report, transcript, prompt or no_operator, spec.roles[name])
 
     with ExitStack() as stack:
         air = Air(time) if isinstance(time, Bench) else None

@@ -73,6 +73,11 @@ class RigSpec:
     calibration_path: Path | None
     calibration: Calibration | None
 
+    @property
+    def files(self) -> list[Path]:
+        """What it was read from, or may read, apart from its calibration."""
+        return [self.file.path, self.file.path.parent / (self.emulator.model or "")]
+
     def source(self, *, simulated: bool = False) -> Source:
         """What its data would be, as far as the file says. A device may yet prove a stand-in."""
         return "simulated" if simulated else "emulated" if self.emulated else "hardware"
@@ -83,8 +88,11 @@ class RigSpec:
 
     def unopened(self) -> dict[str, Any]:
         """Create the devices, only to ask them what they would accept."""
-        specs = (self.devices[name] for name in self.roles)
-        return {spec.name: spec.driver.create(spec.settings, Context(spec.name)) for spec in specs}
+        specs = {name: self.devices[name] for name in self.roles}
+        return {
+            name: spec.driver.create(spec.settings, Context(name, role=self.roles[name]))
+            for name, spec in specs.items()
+        }
 
 
 def is_campaign(file: TomlFile) -> bool:

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import traceback
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import FtmError, InputError
-from ftm_drivers.session import OK
+from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_sim.adaptive.policy import Policy
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.models import RadioLike, load_model
@@ -23,6 +24,7 @@ from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.sweep import Progress, Sweep, fixed_points, store_events
 from ftm_testbed.campaign.virtual import make_bench, rf_path_digest
 from ftm_testbed.capture.database import is_database, read_provenance, snapshot
+from ftm_testbed.capture.statuses import status_warnings
 from ftm_testbed.capture.writer import (
     Writer,
     appending,
@@ -33,9 +35,17 @@ from ftm_testbed.capture.writer import (
 )
 from ftm_testbed.outputs import StrPath, check_free, make_folder
 
+_SESSIONS_BY_STATUS = "SELECT status, count(*) FROM sessions GROUP BY status"
+_CONFIRMED_FRAMES = (
+    "SELECT count(*) FROM frames "
+    "WHERE session NOT IN (SELECT session FROM sessions WHERE status = ?)"
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class RunResult:
+    """The counts leave out sessions that were unconfirmed, and so measured again."""
+
     capture: Path
     source: str
     complete: bool
@@ -47,6 +57,15 @@ class RunResult:
     def __fspath__(self) -> str:
         """A result can stand for its capture."""
         return str(self.capture)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hooks:
+    """How a run keeps in touch: its progress, its operator, and a folder for raw traffic."""
+
+    progress: Callable[[Progress], None] | None = None
+    prompt: Prompt | None = None
+    transcripts: Path | None = None
 
 
 def run(
@@ -70,29 +89,27 @@ def run(
     `policy` chooses each session's parameters.
     """
     plan = replace(load_plan(campaign, seed=seed, emulate=emulate), policy=policy)
-    options: dict[str, Any] = {"transcripts": transcripts, "progress": progress, "prompt": prompt}
-    return run_plan(plan, Path(out), resume=resume, force=force, simulate=simulate, **options)
+    folder = None if transcripts is None else Path(transcripts)
+    hooks = Hooks(progress=progress, prompt=prompt, transcripts=folder)
+    return run_plan(plan, Path(out), hooks, resume=resume, force=force, simulate=simulate)
 
 
 def run_plan(
     plan: Plan,
     out: Path,
+    hooks: Hooks,
     *,
     resume: bool = False,
     force: bool = False,
     simulate: RadioLike | None = None,
-    transcripts: StrPath | None = None,
-    progress: Callable[[Progress], None] | None = None,
-    prompt: Prompt | None = None,
 ) -> RunResult:
     check_steering(plan)
     model = None if simulate is None else load_model(simulate)
     plan = plan if model is None else plan.without_offsets()
     if resume and force:
         raise InputError("--resume continues a capture and --force replaces it; choose one")
-    folder = None if transcripts is None else Path(transcripts)
-    if folder is not None:
-        make_folder(folder)
+    if hooks.transcripts is not None:
+        make_folder(hooks.transcripts)
     with sole_writer(out):
         earlier = read_earlier(out) if resume and out.exists() else None
         if earlier is not None:
@@ -101,23 +118,20 @@ def run_plan(
             try:
                 check_free(out, force, [*plan.files, simulate])
             except InputError as error:
-                if out.is_file() and is_database(out):
+                if out.is_file() and is_database(out) and not plan.open_ended:
                     error.add_note("To finish an interrupted campaign, use --resume.")
                 raise
         if earlier is None or not earlier.provenance["complete"]:
-            record(plan, out, model, earlier, transcripts=folder, progress=progress, prompt=prompt)
-    return _result(out)
+            record(plan, out, hooks, model, earlier)
+    return _result(out, plan)
 
 
 def record(
     plan: Plan,
     out: Path,
+    hooks: Hooks,
     model: ErrorModel | None = None,
     earlier: Earlier | None = None,
-    *,
-    transcripts: Path | None = None,
-    progress: Callable[[Progress], None] | None = None,
-    prompt: Prompt | None = None,
 ) -> None:
     """Open the plan's rig, and sweep into a new capture or the `earlier` one."""
     first = earlier.sessions if earlier else 0
@@ -128,15 +142,17 @@ def record(
             plan.rig,
             time,
             simulate=model is not None,
-            transcripts=transcripts,
-            prompt=prompt and gate.opened_for(prompt),
+            transcripts=hooks.transcripts,
+            prompt=hooks.prompt and gate.opened_for(hooks.prompt),
         ) as rig,
     ):
-        plan.check_devices(rig.devices)
+        # A simulated device knows no more once it is open.
+        plan = plan if model else plan.checked_on(rig.devices)
+        notes = plan.caveats(model) if model else [*plan.cautions(), *_calibration_notes(plan, rig)]
         if earlier is not None:
             earlier.check_devices(rig)
         else:
-            _create(out, plan, rig, model)
+            _create(out, plan, rig, model, notes)
         try:
             with (
                 appending(out, durable=rig.source == "hardware") as writer,
@@ -146,35 +162,41 @@ def record(
                 sweep = Sweep(plan, rig, writer)
                 if earlier is not None:
                     sweep.catch_up(out)
-                sweep.run(progress)
+                sweep.run(hooks.progress, notes)
         except BaseException as error:
-            error.add_note(f"{out} keeps every finished session; add --resume to go on.")
+            if plan.open_ended and isinstance(error, KeyboardInterrupt):
+                return
+            advice = "" if plan.open_ended else "; add --resume to go on"
+            error.add_note(f"{out} keeps every finished session{advice}.")
             raise
 
 
-def _create(out: Path, plan: Plan, rig: Rig, model: ErrorModel | None) -> None:
+def _calibration_notes(plan: Plan, rig: Rig) -> list[str]:
+    calibration, path = plan.rig.calibration, plan.rig.path
+    if calibration is None:
+        return []
+    radios = {
+        "initiator": rig.identities[path.initiator],
+        "responder": rig.identities[path.responder],
+    }
+    return calibration.tuning_warnings(plan.tunings) + calibration.radio_warnings(radios)
+
+
+def _create(out: Path, plan: Plan, rig: Rig, model: ErrorModel | None, notes: list[str]) -> None:
     provenance: dict[str, Any] = {
         "source": rig.source,
         "complete": False,
         "name": plan.campaign.name,
         "seed": plan.campaign.seed,
-        "planned_sessions": plan.sessions,
-        "definition": definition(plan, model),
         "rf_path_digest": rf_path_digest(plan.rig),
+        "notes": notes,
     }
+    if not plan.open_ended:
+        provenance |= {"planned_sessions": plan.sessions, "definition": definition(plan, model)}
     if model is not None:
-        provenance |= {"model": model.for_the_record(), "notes": plan.caveats(model)}
-    calibration = None if model else plan.rig.calibration
-    if calibration is not None:
-        path = plan.rig.path
-        radios = {
-            "initiator": rig.identities[path.initiator],
-            "responder": rig.identities[path.responder],
-        }
-        provenance["calibration"] = calibration.model_dump()
-        provenance["notes"] = calibration.tuning_warnings(
-            plan.tunings
-        ) + calibration.radio_warnings(radios)
+        provenance["model"] = model.for_the_record()
+    elif plan.rig.calibration is not None:
+        provenance["calibration"] = plan.rig.calibration.model_dump()
     with new_capture(out, provenance) as writer:
         for point, number in fixed_points(plan).items():
             writer.add("points", point=number, **point.columns())
@@ -195,10 +217,11 @@ def _run_on_record(writer: Writer, plan: Plan, rig: Rig, first: int) -> Iterator
         yield
     except BaseException as error:
         interrupted = isinstance(error, KeyboardInterrupt)
+        stopped = "complete" if plan.open_ended else "interrupted"
         # A full disk must not hide the error that it caused.
         with suppress(sqlite3.Error, OSError, FtmError):
             detail = str(error) if interrupted else "".join(traceback.format_exception(error))
-            _end_run(writer, rig, "interrupted" if interrupted else "failed", detail)
+            _end_run(writer, rig, stopped if interrupted else "failed", detail)
         raise
     _end_run(writer, rig, "complete", None)
 
@@ -217,21 +240,23 @@ def _age_s(earlier: Earlier | None) -> float:
     return max(age.total_seconds(), earlier.end_s)
 
 
-def _result(out: Path) -> RunResult:
+def _result(out: Path, plan: Plan) -> RunResult:
     with snapshot(out) as connection:
         provenance = read_provenance(connection)
-        sessions, failed = connection.execute(
-            "SELECT count(*), total(status != ?) FROM sessions", (OK,)
-        ).fetchone()
-        frames = connection.execute("SELECT count(*) FROM frames").fetchone()[0]
+        statuses = Counter(dict(connection.execute(_SESSIONS_BY_STATUS).fetchall()))
+        frames = connection.execute(_CONFIRMED_FRAMES, (UNCONFIRMED,)).fetchone()[0]
         remarks = connection.execute("SELECT detail FROM events WHERE device IS NULL").fetchall()
-    dead = ["every session failed; check the cables and the attenuation"] * (failed == sessions)
+    warnings = status_warnings(statuses)
+    sessions = statuses.total() - statuses[UNCONFIRMED]
+    failed = sessions - sum(statuses[status] for status in ANSWERED)
+    if failed == sessions:
+        warnings.append(f"every session failed; {plan.silence_advice()}")
     return RunResult(
         capture=out,
         source=provenance["source"],
         complete=provenance["complete"],
         sessions=sessions,
-        failed_sessions=int(failed),
+        failed_sessions=failed,
         frames=frames,
-        warnings=[*provenance.get("notes", []), *(detail for (detail,) in remarks), *dead],
+        warnings=[*provenance.get("notes", []), *(detail for (detail,) in remarks), *warnings],
     )

@@ -8,6 +8,7 @@ from ftm_drivers.textfiles import read_bytes
 from ftm_testbed.capture.database import is_database, snapshot
 from ftm_testbed.capture.importers.importing import import_to_memory
 from ftm_testbed.capture.reader import Capture, read_capture
+from ftm_testbed.capture.statuses import confirmed
 from ftm_testbed.outputs import StrPath
 
 CaptureLike = Capture | StrPath
@@ -33,8 +34,8 @@ def open_capture(capture: CaptureLike) -> Capture:
 
 
 def open_for_analysis(capture: CaptureLike) -> Capture:
-    """Leave out the columns that no fit or comparison looks at, which are slow to read."""
-    return _open(capture, ("token", "t2_ps", "t3_ps", "t4_ps"))
+    """Leave out unconfirmed sessions, and the columns that no fit or comparison looks at."""
+    return confirmed(_open(capture, ("token", "t2_ps", "t3_ps", "t4_ps")))
 
 
 def _open(capture: CaptureLike, unread: tuple[str, ...]) -> Capture:

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import InputError
-from ftm_drivers.session import SessionResult
-from ftm_testbed.campaign.arranger import Arranger
+from ftm_drivers.session import UNCONFIRMED, SessionResult
 from ftm_testbed.campaign.point import Point
 from ftm_testbed.campaign.ranger import Ranger
 from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices
@@ -27,14 +26,15 @@ class OpenRig:
     def __init__(self, rig: Rig) -> None:
         self.source = rig.source
         self.devices = rig.devices
-        self._rig, self._arranger, self._ranger = rig, Arranger(rig), Ranger(rig)
+        self._rig, self._ranger = rig, Ranger(rig)
 
     def measure(self, **settings: Any) -> SessionResult:
-        """Set the rig so, if that is safe, and range once."""
+        """Set the rig so, if that is safe, and range once: again if it did not stay so."""
         point = self._point(settings)
-        self._arranger.arrange(point)
         self._rig.events.clear()
-        return self._ranger.measure(point)[1]
+        while (result := self._ranger.measure(point).result).status == UNCONFIRMED:
+            pass  # The ranger gives up after a few.
+        return result
 
     def budget(self, **settings: Any) -> dict[str, Any]:
         """Return the point's columns, `true_distance_m` and `expected_rssi_dbm` among them."""
@@ -47,8 +47,7 @@ class OpenRig:
             raise InputError(
                 "give one value for each key, a path if there are several, and no rssi_dbm"
             )
-        plan.check_devices(self._rig.devices)
-        return plan.points[0]
+        return plan.checked_on(self._rig.devices).points[0]
 
 
 @contextmanager

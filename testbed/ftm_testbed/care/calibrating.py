@@ -9,6 +9,7 @@ from ftm_drivers.devices import Identity
 from ftm_drivers.errors import FtmError, InputError
 from ftm_sim.arrays import Mask
 from ftm_testbed.analysis.intervals import mean_of
+from ftm_testbed.analysis.learning import check_json_free
 from ftm_testbed.analysis.observations import Observations, observe
 from ftm_testbed.campaign.calibration_file import (
     CalibratedPath,
@@ -18,10 +19,12 @@ from ftm_testbed.campaign.calibration_file import (
 )
 from ftm_testbed.campaign.rig import Prompt
 from ftm_testbed.campaign.rig_file import load_rig
+from ftm_testbed.campaign.runner import Hooks
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.capture.reader import Capture, group_sessions, has_purpose
+from ftm_testbed.capture.statuses import confirmed
 from ftm_testbed.care.survey import distance_for, plan_on, survey
-from ftm_testbed.outputs import StrPath, check_free, write_text
+from ftm_testbed.outputs import StrPath, write_text
 
 # Bias grows as power falls, so zero is taken where the FTM-ns3 paper took it.
 _STRONG_DBM = -42.0
@@ -50,7 +53,7 @@ def calibrate_rig(
         raise InputError(f"--sessions {sessions}: give {_FEWEST_SESSIONS} or more")
     spec = load_rig(Path(rig), calibrated=False)
     out = calibration_path(rig, out)
-    check_free(out, force, [rig])
+    check_json_free(out, force, [*spec.files])
     sweep = {
         "channel": list(channels),
         "bandwidth_mhz": list(bandwidths_mhz),
@@ -59,7 +62,7 @@ def calibrate_rig(
         "rssi_dbm": _STRONG_DBM if spec.path.attenuator else None,
     }
     plan = plan_on(spec, sweep, sessions=sessions, nearest_power=True)
-    capture = survey(plan, progress, prompt)
+    capture = confirmed(survey(plan, Hooks(progress=progress, prompt=prompt)))
     seen, measuring = observe(capture), has_purpose(capture, "sweep")
     by_path = group_sessions(capture, ("channel", "bandwidth_mhz", "path"))
     entries = []

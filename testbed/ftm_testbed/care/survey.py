@@ -1,20 +1,16 @@
 """A short campaign that is made up on the spot, and kept only in memory."""
 
-import re
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import InputError
-from ftm_drivers.settings import dotted, validate
+from ftm_drivers.settings import KeyPath, dotted, validate
 from ftm_testbed.campaign.campaign_file import Campaign
-from ftm_testbed.campaign.plan import Plan, make_plan
-from ftm_testbed.campaign.point import make_point
-from ftm_testbed.campaign.rig import Prompt
+from ftm_testbed.campaign.plan import Plan, asker, make_plan
+from ftm_testbed.campaign.point import Point, make_point
 from ftm_testbed.campaign.rig_file import RigSpec
-from ftm_testbed.campaign.runner import record
-from ftm_testbed.campaign.sweep import Progress
+from ftm_testbed.campaign.runner import Hooks, record
 from ftm_testbed.campaign.toml_file import TomlFile
 from ftm_testbed.capture.opening import open_capture
 from ftm_testbed.capture.reader import Capture
@@ -24,20 +20,24 @@ FRAMES = 16
 _OUT_OF_THE_WAY_DB = 90
 
 
+class _Options(TomlFile):
+    """The sweep came from options, so an error has no [sweep] table to point to."""
+
+    def error(self, keys: KeyPath, problem: str) -> InputError:
+        return InputError(f"{self.path}: {dotted(keys[1:])}{': ' * (len(keys) > 1)}{problem}")
+
+
 def plan_on(rig: RigSpec, sweep: dict[str, Any], **keys: Any) -> Plan:
     """Plan a sweep. A second tap that it does not set is turned down as far as is known."""
-    campaign = _campaign_on(rig, sweep, keys)
-    try:
-        return make_plan(TomlFile(rig.file.path, "", {}), campaign, rig)
-    except InputError as error:  # A rig file has no [sweep] to point to.
-        raise InputError(re.sub(r": sweep[.:] ?", ": ", str(error), count=1)) from None
+    return make_plan(_Options(rig.file.path, "", {}), _campaign_on(rig, sweep, keys), rig)
 
 
-def open_peak_dbm(rig: RigSpec, sweep: dict[str, Any]) -> float:
-    """Return the most that a receiver would get in such a sweep, with the attenuator at 0 dB."""
+def open_points(rig: RigSpec, sweep: dict[str, Any]) -> list[Point]:
+    """Return such a sweep's first point on each path, with the attenuator at 0 dB, safe or not."""
     values = _campaign_on(rig, sweep, {}).sweep.model_dump()
     first = {key: given and given[0] for key, given in values.items()}
-    return max(make_point(rig, {**first, "path": path}).open_peak_dbm for path in rig.branches)
+    ask = asker(_Options(rig.file.path, "", {}), rig, rig.unopened())
+    return [make_point(rig, {**first, "path": path}, ask) for path in rig.branches]
 
 
 def _campaign_on(rig: RigSpec, sweep: dict[str, Any], keys: dict[str, Any]) -> Campaign:
@@ -53,13 +53,11 @@ def _campaign_on(rig: RigSpec, sweep: dict[str, Any], keys: dict[str, Any]) -> C
     return validate(Campaign, {**keys, "sweep": sweep}, lambda keys: dotted(keys[1:2] or keys))
 
 
-def survey(
-    plan: Plan, progress: Callable[[Progress], None] | None, prompt: Prompt | None
-) -> Capture:
+def survey(plan: Plan, hooks: Hooks) -> Capture:
     with tempfile.TemporaryDirectory(prefix="ftm-") as folder:
         path = Path(folder, "survey.ftm")
         try:
-            record(plan, path, progress=progress, prompt=prompt)
+            record(plan, path, hooks)
         except BaseException as error:
             notes = getattr(error, "__notes__", [])
             error.__notes__ = [note for note in notes if str(path) not in note]

@@ -1,5 +1,6 @@
-"""Commands that run campaigns."""
+"""Commands that run campaigns, or range without one."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import Force, Json, explained
+from ftm_testbed.cli.options import Bandwidth, Emulate, Force, Json, RigFile, TxPower, explained
 
 commands = typer.Typer()
 
@@ -65,12 +66,10 @@ def run(
         str | None,
         typer.Option(metavar="MODEL", help="Simulate the rig, with a model file or name."),
     ] = None,
-    emulate: Annotated[
-        bool, typer.Option("--emulate", help="Rehearse: run the real drivers on stand-ins.")
-    ] = False,
+    emulate: Emulate = False,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Override the file's seed.")] = None,
     transcripts: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep each radio's raw serial traffic here.")
+        Path | None, typer.Option(metavar="DIR", help="Keep each device's raw traffic here.")
     ] = None,
     force: Force = False,
     json: Json = False,
@@ -105,3 +104,60 @@ def run(
         else replace(result, warnings=[w for w in result.warnings if w not in preview.warnings])
     )
     terminal.show(said, views.run_result, json)
+
+
+@commands.command("range")
+@explained
+def range_rig(
+    rig: RigFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="CAPTURE", help="Keep the sessions in a capture.")
+    ] = None,
+    sessions: Annotated[
+        int | None, typer.Option(metavar="N", help="Stop after so many, instead of at Ctrl-C.")
+    ] = None,
+    channel: Annotated[
+        int | None, typer.Option(metavar="N", help="By default an access point's own, or 1.")
+    ] = None,
+    bandwidth: Bandwidth = 20,
+    tx_power: TxPower = 20,
+    frames: Annotated[
+        int | None, typer.Option(metavar="N", help="FTM frames in a session.  [default: 16]")
+    ] = None,
+    attenuation: Annotated[
+        float | None, typer.Option(metavar="DB", help="By default, what gives about -45 dBm.")
+    ] = None,
+    distance: Annotated[
+        float | None, typer.Option(metavar="METRES", help="The true distance, if over the air.")
+    ] = None,
+    path: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One of the rig's paths; else the first.")
+    ] = None,
+    emulate: Emulate = False,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Show the distance, RSSI and rate live, until Ctrl-C; needs no campaign."""
+    from ftm_testbed.cli import prompts, read_out, terminal
+    from ftm_testbed.report import bench_views
+
+    lines = read_out.ReadOut(sys.stderr if json else sys.stdout)
+    result = ftm_testbed.range_rig(
+        rig,
+        out,
+        sessions=sessions,
+        channel=channel,
+        bandwidth_mhz=bandwidth,
+        tx_power_dbm=tx_power,
+        frames=frames,
+        attenuation_db=attenuation,
+        distance_m=distance,
+        path=path,
+        emulate=emulate,
+        force=force,
+        progress=lines.show,
+        prompt=prompts.ask_operator,
+    )
+    unsaid = [warning for warning in result.warnings if json or warning not in lines.warned]
+    terminal.show(replace(result, warnings=unsaid), bench_views.ranged, json, [out] if out else [])
+    raise typer.Exit(1 if result.sessions and result.range_m is None else 0)

@@ -12,6 +12,12 @@ P = ParamSpec("P")
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace output that already exists.")]
+Emulate = Annotated[
+    bool, typer.Option("--emulate", help="Rehearse: run the real drivers on stand-ins.")
+]
+RigFile = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
+Bandwidth = Annotated[int, typer.Option(metavar="MHZ", help="The bandwidth.")]
+TxPower = Annotated[float, typer.Option(metavar="DBM", help="The radios' TX power.")]
 CaptureIn = Annotated[
     Path, typer.Argument(metavar="CAPTURE", help="A capture, or any file that `import` reads.")
 ]

@@ -6,12 +6,10 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import Force, Json, explained
+from ftm_testbed.cli.options import Bandwidth, Force, Json, RigFile, TxPower, explained
 
 commands = typer.Typer(help="Check or calibrate a rig.", no_args_is_help=True)
 
-RigFile = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
-TxPower = Annotated[float, typer.Option(metavar="DBM", help="The radios' TX power.")]
 Distance = Annotated[
     float | None, typer.Option(metavar="METRES", help="Where the node stands, if over the air.")
 ]
@@ -22,12 +20,17 @@ Distance = Annotated[
 def check(
     rig: RigFile,
     channel: Annotated[int, typer.Option(metavar="N", help="The channel to check on.")] = 1,
-    bandwidth: Annotated[int, typer.Option(metavar="MHZ", help="The bandwidth.")] = 20,
+    bandwidth: Bandwidth = 20,
     tx_power: TxPower = 20,
     distance: Distance = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save findings, versions and raw traffic as JSON."),
+    ] = None,
+    force: Force = False,
     json: Json = False,
 ) -> None:
-    """See that every device answers, the budget is safe, and RSSI falls 1 dB per dB."""
+    """See that every device answers, the budget is safe, and the rig does what is assumed."""
     from ftm_testbed.cli import progress, terminal
     from ftm_testbed.report import bench_views
 
@@ -38,10 +41,12 @@ def check(
             bandwidth_mhz=bandwidth,
             tx_power_dbm=tx_power,
             distance_m=distance,
+            report=report,
+            force=force,
             progress=display.advance,
             prompt=display.prompt,
         )
-    terminal.show(result, bench_views.rig_check, json)
+    terminal.show(result, bench_views.rig_check, json, wrote=[report] if report else [])
     raise typer.Exit(0 if result.ok else 1)
 
 

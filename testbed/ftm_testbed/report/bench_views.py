@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_testbed.phrases import source_label
+from ftm_testbed.phrases import count, number, source_label
 from ftm_testbed.report.tables import TextTable
 from ftm_testbed.report.views import View
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ftm_testbed.campaign.calibration_file import Calibration
     from ftm_testbed.care.boards import Flashed
     from ftm_testbed.care.checking import RigCheck
+    from ftm_testbed.care.ranging import RangeResult
 
 
 def ports(found: dict[str, list[Port]]) -> View:
@@ -36,9 +37,27 @@ def flashed(done: dict[str, list[Flashed]]) -> View:
         )
 
 
+def ranged(result: RangeResult) -> View:
+    rate = "" if result.rate_hz is None else f", {result.rate_hz:.2f} a second"
+    yield (
+        f"{count(result.sessions, 'session')}{rate}, {result.failed_sessions:,} of them failed; "
+        f"{source_label(result.source)}"
+    )
+    if result.range_m is not None:
+        true_m = result.true_distance_m
+        truth = "" if true_m is None else f"; the true distance is {true_m:.2f} m"
+        spread = number(result.range_m.std, ".2f")
+        yield f"  distance  {result.range_m.mean:.2f} m, with a spread of {spread} m{truth}"
+    if result.rssi_dbm is not None:
+        yield f"  RSSI      {result.rssi_dbm.mean:.1f} dBm"
+    yield from (f"warning: {warning}" for warning in result.warnings)
+
+
 def rig_check(result: RigCheck) -> View:
     for finding in result.findings:
-        yield f"{'ok    ' if finding.ok else 'FAILED'}  {finding.subject}: {finding.detail}"
+        mark = "FAILED" if not finding.ok else "ok" if finding.tested else "untested"
+        yield f"{mark:<8}  {finding.subject}: {finding.detail}"
+    yield from (f"warning: {warning}" for warning in result.warnings)
     verdict = "The rig is fit to use" if result.ok else "The rig needs attention"
     yield f"{verdict}; {source_label(result.source)}"
 

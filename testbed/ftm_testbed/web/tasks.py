@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import ftm_testbed
 from ftm_drivers.errors import InputError
-from ftm_testbed.campaign.runner import run_plan
+from ftm_testbed.campaign.runner import Hooks, run_plan
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.capture.database import is_database, snapshot
 from ftm_testbed.care.checking import check
@@ -49,20 +49,16 @@ def _sessions(operator: Operator) -> Callable[[Progress], None]:
 
 def _campaign(task: Task, operator: Operator) -> dict[str, Any]:
     plan = plan_for(task["text"], ServedRig(**task["rig"]).spec(), Workspace(Path()), task["seed"])
-    done = run_plan(
-        plan,
-        Path(task["out"]),
-        resume=task["resume"],
-        progress=_sessions(operator),
-        prompt=operator.prompt,
-    )
+    hooks = Hooks(progress=_sessions(operator), prompt=operator.prompt)
+    done = run_plan(plan, Path(task["out"]), hooks, resume=task["resume"])
     return _result(done, views.run_result(done))
 
 
 def _check(task: Task, operator: Operator) -> dict[str, Any]:
     rig = ServedRig(**task["rig"]).spec()
     tuning = {key: task[key] for key in ("channel", "bandwidth_mhz", "tx_power_dbm")}
-    found = check(rig, tuning, task["distance_m"], _sessions(operator), operator.prompt)
+    hooks = Hooks(progress=_sessions(operator), prompt=operator.prompt)
+    found = check(rig, {**tuning, "distance_m": task["distance_m"]}, hooks)
     return _result(found, bench_views.rig_check(found))
 
 
