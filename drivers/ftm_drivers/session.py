@@ -80,13 +80,15 @@ class Grant:
 class Peer:
     """How an initiator addresses a running responder. Some know only their MAC, or their SSID.
 
-    `granted` is what the responder confirmed when it started.
+    `granted` is what the responder confirmed when it started. `secondary_above` says on which side
+    the other half of a 40 MHz channel at 2.4 GHz lies, if the responder has chosen.
     """
 
     mac: str | None
     channel: int
     ssid: str | None = None
     granted: Grant = field(default=Grant(), compare=False)
+    secondary_above: bool | None = None
 
     def address(self, initiator: str) -> str:
         """Return the MAC, for an initiator that cannot do without it."""

@@ -112,8 +112,16 @@ class Arranger:
             if (chain := self._rig.chain(list(names))) is not None:
                 read_db = chain.set_db(moves[names], self._set_db.get(names))
                 self._set_db[names] = moves[names]
-                self.attenuation_read_db = read_db if names == main else self.attenuation_read_db
+                if names == main:
+                    self.attenuation_read_db = read_db if self._reads_back(names) else None
                 self._rig.time.settle(chain.limits.settle_s)
+
+    def _reads_back(self, names: tuple[str, ...]) -> bool:
+        """A fixed pad has nothing to read, and a dial that is turned by hand cannot be read."""
+        rig = self._rig
+        turned = [name for name in names if rig.spec.devices[name].driver_name != "fixed"]
+        details = [rig.identities[name].details for name in turned]
+        return bool(details) and all(one.get("read_back") != "none" for one in details)
 
 
 def _place(point: Point) -> str:

@@ -109,7 +109,7 @@ def _read_back(capture: Capture, plan: Plan) -> Iterator[Finding]:
             held = int((~has_status(capture, UNCONFIRMED)).sum())
             yield Finding(subject, True, f"it held its settings through {count(held, 'session')}")
         elif role in READ_BACK:
-            yield untested(subject, "it cannot be read back")
+            yield untested(subject, "not tested, because it cannot be read back")
 
 
 def _grants(strong: Capture, plan: Plan) -> Iterator[Finding]:
@@ -150,7 +150,7 @@ def _power_step(capture: Capture, trial: Point, usual_dbm: float) -> Finding:
     ]
     step = "from {:g} to {:g} dBm".format(*powers_dbm)
     if not all(rssis.size for rssis in both):
-        return untested("power step", f"the step {step} gave no RSSI")
+        return untested("power step", f"not tested, because the step {step} gave no RSSI")
     fall_db = both[0].mean() - both[1].mean()
     fine = bool(abs(fall_db - (powers_dbm[0] - powers_dbm[1])) <= _POWER_STEP_TOLERANCE_DB)
     advice = "; the responder does not follow tx_power_dbm, so pad the rig for its full power"
@@ -176,7 +176,7 @@ def _rtts_in_a_burst(pairs: Capture) -> Finding:
     variances = _known(floats(pairs.frames, "rtt_variance_ps2"))
     subject = "RTTs in a burst"
     if not variances.size:
-        return untested(subject, "bursts of 2 frames gave no variance")
+        return untested(subject, "not tested, because bursts of 2 frames gave no variance")
     if (variances > 0).any() and (floats(pairs.frames, "averaged") == 1).any():
         return Finding(
             subject,
@@ -192,7 +192,7 @@ def _timestamps(strong: Capture) -> Finding:
     frames, subject = strong.frames, "timestamp step"
     rtt_ps, step_ps = floats(frames, "rtt_ps"), observe(strong).step_ps
     if frames["t1_ps"].null_count == frames.num_rows:
-        return untested(subject, "the initiator gives no timestamps")
+        return untested(subject, "not tested, because the initiator gives no timestamps")
     if np.isnan(rtt_ps).mean() > 1 - _FEWEST_ROWS_SHARE:
         return Finding(subject, False, f"{np.isnan(rtt_ps).mean():.0%} of the frames give no RTT")
     if np.ptp(_known(rtt_ps)) == 0:

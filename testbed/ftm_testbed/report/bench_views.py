@@ -55,8 +55,8 @@ def ranged(result: RangeResult) -> View:
 
 def rig_check(result: RigCheck) -> View:
     for finding in result.findings:
-        mark = "FAILED" if not finding.ok else "ok" if finding.tested else "untested"
-        yield f"{mark:<8}  {finding.subject}: {finding.detail}"
+        mark = "FAILED" if not finding.ok else "ok" if finding.tested else "--"
+        yield f"{mark:<6}  {finding.subject}: {finding.detail}"
     yield from (f"warning: {warning}" for warning in result.warnings)
     verdict = "The rig is fit to use" if result.ok else "The rig needs attention"
     yield f"{verdict}; {source_label(result.source)}"
