@@ -106,3 +106,8 @@ def test_recorded_errors_keep_the_kernels_words(vectors):
 def test_recorded_capabilities(vectors):
     dump = [netlink.decode(bytes.fromhex(part)) for part in vectors["capabilities"]["dump"]]
     assert messages.decode_wiphy(dump) == messages.Wiphy(name="phy0", ranging=LIMITS, responds=True)
+    found = messages.decode_regulatory(dump)
+    assert (found.self_managed, found.rules[2412].most_power_dbm) == (False, 20)
+    flags = [(rule.listen_only, rule.radar) for rule in map(found.rules.get, (2412, 5180, 5260))]
+    assert flags == [(False, False), (True, False), (True, True)]
+    assert found.rules[5885].disabled

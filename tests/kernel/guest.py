@@ -181,9 +181,8 @@ def real_iw():
     ):
         with driver as radio:
             radio.tune(RadioSettings(bandwidth_mhz=80))
-            results = [
-                ranged(radio, peer(fate, 44), FULL) for fate in (0x0A, air.BUSY, air.NEGATIVE)
-            ]
+            fates = (0x0A, air.BUSY, air.NEGATIVE, air.CUT, air.RESTART)
+            results = [ranged(radio, peer(fate, 44), FULL) for fate in fates]
             seen[name] = {"results": results, "request": medium.requests[-1]}
     with open_device("iw", interface="wlan1", dialect="mainline") as radio:
         seen["incapable"] = ranged(radio, peer(), PLAIN)
@@ -200,10 +199,33 @@ def real_hostapd():
         time.sleep(1)
         seen["killed"] = outcome(responder.verify)
         responder.recover()
-        seen["forbidden"] = outcome(lambda: responder.start(RadioSettings(channel=177)))
+        seen["refused"] = [
+            outcome(lambda channel=channel: responder.check(RadioSettings(channel=channel)))
+            for channel in (11, 36, 177)
+        ]
+        with mock.patch.object(responder, "check"):
+            seen["forbidden"] = outcome(lambda: responder.start(RadioSettings(channel=36)))
         responder.start(RadioSettings(channel=1))
         seen["running"] = len(hostapds())
     return {**seen, "left": len(hostapds())}
+
+
+def power():
+    def iw(interface, *words):
+        done = subprocess.run(["iw", "dev", interface, *words], capture_output=True, text=True)
+        return done.stdout + done.stderr
+
+    seen = {"fraction": iw("wlan0", "set", "txpower", "limit", "850"), "limits": []}
+    iw("wlan0", "set", "txpower", "limit", "500")
+    seen["without_channel"] = iw("wlan0", "info")
+    iw("wlan0", "set", "txpower", "auto")
+    with open_device("hostapd", interface="wlan1") as responder:
+        for dbm in (7, 0, 25):
+            radio = RadioSettings(tx_power_dbm=dbm)
+            promised_dbm = responder.abilities(radio, PLAIN).most_power_dbm
+            granted_dbm = responder.start(radio).granted.tx_power_dbm
+            seen["limits"].append([promised_dbm, granted_dbm, iw("wlan1", "info")])
+    return seen
 
 
 def campaign():
@@ -221,7 +243,7 @@ if __name__ == "__main__":
     medium, seen = air.Medium(), {"identity": asdict(describe("wlan0"))}
     for scenario in (
         *(parameters, several_peers, refusals, instant_answers, silence, busy_card_and_cancel),
-        *(link_down, no_permission, no_capability, real_iw, real_hostapd, campaign),
+        *(link_down, no_permission, no_capability, real_iw, real_hostapd, power, campaign),
     ):
         try:
             seen[scenario.__name__] = scenario()

@@ -21,7 +21,7 @@ from ftm_sim.emulated.netlink_bytes import (
 )
 
 RTT_PS = 66_713
-NO_RESPONSE, BUSY, TIMEOUT, NEGATIVE, REFUSED, SILENT = range(0xF1, 0xF7)
+NO_RESPONSE, BUSY, TIMEOUT, NEGATIVE, REFUSED, SILENT, CUT, RESTART = range(0xF1, 0xF9)
 
 
 def _capabilities():
@@ -31,14 +31,15 @@ def _capabilities():
 
 
 def _responses(fate, bursts):
-    def response(status, *fields):
-        return nest(4, number(2, "I", status), number(3, "Q", 1), nest(1, nest(1, *fields)))
+    def response(status, *fields, final=b""):
+        return nest(4, number(2, "I", status), number(3, "Q", 1), final, nest(1, nest(1, *fields)))
 
     failures = {
         NO_RESPONSE: response(3, number(1, "I", 1)),
         BUSY: response(3, number(1, "I", 6), number(5, "B", 1)),
         TIMEOUT: response(2, number(13, "q", 0)),
         REFUSED: response(1),
+        RESTART: response(3, number(1, "I", 0), final=attribute(5)),
     }
     if fate in failures:
         return [failures[fate]]
@@ -46,7 +47,7 @@ def _responses(fate, bursts):
     common = number(9, "i", -50), number(14, "Q", 4_000_000)
     return [
         response(0, number(2, "H", index), number(13, "q", rtt_ps + index), *common)
-        for index in range(bursts)
+        for index in range(bursts // 2 if fate == CUT else bursts)
     ]
 
 

@@ -94,7 +94,11 @@ def test_no_capability(seen):
 
 
 def test_real_iw(seen):
-    assert [result["status"] for result in seen["iw"]["results"]] == ["ok", "peer_busy", "ok"]
+    *results, restart = seen["iw"]["results"]
+    assert [result["status"] for result in results] == ["ok", "peer_busy", "ok", "cut_short"]
+    assert rtts(results[-1]) == [RTT_PS, RTT_PS + 1]
+    assert restart["kind"] == "firmware_restart"
+    restart["text"] = restart["text"].replace("iw:", "nl80211:")
     assert seen["iw"] == seen["nl80211"]
     assert "cannot be an FTM initiator" in seen["incapable"]["text"]
 
@@ -105,8 +109,21 @@ def test_real_hostapd(seen):
     assert "channel 6 (2437 MHz), width: 40 MHz, center1: 2447 MHz" in seen["iw"]
     assert 'ssid x"\\x0achannel=11' in seen["iw"]
     assert seen["killed"]["kind"] == "stopped"
-    assert "hostapd gave up on channel 177" in seen["forbidden"]["text"]
+    assert seen["refused"][0] is None
+    assert "may not start an access point" in seen["refused"][1]["text"]
+    assert "has it disabled" in seen["refused"][2]["text"]
+    assert "hostapd gave up on channel 36" in seen["forbidden"]["text"]
+    assert "not allowed for AP mode" in seen["forbidden"]["text"]
     assert (seen["running"], seen["left"]) == (1, 0)
+
+
+def test_power(seen):
+    assert "not supported (-95)" in seen["fraction"]
+    assert "Interface wlan0" in seen["without_channel"]
+    assert "txpower 5.00" not in seen["without_channel"]
+    for dbm, (promised_dbm, granted_dbm, info) in zip((7, 0, 20), seen["limits"], strict=True):
+        assert promised_dbm == granted_dbm == dbm
+        assert f"txpower {dbm}.00 dBm" in info
 
 
 def test_campaign(seen, out):
@@ -116,8 +133,6 @@ def test_campaign(seen, out):
     assert (summary.sessions, summary.failed_sessions, summary.frames) == (6, 0, 12)
     assert summary.error_m.mean == pytest.approx(0, abs=1e-3)
     events = ftm_testbed.open_capture(out / "capture.ftm").events.to_pylist()
-    # The kernel does not apply a power limit to a station that has no channel of its own.
-    assert [(event["device"], event["kind"]) for event in events] == [
-        ("responder", "responder_started"),
-        ("initiator", "tx_power"),
+    assert [(event["device"], event["kind"]) for event in events if event["device"]] == [
+        ("responder", "responder_started")
     ] * 2

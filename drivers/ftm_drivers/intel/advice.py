@@ -4,6 +4,7 @@ import errno
 
 from ftm_drivers.devices import Identity
 from ftm_drivers.errors import DeviceError, DeviceFault
+from ftm_drivers.intel.abilities import is_8260
 
 _PASSING = {
     errno.ENETDOWN: "link_down",
@@ -18,17 +19,19 @@ _PASSING = {
 def cannot_range(card: Identity, role: str) -> str:
     """`role` is "initiator" or "responder"."""
     opening = f"this {card.model} (firmware {card.firmware or 'unknown'}) cannot be an FTM {role}"
-    if card.model not in ("Intel 8260", "Intel 8265"):
+    if not is_8260(card):
         return (
             f"{opening}: its driver does not offer it. An Intel card needs firmware that is marked "
             "FTM-calibrated; the manual's page on Intel cards lists those that are"
         )
-    legacy = 'driver = "iw" and dialect = "legacy"' if role == "initiator" else "check = false"
+    legacy = 'a patched iw, driver = "iw" and dialect = "legacy"'
+    if role == "responder":
+        legacy = "its responder patch and check = false"
     return (
         f"{opening} on a stock kernel: iwlmvm offers FTM only to firmware that is marked "
         "FTM-calibrated, and none for this card is. There are two ways out:\n"
         "  1. rebuild iwlmvm with its FTM_CALIBRATED test forced true, and keep this driver\n"
-        f"  2. run the legacy stack (backport-iwlwifi Core 33, a patched iw) with {legacy}\n"
+        f"  2. run the legacy stack (backport-iwlwifi Core 33) with {legacy}\n"
         "The manual's page on Intel cards has the steps"
     )
 

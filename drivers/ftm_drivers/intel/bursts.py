@@ -3,8 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ftm_drivers.errors import InputError
-from ftm_drivers.session import OK, Frame, Schedule, SessionRequest, SessionResult
+from ftm_drivers.errors import DeviceFault, InputError
+from ftm_drivers.session import (
+    CUT_SHORT,
+    OK,
+    Frame,
+    Grant,
+    Schedule,
+    SessionRequest,
+    SessionResult,
+)
 
 _STATUSES = {0: OK, 1: "refused", 2: "timeout"}
 _FAILURE = 3
@@ -19,7 +27,9 @@ _FAIL_REASONS = (
     "bad_changed_params",
 )
 _DURATION_CODES = {250 * 2**step: step + 2 for step in range(10)}
+_DURATIONS_US = {code: duration_us for duration_us, code in _DURATION_CODES.items()}
 _MOST_FRAMES_PER_BURST = 31
+_RESTARTED = "the card's firmware restarted"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +60,11 @@ def burst_parameters(request: SessionRequest) -> BurstParameters:
         raise InputError(f"bursts {bursts}: give a power of two, from 1 to 16384")
     per_burst, rest = divmod(request.frames, bursts)
     if rest or per_burst == 1 or not 0 <= per_burst <= _MOST_FRAMES_PER_BURST:
+        nearest = bursts * min(max(per_burst, 2), _MOST_FRAMES_PER_BURST)
         raise InputError(
             f"frames {request.frames}: a burst holds 2 to {_MOST_FRAMES_PER_BURST} frames, and "
-            f"bursts is {bursts}; give bursts times such a number, or 0 (no preference)"
+            f"bursts is {bursts}; give bursts times such a number, such as frames = {nearest}, "
+            "or 0 (no preference)"
         )
     if request.burst_period_ms % 100 or not 0 <= request.burst_period_ms <= 65535 * 100:
         raise InputError(f"burst_period_ms {request.burst_period_ms}: give a multiple of 100")
@@ -82,7 +94,11 @@ def status_name(status: int, fail_reason: int | None) -> str:
 
 @dataclass(kw_only=True)
 class Burst:
-    """One peer's result for one burst. A failed one may hold numbers that mean nothing."""
+    """One peer's result for one burst. A failed one may hold numbers that mean nothing.
+
+    `exponent`, `frames` and `duration_code` are what the responder agreed to. Intel's driver
+    leaves all three at 0.
+    """
 
     mac: str | None
     status: str
@@ -91,13 +107,40 @@ class Burst:
     rssi_dbm: int | None = None
     successes: int | None = None
     retry_after_s: int | None = None
+    exponent: int | None = None
+    frames: int | None = None
+    duration_code: int | None = None
+    final: bool = False
+    has_tsf: bool = False
+
+    @property
+    def is_firmware_restart(self) -> bool:
+        """iwlmvm makes this result up itself. Its others are never final without a TSF."""
+        return self.status == "failed" and self.final and not self.has_tsf
 
 
-def session_from(bursts: Sequence[Burst], frames_per_burst: int = 0) -> SessionResult:
-    """Make a row of each burst that succeeded.
+def check_firmware(device: str, bursts: Sequence[Burst]) -> None:
+    if any(burst.is_firmware_restart for burst in bursts):
+        problem = (
+            f"{_RESTARTED} in mid-session; `dmesg` says why, and another firmware version may help"
+        )
+        raise DeviceFault(device, "firmware_restart", problem)
+
+
+def session_from(
+    bursts: Sequence[Burst], asked: BurstParameters | None = None, cut_by: str | None = None
+) -> SessionResult:
+    """Make a row of each burst that succeeded. `cut_by` says why the request ended early.
 
     Intel's cards do not say how many frames succeeded, so n frames are taken to give n - 1 RTTs.
     """
+    good = [burst for burst in bursts if burst.status == OK and burst.rtt_ps is not None]
+    failed = [burst for burst in bursts if burst.status != OK]
+    if not good:
+        return _failure(failed, cut_by)
+    agreed = _agreed(good[0])
+    expected = agreed.bursts or (2**asked.exponent if asked else None)
+    frames_per_burst = good[0].frames or (asked.frames_per_burst if asked else 0)
     rows = tuple(
         Frame(
             rssi_dbm=burst.rssi_dbm or None,  # A card that has no RSSI reports 0.
@@ -106,19 +149,46 @@ def session_from(bursts: Sequence[Burst], frames_per_burst: int = 0) -> SessionR
             averaged=burst.successes or (frames_per_burst - 1 if frames_per_burst else None),
             rtt_variance_ps2=burst.variance_ps2,
         )
-        for burst in bursts
-        if burst.status == OK and burst.rtt_ps is not None
+        for burst in good
     )
-    failed = [burst for burst in bursts if burst.status != OK]
-    if rows:
-        reasons = ", ".join(sorted({burst.status for burst in failed}))
-        detail = f"{len(failed)} of {len(bursts)} bursts failed: {reasons}" if failed else None
-        return SessionResult(frames=rows, detail=detail)
-    if not failed:
-        return SessionResult(status="no_result", detail="the card reported no RTT for this peer")
-    wait_s = failed[-1].retry_after_s
+    if cause := cut_by or _why_cut(bursts, expected):
+        measured = f"{len(rows)} of {expected}" if expected else str(len(rows))
+        detail = f"{cause}; bursts measured: {measured}"
+        return SessionResult(status=CUT_SHORT, frames=rows, detail=detail, granted=agreed)
+    reasons = ", ".join(sorted({burst.status for burst in failed}))
     return SessionResult(
-        status=failed[-1].status, detail=f"retry after {wait_s} s" if wait_s else None
+        frames=rows,
+        detail=f"{len(failed)} of {len(bursts)} bursts failed: {reasons}" if failed else None,
+        granted=agreed if agreed.bursts or not asked else Grant(bursts=len(bursts)),
+    )
+
+
+def _agreed(burst: Burst) -> Grant:
+    if not burst.frames or not 0 <= (burst.exponent or 0) <= 15:
+        return Grant()
+    bursts = 2 ** (burst.exponent or 0)
+    duration_us = _DURATIONS_US.get(burst.duration_code or 0)
+    return Grant(frames=bursts * burst.frames, bursts=bursts, burst_duration_us=duration_us)
+
+
+def _why_cut(bursts: Sequence[Burst], expected: int | None) -> str | None:
+    if bursts[-1].is_firmware_restart:
+        return _RESTARTED
+    if bursts[-1].status == "timeout":
+        return "the request timed out"
+    if expected is not None and len(bursts) < expected:
+        return "the request ended before its last burst"
+    return None
+
+
+def _failure(failed: Sequence[Burst], cut_by: str | None) -> SessionResult:
+    if not failed:
+        detail = cut_by or "the card reported no RTT for this peer"
+        return SessionResult(status="no_result", detail=detail)
+    last = failed[-1]
+    wait = f"retry after {last.retry_after_s} s" if last.retry_after_s else None
+    return SessionResult(
+        status=last.status, detail=_RESTARTED if last.is_firmware_restart else wait
     )
 
 

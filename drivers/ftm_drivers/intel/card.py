@@ -14,6 +14,7 @@ from ftm_drivers.errors import DeviceError, DeviceFault
 from ftm_drivers.intel import interface
 from ftm_drivers.intel.advice import explain
 from ftm_drivers.intel.interface import InterfaceName
+from ftm_drivers.intel.regulatory import Regulatory
 from ftm_drivers.locks import Claim
 from ftm_drivers.settings import Settings
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from ftm_drivers.intel.netlink import Netlink
 
 _AUTOMATIC, _LIMITED = 0, 1
+# Some drivers report a large negative power for "unknown".
+_LEAST_MBM = -5000
 _PAUSE_S = 0.5
 
 
@@ -36,6 +39,8 @@ class Card:
 
     def __init__(self, settings: CardSettings, context: Context) -> None:
         self.ifindex = 0
+        self.identity: Identity | None = None
+        self.regulatory = Regulatory()
         self._settings = settings
         self._context = context
         self._power_limited = False
@@ -45,7 +50,8 @@ class Card:
     def netlink(self) -> Iterator["Netlink"]:
         from ftm_drivers.intel.netlink import Netlink
 
-        with self._explained(), closing(Netlink(self._settings.netlink_socket)) as link:
+        stand_in, transcript = self._settings.netlink_socket, self._context.transcript
+        with self._explained(), closing(Netlink(stand_in, transcript)) as link:
             yield link
 
     def open(self) -> tuple[Identity, "Wiphy"]:
@@ -55,11 +61,13 @@ class Card:
         self.ifindex = self.state().get_attr("IFINDEX")
         with self.netlink() as link:
             query: messages.Attributes = [("IFINDEX", self.ifindex), ("SPLIT_WIPHY_DUMP", True)]
-            wiphy = messages.decode_wiphy(link.dump(messages.GET_WIPHY, query))
+            dump = link.dump(messages.GET_WIPHY, query)
+        wiphy, self.regulatory = messages.decode_wiphy(dump), messages.decode_regulatory(dump)
         identity = interface.describe(self._settings.interface)
         if self._settings.netlink_socket is not None:
             model = identity.model if identity.model.startswith("Intel") else wiphy.name
             identity = replace(identity, model=model, emulated=True)
+        self.identity = identity
         return identity, wiphy
 
     def state(self) -> Any:
@@ -78,7 +86,7 @@ class Card:
 
     def bring_up(self) -> None:
         with self._explained():
-            interface.bring_up(self._settings.interface)
+            interface.set_link(self._settings.interface, up=True)
 
     def recover(self) -> None:
         """Wait for the interface, which has a new index after its driver restarts."""
@@ -96,17 +104,22 @@ class Card:
             else:
                 return
 
-    def limit_power(self, dbm: float) -> None:
-        self._set_power(("TX_POWER_SETTING", _LIMITED), ("TX_POWER_LEVEL", round(dbm * 100)))
-        self._power_limited = True
+    def preset_power(self, dbm: float) -> None:
+        """Store a limit for when the interface gets a channel.
 
-    def check_power(self, dbm: float) -> None:
-        """Log it if the card says that it sends at another power than was asked for."""
-        granted = self.state().get_attr("TX_POWER_LEVEL")
-        if granted is not None and -5000 < granted != round(dbm * 100):
-            self._context.report(
-                "tx_power", f"asked for {dbm:g} dBm, but it sends {granted / 100:g}"
-            )
+        Only while it is down is that harmless. If it is up and has no channel, mac80211 hands the
+        driver INT_MIN, which iwlmvm takes for a limit of 0 dBm.
+        """
+        with self._explained():
+            interface.set_link(self._settings.interface, up=False)
+        if interface.is_down(self._settings.interface):
+            self._limit_power(dbm)
+
+    def confirm_power(self, dbm: float) -> float | None:
+        """Limit an interface that has a channel, and return the power that the kernel reports."""
+        self._limit_power(dbm)
+        mbm = self.state().get_attr("TX_POWER_LEVEL")
+        return None if mbm is None or mbm < _LEAST_MBM else mbm / 100
 
     def close(self) -> None:
         if self._power_limited:
@@ -114,6 +127,10 @@ class Card:
             with suppress(DeviceError):
                 self._set_power(("TX_POWER_SETTING", _AUTOMATIC))
         self._claim.release()
+
+    def _limit_power(self, dbm: float) -> None:
+        self._set_power(("TX_POWER_SETTING", _LIMITED), ("TX_POWER_LEVEL", round(dbm * 100)))
+        self._power_limited = True
 
     def _set_power(self, *attributes: tuple[str, int]) -> None:
         from ftm_drivers.intel.messages import SET_WIPHY

@@ -29,6 +29,12 @@ class ChannelDefinition:
         return self.control_mhz + 5 * (self.centre_channel - self.channel)
 
     @property
+    def covered_mhz(self) -> range:
+        """The centres of the 20 MHz channels that it is made of."""
+        half = self.bandwidth_mhz // 2
+        return range(self.centre_mhz - half + 10, self.centre_mhz + half, 20)
+
+    @property
     def secondary_above(self) -> bool:
         """Whether the other half of its 40 MHz lies above the control channel."""
         if not self.in_5_ghz:
@@ -37,13 +43,17 @@ class ChannelDefinition:
         return (self.channel - lowest) % 8 == 0
 
 
-def define_channel(channel: int, bandwidth_mhz: int) -> ChannelDefinition:
+def define_channel(
+    channel: int, bandwidth_mhz: int, secondary_above: bool | None = None
+) -> ChannelDefinition:
+    """Only at 2.4 GHz can the responder choose `secondary_above`."""
     if bandwidth_mhz not in WIDTH_CODES:
         raise InputError(f"bandwidth_mhz {bandwidth_mhz}: choose from 20, 40, 80 and 160")
     if 1 <= channel <= 13:
         if bandwidth_mhz > 40:
             raise InputError(f"bandwidth_mhz {bandwidth_mhz}: channel {channel} allows 20 or 40")
-        shift = 0 if bandwidth_mhz == 20 else 2 if channel <= 7 else -2
+        above = channel <= 7 if secondary_above is None else secondary_above
+        shift = 0 if bandwidth_mhz == 20 else 2 if above else -2
         return ChannelDefinition(channel, bandwidth_mhz, channel + shift)
     run = next((run for run in _RUNS_5_GHZ if channel in run), None)
     if run is None:

@@ -1,8 +1,10 @@
 """What Linux says about a network interface, outside nl80211."""
 
 import array
+import platform
 import socket
 import struct
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -42,6 +44,8 @@ def _sysfs(interface: str, name: str) -> str | None:
 
 
 def _ioctl(interface: str, request: int, argument: bytes) -> bytes:
+    if sys.platform != "linux":
+        raise OSError("Wi-Fi cards can be driven only on Linux")
     import fcntl
 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as handle:
@@ -55,7 +59,7 @@ def describe(interface: str) -> Identity:
     answer = array.array("B", struct.pack("I192x", _GET_DRIVER_INFO))
     with suppress(OSError):
         _ioctl(interface, _SIOCETHTOOL, struct.pack("P", answer.buffer_info()[0]))
-    driver, kernel, firmware = (
+    driver, _, firmware = (
         text.split(b"\0")[0].decode(errors="replace")
         for text in struct.unpack_from("32s32s32s", answer, 4)
     )
@@ -66,17 +70,21 @@ def describe(interface: str) -> Identity:
         serial=_sysfs(interface, "phy80211/macaddress"),
         firmware=None if firmware in ("", "N/A") else firmware,
         emulated=driver == "mac80211_hwsim",
-        details={"interface": interface, "driver": driver, "kernel": kernel},
+        details={"interface": interface, "driver": driver, "kernel": platform.release()},
     )
 
 
-def is_down(interface: str) -> bool:
+def _is_up(interface: str) -> bool | None:
     flags = _sysfs(interface, "flags")
-    return flags is not None and not int(flags, 16) & _UP
+    return None if flags is None else bool(int(flags, 16) & _UP)
 
 
-def bring_up(interface: str) -> None:
+def is_down(interface: str) -> bool:
+    return _is_up(interface) is False
+
+
+def set_link(interface: str, *, up: bool) -> None:
     """Raises OSError without CAP_NET_ADMIN, or under rfkill."""
-    if is_down(interface):
+    if _is_up(interface) is (not up):
         (flags,) = struct.unpack_from("H", _ioctl(interface, _SIOCGIFFLAGS, b""))
-        _ioctl(interface, _SIOCSIFFLAGS, struct.pack("H", flags | _UP))
+        _ioctl(interface, _SIOCSIFFLAGS, struct.pack("H", flags | _UP if up else flags & ~_UP))

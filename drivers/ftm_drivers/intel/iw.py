@@ -8,18 +8,23 @@ import errno
 import subprocess
 import tempfile
 import time
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
-from ftm_drivers.devices import Context, Driver, Identity
+from ftm_drivers.devices import Abilities, Context, Driver, Identity
 from ftm_drivers.errors import DeviceError, DeviceFault
-from ftm_drivers.intel import interface
+from ftm_drivers.intel import abilities, interface
 from ftm_drivers.intel.advice import cannot_range, explain
-from ftm_drivers.intel.bursts import BurstParameters, burst_parameters, busy_wait_s, session_from
+from ftm_drivers.intel.bursts import (
+    BurstParameters,
+    burst_parameters,
+    busy_wait_s,
+    check_firmware,
+    session_from,
+)
 from ftm_drivers.intel.channels import ChannelDefinition, define_channel
 from ftm_drivers.intel.interface import InterfaceName
 from ftm_drivers.intel.iw_output import IwOutput
@@ -27,6 +32,7 @@ from ftm_drivers.locks import Claim
 from ftm_drivers.session import Peer, RadioSettings, Schedule, SessionRequest, SessionResult
 from ftm_drivers.settings import Settings
 from ftm_drivers.transports.children import Command, spawn, stop
+from ftm_drivers.transports.transcripts import transcribe
 
 _RECOVERY_PAUSE_S = 2.0
 
@@ -62,14 +68,39 @@ class IwInitiator:
         self._context = context
         self._bandwidth_mhz = 20
         self._quiet_until = 0.0
-        self._power_limited = False
+        self._card: Identity | None = None
         self._claim = Claim(context.name, settings.interface)
 
     def check(self, radio: RadioSettings) -> None:
         define_channel(radio.channel, radio.bandwidth_mhz)
+        if self._is_legacy or abilities.is_8260(self._card):
+            abilities.check_width_of_8260(radio.bandwidth_mhz)
 
     def schedule(self, request: SessionRequest) -> Schedule:
-        return burst_parameters(request).schedule()
+        burst = burst_parameters(request)
+        if self._is_legacy:
+            abilities.check_duration(burst, abilities.LEGACY_LIMIT_S, "the legacy kernel")
+        elif abilities.is_8260(self._card):
+            abilities.check_duration(burst, abilities.LIMIT_OF_8260_S, "an 8260 or 8265")
+        else:
+            abilities.check_duration(burst, abilities.UNASKED_LIMIT_S, "Intel's driver")
+        return burst.schedule()
+
+    def abilities(self, radio: RadioSettings, request: SessionRequest) -> Abilities:
+        cases = {
+            "The legacy kernel passes on only one result for each request, so a session of "
+            "several bursts is cut short. Give bursts = 1, and more sessions.": (
+                self._is_legacy and (request.bursts or 1) > 1
+            ),
+        }
+        return abilities.initiator_abilities(
+            radio,
+            request,
+            self._card,
+            power_dbm=abilities.full_power_dbm(self._card),
+            takes_retries=self._is_legacy or abilities.is_8260(self._card),
+            own_cases=cases,
+        )
 
     def open(self) -> Identity:
         self._claim.acquire()
@@ -82,14 +113,12 @@ class IwInitiator:
             raise DeviceError(self._context.name, problem)
         self._bring_up()
         card = interface.describe(name)
-        emulated = card.emulated or version.endswith("emulated")
-        return replace(card, emulated=emulated, details={**card.details, "iw": version})
+        if version.endswith("emulated"):
+            card = replace(card, model="emulated Intel 8260", emulated=True)
+        self._card = replace(card, details={**card.details, "iw": version})
+        return self._card
 
     def close(self) -> None:
-        if self._power_limited:
-            self._power_limited = False
-            with suppress(DeviceError):
-                self._iw("dev", self._settings.interface, "set", "txpower", "auto")
         self._claim.release()
 
     def recover(self) -> None:
@@ -97,19 +126,19 @@ class IwInitiator:
         self._bring_up()
 
     def tune(self, radio: RadioSettings) -> None:
-        self._bandwidth_mhz, self._power_limited = radio.bandwidth_mhz, True
-        limit = ("txpower", "limit", str(round(radio.tx_power_dbm * 100)))
-        if said := self._iw("dev", self._settings.interface, "set", *limit):
-            self._context.report("tx_power", f"it could not be set: {said.strip()[:100]}")
+        """No power is set: without a channel it is ignored, or taken for a limit of 0 dBm."""
+        self._bandwidth_mhz = radio.bandwidth_mhz
 
     def measure(self, peer: Peer, request: SessionRequest) -> SessionResult:
         burst, settings = burst_parameters(request), self._settings
         mac = peer.address(self._context.name)
-        channel = define_channel(peer.channel, self._bandwidth_mhz)
+        channel = define_channel(peer.channel, self._bandwidth_mhz, peer.secondary_above)
         time.sleep(max(self._quiet_until - time.monotonic(), 0))
         with tempfile.TemporaryDirectory(prefix="ftm-iw-") as folder:
             targets = Path(folder, "targets")
-            targets.write_text(target_line(mac, channel, burst, settings.dialect), encoding="ascii")
+            line = target_line(mac, channel, burst, settings.dialect)
+            targets.write_text(line, encoding="ascii")
+            transcribe(self._context.transcript, ">", line)
             command = ("dev", settings.interface, "measurement", "ftm_request", str(targets))
             said = self._iw(*command, extra_s=2 * burst.schedule().duration_s)
         if said is None:
@@ -127,7 +156,13 @@ class IwInitiator:
                 raise self._refused(*found.refusal)
         bursts = [one for found in requests for one in found.bursts if one.mac in (mac, None)]
         self._quiet_until = time.monotonic() + busy_wait_s(bursts, settings.busy_wait_s)
-        return session_from(bursts, burst.frames_per_burst)
+        check_firmware(self._context.name, bursts)
+        cut_by = next((found.cut_by for found in requests if found.cut_by), None)
+        return session_from(bursts, burst, cut_by)
+
+    @property
+    def _is_legacy(self) -> bool:
+        return self._settings.dialect == "legacy"
 
     def _refused(self, code: int, text: str) -> DeviceError:
         name = self._settings.interface
@@ -139,12 +174,13 @@ class IwInitiator:
 
     def _bring_up(self) -> None:
         try:
-            interface.bring_up(self._settings.interface)
+            interface.set_link(self._settings.interface, up=True)
         except OSError as error:
             raise self._refused(error.errno or 0, f"it cannot be brought up: {error}") from error
 
     def _iw(self, *arguments: str, extra_s: float = 0.0) -> str | None:
         """Return all that iw prints, or None if it hangs, as it does when results come early."""
+        transcribe(self._context.transcript, ">", " ".join(("iw", *arguments)))
         process = spawn(
             self._context.name,
             [*self._settings.program, *arguments],
@@ -161,6 +197,7 @@ class IwInitiator:
                 return None
             finally:
                 stop(process)
+        transcribe(self._context.transcript, "<", output)
         return output.decode("utf-8", "replace")
 
 

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from ftm_drivers.intel.bursts import Burst, status_name
-from ftm_drivers.session import OK
+from ftm_drivers.intel.bursts import Burst, session_from, status_name
+from ftm_drivers.session import OK, SessionResult
 
 _LEGACY_STATUSES = (OK, "peer_not_capable", "peer_busy", "timeout", "no_response", "failed")
 _MAC = r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}"
@@ -16,25 +16,38 @@ _LEGACY_TARGET = re.compile(
 )
 _LEGACY_RESULT = re.compile(r"FTM result! Status: ([0-9]{1,3})")
 _COOKIE = re.compile(r"Peer measurements \(cookie ([0-9]+)\)")
-_PEER = re.compile(rf"Peer ({_MAC}): status=([0-9]{{1,3}}) ", re.IGNORECASE)
+_PEER = re.compile(rf"Peer ({_MAC}): status=([0-9]{{1,3}}) (.*)", re.IGNORECASE)
 _FAILED = re.compile(r"FTM failed: \w+ \(([0-9]{1,3})\)(?: retry after ([0-9]{1,9})s)?")
-_FIELD = re.compile(rf"\b(RSSI_AVG|RTT_AVG|RTT_VARIANCE|NUM_FTMR_SUCCESSES): ({_NUMBER})\s*$")
 _REFUSAL = re.compile(r"command failed: (.*) \(-([0-9]{1,4})\)", re.IGNORECASE)
 _FIELDS = {
     "RSSI_AVG": "rssi_dbm",
     "RTT_AVG": "rtt_ps",
     "RTT_VARIANCE": "variance_ps2",
     "NUM_FTMR_SUCCESSES": "successes",
+    "NUM_BURSTS_EXP": "exponent",
+    "FTMS_PER_BURST": "frames",
+    "BURST_DURATION": "duration_code",
 }
+_FIELD = re.compile(rf"\b({'|'.join(_FIELDS)}): ({_NUMBER})\s*$")
+_UNFINISHED = "iw's output stops before the end of the request"
 
 
 @dataclass
 class IwRequest:
-    """One run of iw. `refusal` is the errno and text with which the kernel turned it down."""
+    """One run of iw. `refusal` is the errno and text with which the kernel turned it down.
+
+    `cut_by` says why it ended early, if it did.
+    """
 
     line: int
     bursts: list[Burst] = field(default_factory=list)
     refusal: tuple[int, str] | None = None
+    cut_by: str | None = None
+
+    def session(self, mac: str | None) -> SessionResult:
+        """Return one peer's session, where nothing is known of what was asked for."""
+        bursts = [burst for burst in self.bursts if burst.mac == mac]
+        return session_from(bursts, cut_by=None if bursts[-1].final else self.cut_by)
 
 
 class IwOutput:
@@ -71,13 +84,20 @@ class IwOutput:
         burst = self._burst
         if cookie := _COOKIE.search(line):
             if cookie[1] != self._cookie:
-                self._begin()
+                self._begin().cut_by = _UNFINISHED
             self._cookie, self._burst = cookie[1], None
         elif "peer measurement complete" in line:
+            if self._cookie is not None:
+                self.requests[-1].cut_by = None
             self._cookie = self._burst = None
         elif peer := _PEER.search(line):
             request = self.requests[-1] if self._cookie else self._begin()
-            self._burst = Burst(mac=peer[1].lower(), status=status_name(int(peer[2]), None))
+            self._burst = Burst(
+                mac=peer[1].lower(),
+                status=status_name(int(peer[2]), None),
+                final="(final)" in peer[3],
+                has_tsf="tsf=" in peer[3],
+            )
             request.bursts.append(self._burst)
         elif burst and (failed := _FAILED.search(line)):
             burst.status = status_name(3, int(failed[1]))
@@ -95,7 +115,9 @@ class IwOutput:
         if result := _LEGACY_RESULT.search(line):
             request, self._legacy_open = self._begin(), True
             if int(result[1]):
-                request.bursts.append(Burst(mac=None, status=status_name(int(result[1]), None)))
+                status = status_name(int(result[1]), None)
+                request.bursts.append(Burst(mac=None, status=status))
+                request.cut_by = f"the kernel ended the request with the status {status}"
         elif target := _LEGACY_TARGET.search(line):
             mac, code = target[1] and target[1].lower(), int(target[2])
             request = self.requests[-1] if self._legacy_open else self._begin()

@@ -11,6 +11,7 @@ from pyroute2.netlink import NLA_F_NESTED, genlmsg, nla
 
 from ftm_drivers.intel.bursts import Burst, BurstParameters, status_name
 from ftm_drivers.intel.channels import WIDTH_CODES, ChannelDefinition
+from ftm_drivers.intel.regulatory import ChannelRule, Regulatory
 
 GET_WIPHY, SET_WIPHY, GET_INTERFACE = 1, 2, 5
 START, RESULT, COMPLETE = 131, 132, 133
@@ -21,12 +22,20 @@ Attributes = list[tuple[str, Any]]
 
 
 def _layout(fields: Mapping[int, tuple[str, Any]], base: type = nla) -> Any:
-    """Make a pyroute2 class from {id: (name, type or nested class)}."""
-    members: dict[str, Any] = {"nla_map": tuple(
-        (number, name, kind if isinstance(kind, str) else f"nest_{name}")
-        for number, (name, kind) in fields.items()
-    )}  # fmt: skip
-    members |= {f"nest_{n}": kind for n, kind in fields.values() if not isinstance(kind, str)}
+    """Make a pyroute2 class from {id: (name, type)}.
+
+    A type is the name of one of pyroute2's, a nested class, or a list of one class for an array.
+    """
+    members: dict[str, Any] = {}
+    nla_map = []
+    for number, (name, kind) in fields.items():
+        if isinstance(kind, str):
+            nla_map.append((number, name, kind))
+        else:
+            is_array = isinstance(kind, list)
+            nla_map.append((number, name, f"{'*' * is_array}nest_{name}"))
+            members[f"nest_{name}"] = kind[0] if is_array else kind
+    members["nla_map"] = tuple(nla_map)
     return type("layout", (base,), {**members, "nla_flags": NLA_F_NESTED, "prefix": None})
 
 
@@ -48,6 +57,9 @@ _RESULT = {
     1: ("FAIL_REASON", "uint32"),
     4: ("SUCCESSES", "uint32"),
     5: ("BUSY_RETRY_TIME", "uint32"),
+    6: ("NUM_BURSTS_EXP", "uint8"),
+    7: ("BURST_DURATION", "uint8"),
+    8: ("FTMS_PER_BURST", "uint8"),
     9: ("RSSI_AVG", "int32"),
     13: ("RTT_AVG", "int64"),
     14: ("RTT_VARIANCE", "uint64"),
@@ -60,11 +72,28 @@ _CAPABILITIES = {
     7: ("MAX_BURSTS_EXPONENT", "uint32"),
     8: ("MAX_FTMS_PER_BURST", "uint32"),
 }
+_RESPONSE = {
+    1: ("DATA", _ftm(_RESULT)),
+    2: ("STATUS", "uint32"),
+    4: ("AP_TSF", "uint64"),
+    5: ("FINAL", "flag"),
+}
+_FREQUENCY = {
+    1: ("FREQ", "uint32"),
+    2: ("DISABLED", "flag"),
+    3: ("NO_IR", "flag"),
+    5: ("RADAR", "flag"),
+    6: ("MAX_TX_POWER", "uint32"),
+    9: ("NO_HT40_MINUS", "flag"),
+    10: ("NO_HT40_PLUS", "flag"),
+    11: ("NO_80MHZ", "flag"),
+    12: ("NO_160MHZ", "flag"),
+}
 _PEER = {
     1: ("ADDR", "l2addr"),
     2: ("CHAN", _layout(_CHANNEL)),
     3: ("REQ", _layout({1: ("DATA", _ftm(_REQUEST))})),
-    4: ("RESP", _layout({1: ("DATA", _ftm(_RESULT)), 2: ("STATUS", "uint32")})),
+    4: ("RESP", _layout(_RESPONSE)),
 }
 _MEASUREMENTS = {
     1: ("MAX_PEERS", "uint32"),
@@ -79,10 +108,12 @@ Message = _layout(
         3: ("IFINDEX", "uint32"),
         4: ("IFNAME", "asciiz"),
         6: ("MAC", "l2addr"),
+        22: ("BANDS", [_layout({1: ("FREQS", [_layout(_FREQUENCY)])})]),
         88: ("COOKIE", "uint64"),
         97: ("TX_POWER_SETTING", "uint32"),
         98: ("TX_POWER_LEVEL", "int32"),
         174: ("SPLIT_WIPHY_DUMP", "flag"),
+        216: ("SELF_MANAGED_REG", "flag"),
         217: ("EXT_FEATURES", "cdata"),
         272: ("TIMEOUT", "uint32"),
         273: ("PEER_MEASUREMENTS", _layout(_MEASUREMENTS)),
@@ -141,6 +172,11 @@ def decode_burst(message: Any) -> Burst:
         rssi_dbm=field("RSSI_AVG"),
         successes=field("SUCCESSES"),
         retry_after_s=field("BUSY_RETRY_TIME"),
+        exponent=field("NUM_BURSTS_EXP"),
+        frames=field("FTMS_PER_BURST"),
+        duration_code=field("BURST_DURATION"),
+        final=bool(peer.get_nested("RESP", "FINAL")),
+        has_tsf=peer.get_nested("RESP", "AP_TSF") is not None,
     )
 
 
@@ -184,3 +220,30 @@ def decode_wiphy(dump: Iterable[Any]) -> Wiphy:
             )
     responds = int.from_bytes(features, "little") >> _FTM_RESPONDER_FEATURE & 1
     return Wiphy(name=name, ranging=ranging, responds=bool(responds))
+
+
+def decode_regulatory(dump: Sequence[Any]) -> Regulatory:
+    rules = {
+        frequency.get_attr("FREQ"): _decode_rule(frequency)
+        for message in dump
+        for band in message.get_attr("BANDS") or ()
+        for frequency in band.get_attr("FREQS") or ()
+    }
+    self_managed = any(message.get_attr("SELF_MANAGED_REG") for message in dump)
+    return Regulatory(rules=rules, self_managed=self_managed)
+
+
+def _decode_rule(frequency: Any) -> ChannelRule:
+    def has(flag: str) -> bool:
+        return bool(frequency.get_attr(flag))
+
+    most_mbm = frequency.get_attr("MAX_TX_POWER")
+    return ChannelRule(
+        disabled=has("DISABLED"),
+        listen_only=has("NO_IR"),
+        radar=has("RADAR"),
+        most_power_dbm=most_mbm / 100 if most_mbm else None,
+        no_secondary_above=has("NO_HT40_PLUS"),
+        no_secondary_below=has("NO_HT40_MINUS"),
+        barred_widths_mhz=tuple(mhz for mhz in (80, 160) if has(f"NO_{mhz}MHZ")),
+    )

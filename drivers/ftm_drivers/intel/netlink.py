@@ -11,11 +11,14 @@ import sys
 import time
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from pyroute2.netlink import ctrlmsg
 
 from ftm_drivers.intel.messages import Attributes, Message
+from ftm_drivers.transports.transcripts import transcribe
 
 _ERROR, _DONE, _CONTROLLER = 2, 3, 0x10
 _GET_FAMILY = 3
@@ -58,19 +61,22 @@ def read_ack(data: bytes) -> int | None:
 class Netlink:
     """`stand_in` is the path of a Unix socket that speaks for the kernel."""
 
-    def __init__(self, stand_in: str | None = None) -> None:
+    def __init__(self, stand_in: str | None = None, transcript: Path | None = None) -> None:
         if sys.platform != "linux":
             raise OSError("nl80211 exists only on Linux")
         self._received: deque[bytes] = deque()
         self._events: deque[bytes] = deque()
         self._sequence = 0
+        self._transcript = transcript
         if stand_in is None:
             self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_GENERIC)
         else:
             self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         try:
             if stand_in is None:
-                self._socket.setsockopt(_SOL_NETLINK, _EXT_ACK, 1)
+                # Before Linux 4.12 there are no extended acks: errors come without their text.
+                with suppress(OSError):
+                    self._socket.setsockopt(_SOL_NETLINK, _EXT_ACK, 1)
                 self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**21)
             self._socket.connect(stand_in or (0, 0))
             self._family = self._find_family()
@@ -110,7 +116,9 @@ class Netlink:
     ) -> Iterator[bytes]:
         self._sequence += 1
         message["attrs"] = attributes
-        self._socket.send(encode(message, family, _REQUEST | flags, self._sequence, command))
+        request = encode(message, family, _REQUEST | flags, self._sequence, command)
+        transcribe(self._transcript, ">", request.hex())
+        self._socket.send(request)
         while True:
             data = self._next(time.monotonic() + _REPLY_S)
             _, kind, _, sequence, _ = _HEADER.unpack_from(data)
@@ -127,6 +135,7 @@ class Netlink:
             data = self._socket.recv(65536)
             if not data:
                 raise ConnectionError("the netlink socket was closed")
+            transcribe(self._transcript, "<", data.hex())
             while len(data) >= _HEADER.size:
                 length = max(_HEADER.unpack_from(data)[0], _HEADER.size)
                 self._received.append(data[:length])

@@ -1,6 +1,5 @@
 """Import what `iw ... measurement ftm_request` printed."""
 
-from ftm_drivers.intel.bursts import session_from
 from ftm_drivers.intel.iw_output import IwOutput
 from ftm_drivers.session import SessionResult
 from ftm_testbed.capture.importers.recording import RecordedSession, Recording
@@ -15,9 +14,8 @@ def read_iw_output(text: str) -> Recording | None:
             refused = SessionResult(status="not_started", detail=request.refusal[1])
             sessions.append(RecordedSession(result=refused, columns={"line": request.line}))
         for mac in dict.fromkeys(burst.mac for burst in request.bursts):
-            result = session_from([burst for burst in request.bursts if burst.mac == mac])
             columns = {"line": request.line, "responder": mac}
-            sessions.append(RecordedSession(result=result, columns=columns))
+            sessions.append(RecordedSession(result=request.session(mac), columns=columns))
     if not sessions:
         return None
     notes = sorted(
