@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import threading
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
@@ -13,10 +14,11 @@ from typing import IO, Any
 from pydantic import Field
 
 from ftm_drivers.devices import Context
-from ftm_drivers.errors import DeviceError, DeviceFault
+from ftm_drivers.errors import DeviceError, DeviceFault, InputError
 from ftm_drivers.remote import calls
 from ftm_drivers.settings import Settings
 from ftm_drivers.transports.children import Command, spawn, stop
+from ftm_drivers.transports.transcripts import transcribe
 
 _SSH_OPTIONS = (
     "BatchMode=yes",
@@ -45,7 +47,12 @@ class RemoteSettings(Settings):
 
 
 class Connection:
-    def __init__(self, settings: RemoteSettings, context: Context) -> None:
+    """`passwords` are kept out of whatever the far side says, even if it echoes a request."""
+
+    def __init__(
+        self, settings: RemoteSettings, context: Context, passwords: Iterable[str] = ()
+    ) -> None:
+        self._secrets = [form for word in passwords for form in (json.dumps(word)[1:-1], word)]
         self._context = context
         self._where = settings.host or "the agent"
         self._replies: queue.Queue[bytes | None] = queue.Queue()
@@ -65,23 +72,29 @@ class Connection:
 
     def exchange(self, request: dict[str, Any]) -> Any:
         self._sent += 1
+        shown = {key: value for key, value in request.items() if key != "passwords"}
+        transcribe(self._context.transcript, ">", json.dumps(shown))
         self._write(json.dumps(request).encode() + b"\n")
         reply: dict[str, Any] = {}
         while self._answered < self._sent:  # Ctrl-C may have left an earlier reply unread.
-            if (line := self._replies.get()) is None:
+            if (line := calls.take(self._replies)) is None:
                 self._replies.put(None)
                 said = "; ".join(self._complaints) or "it ended without a word"
                 problem = f"the link to {self._where} is down: {said}"
                 raise DeviceFault(self._context.name, "link_dropped", problem)
             self._answered += 1
+            transcribe(self._context.transcript, "<", self._scrubbed(line.decode().strip()))
             reply = json.loads(line)
             for kind, detail in reply["events"]:
-                self._context.report(kind, detail)
+                self._context.report(kind, self._scrubbed(detail))
         if "problem" not in reply:
             return reply["result"]
+        if reply.get("refused"):
+            raise InputError(reply["problem"])
+        problem = self._scrubbed(reply["problem"])
         if reply["fault"]:
-            raise DeviceFault(self._context.name, reply["fault"], reply["problem"])
-        raise DeviceError(self._context.name, reply["problem"])
+            raise DeviceFault(self._context.name, reply["fault"], problem)
+        raise DeviceError(self._context.name, problem)
 
     def close(self) -> None:
         """End the agent's input, and wait while it closes its device."""
@@ -93,6 +106,11 @@ class Connection:
             self._process.wait(_FAREWELL_S)
         with suppress(PermissionError):  # Under sudo it is not ours to signal.
             stop(self._process)
+
+    def _scrubbed(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text
 
     def _write(self, data: bytes) -> None:
         # A dead link is noticed by reading.
@@ -110,5 +128,6 @@ class Connection:
                 if line.startswith(calls.MARKER) and line.endswith(b"}\n"):
                     self._replies.put(line.removeprefix(calls.MARKER))
                 elif line.strip():
-                    self._complaints.append(line.decode("utf-8", "replace").strip()[:200])
+                    said = self._scrubbed(line.decode("utf-8", "replace"))
+                    self._complaints.append(said.strip()[:200])
         self._replies.put(None)

@@ -1,11 +1,12 @@
 """A device of any role whose driver runs in an agent."""
 
 import inspect
+import os
 import time
 from typing import Any
 
 from ftm_drivers.devices import Context, Identity, Limits
-from ftm_drivers.errors import DeviceError, DeviceFault
+from ftm_drivers.errors import DeviceError, DeviceFault, InputError
 from ftm_drivers.registry import find_driver
 from ftm_drivers.remote import calls
 from ftm_drivers.remote.connection import Connection, RemoteSettings
@@ -13,11 +14,14 @@ from ftm_drivers.settings import Settings
 
 _PAUSE_S = 0.5
 # The runner recovers radios. These calls are safe to repeat, so the proxy recovers for them.
-_REPEATABLE = ("set_db", "park", "select")
+_REPEATABLE = ("set_db", "park", "read_db", "select", "read_port")
 
 
 class RemoteDevice:
-    """Questions that need no I/O go to a twin here, which is never opened."""
+    """It has the methods of its twin, a driver here that is never opened.
+
+    The twin answers the questions that need no I/O, until the agent's device is open.
+    """
 
     def __init__(
         self, driver_name: str, settings: Settings, remote: RemoteSettings, context: Context
@@ -27,13 +31,16 @@ class RemoteDevice:
             "call": "create",
             "version": calls.VERSION,
             "name": context.name,
+            "role": context.role,
             "driver": driver_name,
             "settings": settings.model_dump(mode="json", exclude_defaults=True),
         }
+        self._password_env: str | None = getattr(settings, "password_env", None)
         self._remote = remote
         self._context = context
         self._connection: Connection | None = None
         self._limits: Limits | None = None
+        self._answers: dict[tuple[Any, ...], Any] | None = None
 
     @property
     def limits(self) -> Limits:
@@ -48,13 +55,13 @@ class RemoteDevice:
             raise DeviceError(
                 fault.device,
                 f"{fault.problem}. Check that ssh logs in without a prompt, and that ftm-testbed "
-                'is installed there; agent = "/full/path/to/testbed-agent" says where',
+                "is installed there, on Python 3.11 or later; "
+                'agent = "/full/path/to/testbed-agent" says where',
             ) from None
 
     def close(self) -> None:
-        connection, self._connection = self._connection, None
-        if connection is not None:
-            connection.close()
+        self._answers = None
+        self._disconnect()
 
     def recover(self) -> None:
         if self._connection is not None:
@@ -78,19 +85,50 @@ class RemoteDevice:
         if name not in calls.SIGNATURES or name == "limits":
             return getattr(self._twin, name)
         method = self._repeated if name in _REPEATABLE else self._call
+        method = self._asked if name in calls.QUESTIONS else method
         bind = inspect.signature(getattr(self._twin, name)).bind
-        return lambda *arguments, **keys: method(name, *bind(*arguments, **keys).args)
+        forward = self.__dict__[name] = lambda *arguments, **keys: method(
+            name, *bind(*arguments, **keys).args
+        )
+        return forward
 
     def _connect(self) -> Identity:
-        self._connection = Connection(self._remote, self._context)
+        """The password goes through the agent's input, which no other user can see."""
+        variable = self._password_env
+        passwords = {variable: word} if variable and (word := os.environ.get(variable)) else {}
+        self._connection = Connection(self._remote, self._context, passwords.values())
         try:
-            self._connection.exchange(self._creation)
+            self._connection.exchange({**self._creation, "passwords": passwords})
             identity: Identity = self._call("open")
             self._limits = self._call("limits") if hasattr(self._twin, "limits") else None
         except BaseException:
-            self.close()
+            self._disconnect()
             raise
+        self._answers = {}
         return identity
+
+    def _disconnect(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            connection.close()
+
+    def _asked(self, name: str, *arguments: Any) -> Any:
+        """Ask the agent each question once, for a plan asks the same of many points."""
+        if self._answers is None:
+            return getattr(self._twin, name)(*arguments)
+        if (key := (name, *arguments)) not in self._answers:
+            try:
+                self._answers[key] = self._call(name, *arguments)
+            except InputError as refusal:
+                self._answers[key] = refusal
+            except DeviceFault:
+                # An estimate of the timing may do until the runner has recovered. A check may not.
+                if name != "schedule":
+                    raise
+                return self._twin.schedule(*arguments)
+        if isinstance(answer := self._answers[key], InputError):
+            raise InputError(str(answer))
+        return answer
 
     def _repeated(self, name: str, *arguments: Any) -> Any:
         try:
@@ -109,5 +147,5 @@ class RemoteDevice:
             return calls.unpack(result_kind, self._connection.exchange(request))
         except DeviceFault as fault:
             if fault.kind == "link_dropped":
-                self.close()
+                self._disconnect()
             raise

@@ -31,6 +31,9 @@ def spawn(device: str, command: Sequence[str], **options: Any) -> "subprocess.Po
     if sys.platform == "linux":
         prctl = ctypes.CDLL(None).prctl
         options["preexec_fn"] = lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
+    elif sys.platform == "win32":
+        # A console of its own, which neither Ctrl-C nor the closing of ours reaches.
+        options["creationflags"] = subprocess.CREATE_NO_WINDOW
     try:
         return subprocess.Popen(command, start_new_session=True, **options)
     except OSError as error:
