@@ -8,6 +8,7 @@ import numpy as np
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import nearest
 from ftm_sim.errors.model import ErrorModel, FittedOn, Level, RecordedSession, Structure
+from ftm_testbed.analysis.burst_counts import burst_count_warnings
 from ftm_testbed.analysis.learning import check_json_free, usable_sessions
 from ftm_testbed.analysis.level_table import fit_levels, level_groups
 from ftm_testbed.analysis.observations import Observations, budget_offset_db, group_means
@@ -42,7 +43,7 @@ def fit(
     capture = open_for_analysis(capture)
     seen, notes = usable_sessions(capture, keep_leaky=keep_leaky)
     has_truth = seen.has_truth
-    notes = _notes(capture, seen) + notes
+    notes = _notes(capture, seen) + burst_count_warnings(capture) + notes
     seen = seen if has_truth else _with_assumed_truth(seen)
     levels, problems = fit_levels(seen, level_groups(seen) or level_groups(seen, pooled=True))
     if not any(level.error for level in levels) and len(levels) > 1:

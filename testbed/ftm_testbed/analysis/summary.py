@@ -9,6 +9,7 @@ import numpy as np
 from ftm_drivers.session import ANSWERED
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
+from ftm_testbed.analysis.burst_counts import burst_count_warnings
 from ftm_testbed.analysis.drift import Drift, find_drift
 from ftm_testbed.analysis.leakage import Leak, find_leaks
 from ftm_testbed.analysis.levels import choose_bands
@@ -141,6 +142,7 @@ def info(capture: CaptureLike) -> Summary:
             *status_warnings(statuses),
             *_session_warnings(capture, failures),
             *_frame_warnings(capture, seen),
+            *burst_count_warnings(capture),
         ],
     )
 

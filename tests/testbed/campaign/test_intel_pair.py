@@ -1,8 +1,11 @@
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from ftm_testbed import compare, fit, open_capture, replay, run
+from ftm_testbed import InputError, compare, dry_run, fit, info, open_capture, replay, run
 from support.rigs import PATH, write_campaign
 
 # The paper's Table 2: gamma, delta, xi and lambda.
@@ -71,14 +74,14 @@ def test_bursts_are_fitted_and_mirrored_as_means(tmp_path):
     assert compare(real, mirror).verdict == "indistinguishable"
 
 
-@pytest.mark.parametrize("dialect", ["legacy", "mainline"])
-def test_iw_against_an_access_point_gives_what_nl80211_does(tmp_path, dialect):
+@pytest.mark.parametrize(("dialect", "bursts"), [("legacy", 1), ("mainline", 2)])
+def test_iw_against_an_access_point_gives_what_nl80211_does(tmp_path, dialect, bursts):
     sweep = {
         "attenuation_db": [6, 80],
         "channel": 11,
         "bandwidth_mhz": 40,
         "frames": 8,
-        "bursts": 2,
+        "bursts": bursts,
     }
     access_point = {"driver": "access-point", "mac": "02:00:00:00:07:07", "channel": 11}
     captures = [
@@ -88,3 +91,72 @@ def test_iw_against_an_access_point_gives_what_nl80211_does(tmp_path, dialect):
     assert captures[0].frames == captures[1].frames
     assert captures[0].sessions["status"].to_pylist() == ["ok"] * 5 + ["no_response"] * 5
     assert captures[0].source == "emulated"
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ({"tx_power_dbm": 8.5}, "whole dBm"),
+        ({"channel": 100}, "radar"),
+        ({"channel": 36}, "own country"),
+        ({"frames": 512, "bursts": 256}, r"25\.5 s"),
+    ],
+)
+def test_a_rehearsal_refuses_what_the_cards_would(tmp_path, sweep, message):
+    with pytest.raises(InputError, match=message):
+        run(intel(tmp_path, {"attenuation_db": 6, "frames": 2, **sweep}), tmp_path / "a.ftm")
+    assert not (tmp_path / "a.ftm").exists()
+
+
+@pytest.mark.parametrize(
+    ("initiator", "responder"),
+    [
+        ({"driver": "iw", "dialect": "legacy"}, {"driver": "hostapd"}),
+        ({"driver": "nl80211"}, {"driver": "esp32"}),
+        ({"driver": "esp32"}, {"driver": "access-point", "mac": "02:00:00:00:07:07", "channel": 1}),
+    ],
+)
+def test_a_low_power_that_a_radio_cannot_keep_makes_no_plan_safe(tmp_path, initiator, responder):
+    rig = {
+        "devices": {"initiator": initiator, "responder": responder},
+        "path": {"fixed_loss_db": 30, "cables": PATH["cables"]},
+    }
+    with pytest.raises(InputError, match="dBm into"):
+        dry_run(write_campaign(tmp_path, rig=rig, sweep={"tx_power_dbm": 2, "frames": 16}))
+
+
+def test_a_variance_in_a_row_of_one_rtt_is_warned_of(tmp_path):
+    def said():
+        return " ".join([*info(capture).warnings, *fit(capture).notes])
+
+    campaign = intel(tmp_path, {"attenuation_db": 6, "frames": [2, 8]}, sessions=40)
+    capture = run(campaign, tmp_path / "a.ftm").capture
+    assert "variance" not in said()
+    with closing(sqlite3.connect(capture)) as database, database:
+        database.execute("UPDATE frames SET rtt_variance_ps2 = 3814209 WHERE session > 0")
+    assert said().count("39 of the 40 rows that are recorded as one RTT have a variance") == 2
+
+
+HEADING = "wdev 0x1 (phy #0): Peer measurements (cookie 1):\n  Peer 02:00:00:00:07:07: status="
+GOOD = f"{HEADING}0 (SUCCESS) @1\n    FTM\n      RTT_AVG: 500\n"
+END = "wdev 0x1 (phy #0): peer measurement complete\n"
+TARGET = "Target: 02:00:00:00:07:07, status: 0, rtt: 500 psec, distance: 7 cm\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "status"),
+    [
+        (f"phy #0: FTM result! Status: 0\n{TARGET}", "ok"),
+        (f"phy #0: FTM result! Status: 2\n{TARGET}", "cut_short"),
+        (GOOD + END, "ok"),
+        (GOOD, "cut_short"),
+        (f"{GOOD}{HEADING}2 (TIMEOUT) @1\n    FTM\n      RTT_AVG: 0\n{END}", "cut_short"),
+        (f"{GOOD}{HEADING}3 (FAILURE) @1 (final)\nFTM failed: UNSPECIFIED (0)\n{END}", "cut_short"),
+    ],
+    ids=["legacy", "legacy timeout", "mainline", "stopped", "timeout", "restart"],
+)
+def test_imported_output_says_that_it_was_cut(tmp_path, text, status):
+    (tmp_path / "iw.txt").write_text(text)
+    capture = open_capture(tmp_path / "iw.txt")
+    assert capture.sessions["status"].to_pylist() == [status]
+    assert capture.frames["rtt_ps"].to_pylist() == [500]
