@@ -26,15 +26,28 @@ def resident_mb():
 
 
 def soak(folder, sessions, rate):
-    """Return the faults by device, the sessions that differ, and memory at 10 % and at the end."""
-    rng, faults, sent, now = random.Random(1), Counter(), array("L", [0]) * sessions, [0]
+    """Return the faults by device, the wrong sessions, and memory at 10 % and at the end.
+
+    A session is wrong if its frames differ from what was sent, or if it is not marked although the
+    attenuator or the switch stood otherwise than its point says.
+    """
+    rng, faults, now, units = random.Random(1), Counter(), [0], {}
+    sent, in_force = array("L", [0]) * (2 * sessions), array("f", [0]) * (2 * sessions)
     begin, air_range, radio_answer = Bench.begin_session, Air.range, Esp32StandIn.answer
 
     def begin_session(bench, number):
         now[0] = number
         begin(bench, number)
 
+    def restart_perhaps(name, chance):
+        if now[0] and rng.random() < chance:
+            faults[f"{name} restart"] += 1
+            units[name].restart(drop=rng.random() < 0.5)
+
     def recorded_range(air, *arguments):
+        for name in units:
+            restart_perhaps(name, rate)
+        in_force[now[0]] = 1000 * air.bench.switches["switch"] + air.bench.attenuation["attenuator"]
         report = air_range(air, *arguments)
         sent[now[0]] = digest(frame[:6] for frame, _ in report.rows)
         return report
@@ -65,7 +78,9 @@ def soak(folder, sessions, rate):
 
     def faulty(kind, name):
         def answer(unit, line, sound=kind.answer):
-            if now[0] and rng.random() < 10 * rate:
+            units[name] = unit
+            restart_perhaps(name, rate / 4)
+            if now[0] and rng.random() < rate:
                 faults[name] += 1
                 if rng.random() < 0.5:
                     raise ConnectionResetError
@@ -103,5 +118,15 @@ def soak(folder, sessions, rate):
     assert (result.complete, result.sessions) == (True, sessions)
     query = "SELECT token, rssi_dbm, t1_ps, t2_ps, t3_ps, t4_ps FROM frames WHERE session = ?"
     with closing(sqlite3.connect(result.capture)) as database:
-        wrong = [n for n in range(sessions) if digest(database.execute(query, (n,))) != sent[n]]
+        stored = database.execute(
+            "SELECT session, status, iif(path = 'a', 1000, 2000) + attenuation_db "
+            "FROM sessions JOIN points USING (point)"
+        ).fetchall()
+        wrong = [
+            n
+            for n, status, setting in stored
+            if digest(database.execute(query, (n,))) != sent[n]
+            or (status != "unconfirmed" and setting != in_force[n])
+        ]
+    faults["marked session"] = len(stored) - sessions
     return faults, wrong, memory

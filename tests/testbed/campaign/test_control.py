@@ -260,4 +260,7 @@ def test_the_pytest_fixture(tmp_path):
 def test_a_short_soak(tmp_path):
     faults, wrong, _ = soak(tmp_path, 1500, 0.01)
     assert wrong == []
-    assert set(faults) == {"initiator", "responder", "attenuator", "switch"}
+    assert set(+faults) == {
+        *("initiator", "responder", "attenuator", "switch"),
+        *("attenuator restart", "switch restart", "marked session"),
+    }
