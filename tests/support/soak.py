@@ -6,6 +6,7 @@ import zlib
 from array import array
 from collections import Counter
 from contextlib import ExitStack, closing
+from functools import partial
 from unittest import mock
 
 import ftm_testbed
@@ -25,47 +26,60 @@ def resident_mb():
         return next(int(line.split()[1]) for line in status if "VmRSS" in line) / 1024
 
 
-def soak(folder, sessions, rate):
-    """Return the faults by device, the wrong sessions, and memory at 10 % and at the end.
+class Mischief:
+    """Wraps the stand-ins. It notes, for each session, what was sent and how the path stood."""
 
-    A session is wrong if its frames differ from what was sent, or if it is not marked although the
-    attenuator or the switch stood otherwise than its point says.
-    """
-    rng, faults, now, units = random.Random(1), Counter(), [0], {}
-    sent, in_force = array("L", [0]) * (2 * sessions), array("f", [0]) * (2 * sessions)
-    begin, air_range, radio_answer = Bench.begin_session, Air.range, Esp32StandIn.answer
+    def __init__(self, most_sessions, rate):
+        self.faults = Counter()
+        self.sent, self.in_force = array("L", [0]) * most_sessions, array("f", [0]) * most_sessions
+        self._rng, self._rate, self._session = random.Random(1), rate, 0
+        self._units, self._responder = {}, None
 
-    def begin_session(bench, number):
-        now[0] = number
-        begin(bench, number)
+    def patches(self):
+        def wrap(kind, method, wrapper):
+            sound = getattr(kind, method)
+            return mock.patch.object(kind, method, lambda *given: wrapper(sound, *given))
 
-    def restart_perhaps(name, chance):
-        if now[0] and rng.random() < chance:
-            faults[f"{name} restart"] += 1
-            units[name].restart(drop=rng.random() < 0.5)
+        yield wrap(Bench, "begin_session", self._begin)
+        yield wrap(Air, "range", self._range)
+        yield wrap(Esp32StandIn, "answer", self._radio)
+        yield wrap(RcdatStandIn, "answer", partial(self._unit, "attenuator"))
+        yield wrap(SwitchStandIn, "answer", partial(self._unit, "switch"))
 
-    def recorded_range(air, *arguments):
-        for name in units:
-            restart_perhaps(name, rate)
-        in_force[now[0]] = 1000 * air.bench.switches["switch"] + air.bench.attenuation["attenuator"]
-        report = air_range(air, *arguments)
-        sent[now[0]] = digest(frame[:6] for frame, _ in report.rows)
+    def _strikes(self, name, share=1.0):
+        struck = self._session > 0 and self._rng.random() < self._rate * share
+        self.faults[name] += struck
+        return struck
+
+    def _begin(self, sound, bench, number):
+        self._session = number
+        sound(bench, number)
+
+    def _restart_perhaps(self, name, share):
+        if self._strikes(f"{name} restart", share):
+            self._units[name].restart(drop=self._rng.random() < 0.5)
+
+    def _range(self, sound, air, *arguments):
+        for name in self._units:
+            self._restart_perhaps(name, 1)
+        bench = air.bench
+        self.in_force[self._session] = 1000 * bench.switches["switch"]
+        self.in_force[self._session] += bench.attenuation["attenuator"]
+        report = sound(air, *arguments)
+        self.sent[self._session] = digest(frame[:6] for frame, _ in report.rows)
         return report
 
-    def faulty_radio(board, line):
-        reply, is_initiator = radio_answer(board, line), board.mac.endswith("01:00")
-        if is_initiator:
-            boards[0] = board
-            if rng.random() < rate / 2 and boards[1]:
-                faults["responder"] += 1
-                boards[1].boot("panic") if rng.random() < 0.5 else board._air.refusing.add(
-                    boards[1].ap_mac
-                )
-        else:
-            boards[1] = board
-        if rng.random() >= rate or not reply:
+    def _radio(self, sound, board, line):
+        rng, reply, is_initiator = self._rng, sound(board, line), board.mac.endswith("01:00")
+        if not is_initiator:
+            self._responder = board
+        elif self._responder and self._strikes("responder", 0.5):
+            if rng.random() < 0.5:
+                self._responder.boot("panic")
+            else:
+                self._responder._air.refusing.add(self._responder.ap_mac)
+        if not reply or not self._strikes("initiator" if is_initiator else "responder"):
             return reply
-        faults["initiator" if is_initiator else "responder"] += 1
         at = rng.randrange(len(reply))
         return rng.choice(
             [
@@ -76,20 +90,23 @@ def soak(folder, sessions, rate):
             ]
         )()
 
-    def faulty(kind, name):
-        def answer(unit, line, sound=kind.answer):
-            units[name] = unit
-            restart_perhaps(name, rate / 4)
-            if now[0] and rng.random() < rate:
-                faults[name] += 1
-                if rng.random() < 0.5:
-                    raise ConnectionResetError
-                return sound(unit, line)[:0]
+    def _unit(self, name, sound, unit, line):
+        self._units[name] = unit
+        self._restart_perhaps(name, 0.25)
+        if not self._strikes(name):
             return sound(unit, line)
+        if self._rng.random() < 0.5:
+            raise ConnectionResetError
+        return sound(unit, line)[:0]
 
-        return mock.patch.object(kind, "answer", answer)
 
-    boards, memory, quick = [None, None], [], {"timeout_s": 0.1}
+def soak(folder, sessions, rate):
+    """Return the faults by device, the wrong sessions, and memory at 10 % and at the end.
+
+    A session is wrong if its frames differ from what was sent, or if it is not marked although the
+    attenuator or the switch stood otherwise than its point says.
+    """
+    mischief, memory, quick = Mischief(2 * sessions, rate), [], {"timeout_s": 0.1}
     devices = {
         "initiator": {"driver": "esp32", **quick},
         "responder": {"driver": "esp32", **quick},
@@ -101,13 +118,7 @@ def soak(folder, sessions, rate):
     keys = {"sessions": 25, "repeats": sessions // 100, "order": "shuffled"}
     campaign = write_campaign(folder, rig=rig, sweep={"attenuation_db": [0, 44]}, **keys)
     with ExitStack() as stack:
-        for patch in (
-            mock.patch.object(Bench, "begin_session", begin_session),
-            mock.patch.object(Air, "range", recorded_range),
-            mock.patch.object(Esp32StandIn, "answer", faulty_radio),
-            faulty(RcdatStandIn, "attenuator"),
-            faulty(SwitchStandIn, "switch"),
-        ):
+        for patch in mischief.patches():
             stack.enter_context(patch)
         marks = (sessions // 10, sessions)
         result = ftm_testbed.run(
@@ -125,8 +136,8 @@ def soak(folder, sessions, rate):
         wrong = [
             n
             for n, status, setting in stored
-            if digest(database.execute(query, (n,))) != sent[n]
-            or (status != "unconfirmed" and setting != in_force[n])
+            if digest(database.execute(query, (n,))) != mischief.sent[n]
+            or (status != "unconfirmed" and setting != mischief.in_force[n])
         ]
-    faults["marked session"] = len(stored) - sessions
-    return faults, wrong, memory
+    mischief.faults["marked session"] = len(stored) - sessions
+    return mischief.faults, wrong, (memory[0], memory[-1])
