@@ -75,7 +75,7 @@ def plug(request, tmp_path):
                 program = request.getfixturevalue("host_build") / "node"
                 board = HostBuild(program, tmp_path, number, **options)
             elif kind == "python":
-                board = StandInBoard(Esp32StandIn(air, number), air)
+                board = StandInBoard(Esp32StandIn(air, number, **options), air)
             else:
                 board = StandInBoard(StockStandIn(air, number, tables=kind == "stock"), air)
             return stack.enter_context(closing(Cable(board, tmp_path / f"ttyACM{number}")))

@@ -3,6 +3,9 @@
 #include <stdio.h>
 #include <string.h>
 
+/* A report leaves a little at a time, so that it cannot overrun a small buffer on its way. */
+#define ROWS_PER_POLL 2
+
 static const char *const ROLE_NAMES[] = {"idle", "sta", "ap"};
 
 static void send_ok(uint16_t id)
@@ -39,7 +42,9 @@ static void send_identity(const ftm_node_t *node, uint16_t id, const char *verb)
     ftm_reply_t reply;
     ftm_reply_begin(&reply, id, verb);
     ftm_reply_unsigned(&reply, "proto", FTM_PROTOCOL_VERSION);
+    ftm_reply_unsigned(&reply, "minor", FTM_PROTOCOL_MINOR);
     ftm_reply_text(&reply, "chip", identity->chip);
+    ftm_reply_unsigned(&reply, "rev", identity->revision);
     ftm_reply_mac(&reply, "mac", identity->mac);
     ftm_reply_text(&reply, "idf", identity->idf_version);
     ftm_reply_text(&reply, "fw", FTM_FIRMWARE_VERSION);
@@ -52,11 +57,23 @@ static void send_identity(const ftm_node_t *node, uint16_t id, const char *verb)
     ftm_reply_send(&reply);
 }
 
-static void send_report(const ftm_node_t *node)
+static void queue_report(ftm_node_t *node, int32_t first, int32_t count)
+{
+    int32_t rows = node->report.row_count;
+    node->sending = true;
+    node->next_row = (uint8_t)first;
+    node->end_row = (uint8_t)(first + count < rows ? first + count : rows);
+}
+
+static void continue_report(ftm_node_t *node)
 {
     const ftm_report_t *report = &node->report;
     ftm_reply_t reply;
-    for (unsigned index = 0; index < report->row_count; index++) {
+    for (int sent = 0; node->next_row < node->end_row; sent++) {
+        if (sent == ROWS_PER_POLL) {
+            return;
+        }
+        unsigned index = node->next_row++;
         const ftm_row_t *row = &report->rows[index];
         ftm_reply_begin(&reply, node->session_id, "ROW");
         ftm_reply_unsigned(&reply, NULL, index);
@@ -69,6 +86,7 @@ static void send_report(const ftm_node_t *node)
         ftm_reply_unsigned(&reply, NULL, row->t4_ps);
         ftm_reply_send(&reply);
     }
+    node->sending = false;
     ftm_reply_begin(&reply, node->session_id, "END");
     if (node->phase == FTM_TIMED_OUT) {
         ftm_reply_text(&reply, "status", "timeout");
@@ -82,14 +100,24 @@ static void send_report(const ftm_node_t *node)
     ftm_reply_send(&reply);
 }
 
+/* At 5 GHz, only the channels that need no radar detection, which the chip lacks. */
+static bool has_channel(const ftm_identity_t *identity, int32_t channel)
+{
+    bool low = channel >= 36 && channel <= 48 && channel % 4 == 0;
+    bool high = channel >= 149 && channel % 4 == 1;
+    return channel <= 13 || (identity->has_5_ghz && (low || high));
+}
+
 /* Return the key of the first bad field, or NULL. */
-static const char *read_config(const ftm_request_t *request, ftm_config_t *config)
+static const char *read_config(const ftm_identity_t *identity, const ftm_request_t *request,
+                               ftm_config_t *config)
 {
     int32_t channel, bandwidth, tx, offset = 0;
-    if (!ftm_field_int(request, "ch", 1, 13, &channel)) {
+    if (!ftm_field_int(request, "ch", 1, 165, &channel) || !has_channel(identity, channel)) {
         return "ch";
     }
-    if (!ftm_field_int(request, "bw", 20, 40, &bandwidth) || bandwidth % 20 != 0) {
+    int32_t widest = identity->has_40_mhz && channel != 165 ? 40 : 20;
+    if (!ftm_field_int(request, "bw", 20, widest, &bandwidth) || bandwidth % 20 != 0) {
         return "bw";
     }
     if (!ftm_field_int(request, "tx", 8, 84, &tx)) {
@@ -110,7 +138,8 @@ static void take_role(ftm_node_t *node, const ftm_request_t *request, ftm_role_t
 {
     char ssid[33];
     ftm_config_t config = {.role = role, .ssid = ssid};
-    const char *bad_key = role == FTM_ROLE_IDLE ? NULL : read_config(request, &config);
+    const char *bad_key =
+        role == FTM_ROLE_IDLE ? NULL : read_config(&node->identity, request, &config);
     if (bad_key != NULL) {
         send_error(request->id, "arg", bad_key);
         return;
@@ -124,6 +153,7 @@ static void take_role(ftm_node_t *node, const ftm_request_t *request, ftm_role_t
         ftm_port_abort();
     }
     node->phase = FTM_NO_SESSION;
+    node->sending = false;
     node->role = FTM_ROLE_IDLE;
     ftm_granted_t granted = {0};
     int error = ftm_port_configure(&config, &granted);
@@ -139,6 +169,8 @@ static void take_role(ftm_node_t *node, const ftm_request_t *request, ftm_role_t
     if (role != FTM_ROLE_IDLE) {
         ftm_reply_mac(&reply, "mac", granted.mac);
         ftm_reply_signed(&reply, "tx", granted.tx_quarter_dbm);
+        ftm_reply_unsigned(&reply, "ch", granted.channel);
+        ftm_reply_unsigned(&reply, "bw", granted.bandwidth_mhz);
     }
     if (role == FTM_ROLE_AP) {
         ftm_reply_text(&reply, "ssid", ssid);
@@ -175,7 +207,7 @@ static void range(ftm_node_t *node, const ftm_request_t *request, uint32_t now_m
         if (node->phase == FTM_RUNNING) {
             send_ok(request->id);
         } else {
-            send_report(node);
+            queue_report(node, 0, FTM_MAX_ROWS);
         }
         return;
     }
@@ -196,10 +228,26 @@ static void range(ftm_node_t *node, const ftm_request_t *request, uint32_t now_m
         return;
     }
     node->phase = FTM_RUNNING;
+    node->sending = false;
     node->session_id = request->id;
     node->started_ms = now_ms;
     node->limit_ms = (uint32_t)limit_ms;
     send_ok(request->id);
+}
+
+static void resend_rows(ftm_node_t *node, const ftm_request_t *request)
+{
+    int32_t first, count;
+    bool ended = node->phase == FTM_REPORTED || node->phase == FTM_TIMED_OUT;
+    if (!ftm_field_int(request, "from", 0, FTM_MAX_ROWS, &first)) {
+        send_error(request->id, "arg", "from");
+    } else if (!ftm_field_int(request, "count", 0, FTM_MAX_ROWS, &count)) {
+        send_error(request->id, "arg", "count");
+    } else if (!ended || request->id != node->session_id) {
+        send_error(request->id, "state", NULL);
+    } else {
+        queue_report(node, first, count);
+    }
 }
 
 static void perform(ftm_node_t *node, const ftm_request_t *request, uint32_t now_ms)
@@ -215,6 +263,8 @@ static void perform(ftm_node_t *node, const ftm_request_t *request, uint32_t now
         take_role(node, request, FTM_ROLE_IDLE);
     } else if (strcmp(verb, "RANGE") == 0) {
         range(node, request, now_ms);
+    } else if (strcmp(verb, "ROWS") == 0) {
+        resend_rows(node, request);
     } else if (strcmp(verb, "REBOOT") == 0) {
         send_ok(request->id);
         ftm_port_reboot();
@@ -251,11 +301,14 @@ void ftm_node_poll(ftm_node_t *node, uint32_t now_ms)
         ftm_port_take_report(NULL); /* Even a report that nobody waits for holds memory. */
     } else if (ftm_port_take_report(&node->report)) {
         node->phase = FTM_REPORTED;
-        send_report(node);
+        queue_report(node, 0, FTM_MAX_ROWS);
     } else if (now_ms - node->started_ms >= node->limit_ms) {
         ftm_port_abort();
         memset(&node->report, 0, sizeof node->report);
         node->phase = FTM_TIMED_OUT;
-        send_report(node);
+        queue_report(node, 0, 0);
+    }
+    if (node->sending) {
+        continue_report(node);
     }
 }

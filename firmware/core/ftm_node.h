@@ -4,7 +4,8 @@
 #include "ftm_line.h"
 
 #define FTM_PROTOCOL_VERSION 1
-#define FTM_FIRMWARE_VERSION "1.0.0"
+#define FTM_PROTOCOL_MINOR 1
+#define FTM_FIRMWARE_VERSION "1.1.0"
 
 /* The strings must outlive the node. */
 typedef struct {
@@ -13,6 +14,8 @@ typedef struct {
     const char *reset_reason;
     uint8_t mac[FTM_MAC_BYTES];
     uint32_t boot_count;
+    uint16_t revision; /* Of the silicon: 100 times the major number, plus the minor. */
+    bool has_5_ghz, has_40_mhz;
     bool emulated;
 } ftm_identity_t;
 
@@ -28,6 +31,9 @@ typedef struct {
     uint16_t session_id;
     uint32_t started_ms, limit_ms;
     ftm_report_t report;
+    /* While `sending`, the rows from `next_row` up to `end_row` are still owed, and then END. */
+    bool sending;
+    uint8_t next_row, end_row;
 } ftm_node_t;
 
 /* Reset the node and announce the boot. */

@@ -20,8 +20,11 @@ typedef struct {
     const char *ssid;
 } ftm_config_t;
 
+/* What the radio says is in force: read back, never copied from the request. */
 typedef struct {
     uint8_t mac[FTM_MAC_BYTES];
+    uint8_t channel;
+    uint8_t bandwidth_mhz;
     int8_t tx_quarter_dbm;
 } ftm_granted_t;
 

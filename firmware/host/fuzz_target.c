@@ -52,7 +52,8 @@ int ftm_port_configure(const ftm_config_t *config, ftm_granted_t *granted)
 {
     assert(!s_ranging && strlen(config->ssid) <= 32);
     if (config->role != FTM_ROLE_IDLE) {
-        assert(config->channel >= 1 && config->channel <= 13);
+        bool five_ghz = s_node.identity.has_5_ghz && config->channel >= 36;
+        assert(config->channel >= 1 && config->channel <= (five_ghz ? 165 : 13));
         assert(config->bandwidth_mhz == 20 || config->bandwidth_mhz == 40);
         assert(config->tx_quarter_dbm >= 8 && config->tx_quarter_dbm <= 84);
     }
@@ -96,6 +97,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char version[300] = {0};
     memcpy(version, data, size < sizeof version ? size : sizeof version - 1);
     ftm_identity_t identity = {.chip = "fuzz", .idf_version = version, .reset_reason = ""};
+    identity.has_5_ghz = size % 2 == 0;
+    identity.has_40_mhz = size % 5 != 0;
     uint32_t now_ms = UINT32_MAX - 1000;
     size_t body = 0;
     s_whim = (uint32_t)size;

@@ -7,4 +7,4 @@
 uint32_t host_now_ms(void);
 
 /* Reset the radio of board `number`. */
-void host_radio_boot(uint8_t number);
+void host_radio_boot(uint8_t number, const char *chip);

@@ -1,5 +1,6 @@
-/* The firmware's core as a program: node NUMBER SPEED
+/* The firmware's core as a program: node NUMBER SPEED [CHIP]
  *
+ * Its radio is an ESP32-S2's, unless CHIP names another.
  * It talks on standard input and output, and its time runs SPEED times as fast as real time.
  * Boards that share a working directory share the air. SIGUSR1 makes it crash and reboot.
  */
@@ -9,6 +10,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -51,21 +53,25 @@ static void boot(ftm_identity_t *identity)
     identity->reset_reason = s_crashed ? "panic" : s_reset_reason;
     s_crashed = 0;
     s_reset_reason = NULL;
-    host_radio_boot(identity->mac[4]);
+    host_radio_boot(identity->mac[4], identity->chip);
     puts("rst:0x1 (POWERON),boot:0x8 (SPI_FAST_FLASH_BOOT)\r");
     ftm_node_start(&s_node, identity);
 }
 
 int main(int argc, char **argv)
 {
-    if (argc != 3) {
-        fputs("usage: node NUMBER SPEED\n", stderr);
+    if (argc != 3 && argc != 4) {
+        fputs("usage: node NUMBER SPEED [CHIP]\n", stderr);
         return 2;
     }
+    const char *chip = argc == 4 ? argv[3] : "host";
     ftm_identity_t identity = {
-        .chip = "host",
+        .chip = chip,
         .idf_version = "none",
         .mac = {2, 0, 0, 0, (uint8_t)atoi(argv[1]), 0},
+        .revision = 100,
+        .has_5_ghz = strcmp(chip, "esp32c5") == 0,
+        .has_40_mhz = strcmp(chip, "esp32c2") != 0,
         .emulated = true,
     };
     s_speed = strtoul(argv[2], NULL, 10);

@@ -20,6 +20,7 @@ enum { SUCCESS = 0, REJECTED = 2, NO_RESPONSE = 3, NO_VALID_MEASUREMENT = 5 };
 #define MOST_NEGATIVE_VALID_PS (-23000)
 
 static uint8_t s_number;
+static int8_t s_most_tx_quarter_dbm;
 static uint32_t s_random = 1;
 static ftm_session_t s_session;
 static enum { IDLE, RANGING, HUNG } s_state;
@@ -38,8 +39,11 @@ static int random_below(int limit)
     return (int)(s_random >> 16) % limit;
 }
 
-void host_radio_boot(uint8_t number)
+void host_radio_boot(uint8_t number, const char *chip)
 {
+    /* The highest entry of the chip's PHY table. */
+    bool is_s2 = strcmp(chip, "host") == 0 || strcmp(chip, "esp32s2") == 0;
+    s_most_tx_quarter_dbm = is_s2 ? 78 : 80;
     s_number = number;
     s_state = IDLE;
     remove(file_name("ap", number));
@@ -52,6 +56,11 @@ int ftm_port_configure(const ftm_config_t *config, ftm_granted_t *granted)
     for (size_t i = 0; i < sizeof TX_STEPS && TX_STEPS[i] <= config->tx_quarter_dbm; i++) {
         granted->tx_quarter_dbm = TX_STEPS[i];
     }
+    if (granted->tx_quarter_dbm > s_most_tx_quarter_dbm) {
+        granted->tx_quarter_dbm = s_most_tx_quarter_dbm;
+    }
+    granted->channel = config->channel;
+    granted->bandwidth_mhz = config->bandwidth_mhz;
     const uint8_t mac[FTM_MAC_BYTES] = {2, 0, 0, 0, s_number, config->role == FTM_ROLE_AP};
     memcpy(granted->mac, mac, sizeof mac);
     remove(file_name("ap", s_number));
@@ -66,6 +75,11 @@ int ftm_port_configure(const ftm_config_t *config, ftm_granted_t *granted)
     return 0;
 }
 
+static unsigned bursts(void)
+{
+    return s_session.frames > 16 ? 8 : 2;
+}
+
 int ftm_port_initiate(const ftm_session_t *session)
 {
     s_session = *session;
@@ -73,7 +87,9 @@ int ftm_port_initiate(const ftm_session_t *session)
     s_session.period_100ms = session->period_100ms ? session->period_100ms : 2;
     s_state = remove("hang") == 0 ? HUNG : RANGING;
     s_started_ms = host_now_ms();
-    puts("W (3771) wifi:Mode: non-ASAP, Bursts: 8, Burst Duration: 32000uSec\r");
+    printf("W (3771) wifi:Mode: non-ASAP, Bursts: %u, FTM's per burst: %u, Burst Period: %dmSec, "
+           "Burst Duration: 32000uSec\r\n",
+           bursts(), s_session.frames / bursts(), s_session.period_100ms * 100);
     return 0;
 }
 
@@ -142,8 +158,7 @@ static void finish(ftm_report_t *report)
 
 bool ftm_port_take_report(ftm_report_t *report)
 {
-    uint32_t bursts = s_session.frames > 16 ? 8 : 2;
-    uint32_t duration_ms = 100 + (bursts - 1) * s_session.period_100ms * 100;
+    uint32_t duration_ms = 100 + (bursts() - 1) * s_session.period_100ms * 100;
     if (s_state != RANGING || host_now_ms() - s_started_ms < duration_ms) {
         return false;
     }

@@ -1,5 +1,6 @@
 /* Start-up, identity and the main loop. */
 #include "board.h"
+#include "esp_chip_info.h"
 #include "esp_idf_version.h"
 #include "esp_mac.h"
 #include "esp_system.h"
@@ -11,6 +12,11 @@
 #include "nvs.h"
 #include "nvs_flash.h"
 #include "sdkconfig.h"
+
+#if defined(CONFIG_IDF_TARGET_ESP32S2) && defined(CONFIG_ESP_CONSOLE_USB_CDC)
+#include "esp32s2/rom/usb/usb_common.h"
+#define HAS_ROM_USB_CONSOLE
+#endif
 
 #define BYTES_PER_TURN 512
 #define DRAIN_MS 100
@@ -74,11 +80,25 @@ void ftm_port_reboot(void)
 
 void app_main(void)
 {
+#ifdef HAS_ROM_USB_CONSOLE
+    /* The ROM still points at the bootloader's USB descriptors, in memory that is now heap.
+     * Point it at the application's own before NVS or Wi-Fi allocates that memory. */
+    rom_usb_cdc_set_descriptor_patch();
+#endif
+    esp_chip_info_t chip;
+    esp_chip_info(&chip);
     ftm_identity_t identity = {
         .chip = CONFIG_IDF_TARGET,
         .idf_version = esp_get_idf_version(),
         .reset_reason = reset_reason(),
         .boot_count = count_boot(),
+        .revision = chip.revision,
+#ifdef CONFIG_SOC_WIFI_SUPPORT_5G
+        .has_5_ghz = true,
+#endif
+#ifndef CONFIG_IDF_TARGET_ESP32C2
+        .has_40_mhz = true,
+#endif
     };
     ESP_ERROR_CHECK(esp_read_mac(identity.mac, ESP_MAC_WIFI_STA));
     console_start();

@@ -6,6 +6,7 @@
 #include "esp_idf_version.h"
 #include "esp_log.h"
 #include "esp_netif.h"
+#include "esp_random.h"
 #include "esp_wifi.h"
 #include "freertos/FreeRTOS.h"
 #include "freertos/queue.h"
@@ -26,6 +27,9 @@
 
 #define ABORT_WAIT_MS 200
 #define LAST_WORLDWIDE_CHANNEL 11
+#define LAST_2_GHZ_CHANNEL 13
+#define PASSWORD_LETTERS 24
+#define PROTOCOLS_2_GHZ (WIFI_PROTOCOL_11B | WIFI_PROTOCOL_11G | WIFI_PROTOCOL_11N)
 
 #define TRY(call)                  \
     do {                           \
@@ -59,33 +63,91 @@ void radio_start(void)
     ESP_ERROR_CHECK(esp_event_handler_register(WIFI_EVENT, WIFI_EVENT_FTM_REPORT, on_report, NULL));
 }
 
-static esp_err_t start_responder(const ftm_config_t *config)
+/* Open the channels beyond 11 only while one of them is in use. */
+static esp_err_t set_country(uint8_t channel)
+{
+    bool worldwide = channel <= LAST_WORLDWIDE_CHANNEL;
+    bool beyond_11 = !worldwide && channel <= LAST_2_GHZ_CHANNEL;
+    wifi_country_t country;
+    TRY(esp_wifi_get_country(&country));
+    country.schan = 1;
+    country.nchan = beyond_11 ? LAST_2_GHZ_CHANNEL : LAST_WORLDWIDE_CHANNEL;
+    country.policy = worldwide ? WIFI_COUNTRY_POLICY_AUTO : WIFI_COUNTRY_POLICY_MANUAL;
+#ifdef CONFIG_SOC_WIFI_SUPPORT_5G
+    uint32_t without_radar = WIFI_CHANNEL_36 | WIFI_CHANNEL_40 | WIFI_CHANNEL_44 | WIFI_CHANNEL_48 |
+                             WIFI_CHANNEL_149 | WIFI_CHANNEL_153 | WIFI_CHANNEL_157 |
+                             WIFI_CHANNEL_161 | WIFI_CHANNEL_165;
+    country.wifi_5g_channel_mask = channel > LAST_2_GHZ_CHANNEL ? without_radar : 0;
+#endif
+    return esp_wifi_set_country(&country);
+}
+
+/* Always set it, since the default is 40 MHz. 802.11ac and ax are left off, because with either
+ * the driver allows only 20 MHz. A chip with two bands refuses the calls for one. */
+static esp_err_t set_bandwidth(wifi_interface_t interface, const ftm_config_t *config)
+{
+    wifi_bandwidth_t width = config->bandwidth_mhz == 40 ? WIFI_BW40 : WIFI_BW20;
+#ifdef CONFIG_SOC_WIFI_SUPPORT_5G
+    wifi_protocols_t protocols = {
+        .ghz_2g = PROTOCOLS_2_GHZ,
+        .ghz_5g = WIFI_PROTOCOL_11A | WIFI_PROTOCOL_11N,
+    };
+    wifi_bandwidths_t widths = {.ghz_2g = width, .ghz_5g = width};
+    TRY(esp_wifi_set_protocols(interface, &protocols));
+    return esp_wifi_set_bandwidths(interface, &widths);
+#else
+    TRY(esp_wifi_set_protocol(interface, PROTOCOLS_2_GHZ));
+    return esp_wifi_set_bandwidth(interface, width);
+#endif
+}
+
+static esp_err_t read_back(wifi_interface_t interface, ftm_granted_t *granted)
+{
+    wifi_second_chan_t second;
+    TRY(esp_wifi_get_channel(&granted->channel, &second));
+#ifdef CONFIG_SOC_WIFI_SUPPORT_5G
+    wifi_bandwidths_t widths;
+    TRY(esp_wifi_get_bandwidths(interface, &widths));
+    wifi_bandwidth_t width = granted->channel > LAST_2_GHZ_CHANNEL ? widths.ghz_5g : widths.ghz_2g;
+#else
+    wifi_bandwidth_t width;
+    TRY(esp_wifi_get_bandwidth(interface, &width));
+#endif
+    granted->bandwidth_mhz = width == WIFI_BW40 && second != WIFI_SECOND_CHAN_NONE ? 40 : 20;
+    TRY(esp_wifi_get_max_tx_power(&granted->tx_quarter_dbm));
+    return esp_wifi_get_mac(interface, granted->mac);
+}
+
+/* Ranging needs no association, and a station that joined could change the engine's delay
+ * constants. So the access point has a password that nobody knows. */
+static esp_err_t set_access_point(const ftm_config_t *config)
 {
     wifi_config_t ap = {
         .ap = {
             .ssid_len = (uint8_t)strnlen(config->ssid, sizeof ap.ap.ssid),
             .channel = config->channel,
-            .authmode = WIFI_AUTH_OPEN,
+            .authmode = WIFI_AUTH_WPA2_PSK,
             .max_connection = 1,
             .beacon_interval = 100,
             .ftm_responder = true,
         },
     };
     memcpy(ap.ap.ssid, config->ssid, ap.ap.ssid_len);
-    TRY(esp_wifi_set_config(WIFI_IF_AP, &ap));
-    TRY(esp_wifi_start());
-    return esp_wifi_ftm_resp_set_offset(config->offset_cm);
+    for (int i = 0; i < PASSWORD_LETTERS; i++) {
+        ap.ap.password[i] = (uint8_t)('a' + esp_random() % 26);
+    }
+    return esp_wifi_set_config(WIFI_IF_AP, &ap);
 }
 
-static esp_err_t start_initiator(const ftm_config_t *config)
+/* Both roles use this, so that they agree. At 5 GHz the standard fixes the pairs. */
+static wifi_second_chan_t second_channel(const ftm_config_t *config)
 {
-    wifi_second_chan_t second = WIFI_SECOND_CHAN_NONE;
-    if (config->bandwidth_mhz == 40) {
-        second = config->channel <= 7 ? WIFI_SECOND_CHAN_ABOVE : WIFI_SECOND_CHAN_BELOW;
+    if (config->bandwidth_mhz != 40) {
+        return WIFI_SECOND_CHAN_NONE;
     }
-    TRY(esp_wifi_start());
-    TRY(esp_wifi_set_ps(WIFI_PS_NONE));
-    return esp_wifi_set_channel(config->channel, second);
+    uint8_t channel = config->channel;
+    bool above = channel <= LAST_2_GHZ_CHANNEL ? channel <= 7 : channel / 4 % 2 == 1;
+    return above ? WIFI_SECOND_CHAN_ABOVE : WIFI_SECOND_CHAN_BELOW;
 }
 
 static esp_err_t start_role(const ftm_config_t *config, ftm_granted_t *granted)
@@ -93,25 +155,27 @@ static esp_err_t start_role(const ftm_config_t *config, ftm_granted_t *granted)
     bool responder = config->role == FTM_ROLE_AP;
     wifi_interface_t interface = responder ? WIFI_IF_AP : WIFI_IF_STA;
     TRY(esp_wifi_set_mode(responder ? WIFI_MODE_AP : WIFI_MODE_STA));
-    if (config->channel > LAST_WORLDWIDE_CHANNEL) {
-        wifi_country_t country = {
-            .cc = "01", .schan = 1, .nchan = 13, .policy = WIFI_COUNTRY_POLICY_MANUAL};
-        TRY(esp_wifi_set_country(&country));
+    TRY(set_country(config->channel));
+    TRY(set_bandwidth(interface, config));
+    if (responder) {
+        TRY(set_access_point(config));
     }
-    /* Always set it: the default is 40 MHz. */
-    TRY(esp_wifi_set_bandwidth(interface, config->bandwidth_mhz == 40 ? WIFI_BW40 : WIFI_BW20));
-    TRY(responder ? start_responder(config) : start_initiator(config));
+    TRY(esp_wifi_start());
+    /* The power can be limited only after the start, so do that first. */
     TRY(esp_wifi_set_max_tx_power(config->tx_quarter_dbm));
-    TRY(esp_wifi_get_max_tx_power(&granted->tx_quarter_dbm));
-    return esp_wifi_get_mac(interface, granted->mac);
+    TRY(esp_wifi_set_channel(config->channel, second_channel(config)));
+    TRY(responder ? esp_wifi_ftm_resp_set_offset(config->offset_cm)
+                  : esp_wifi_set_ps(WIFI_PS_NONE));
+    return read_back(interface, granted);
 }
 
 int ftm_port_configure(const ftm_config_t *config, ftm_granted_t *granted)
 {
     TRY(esp_wifi_stop());
     esp_err_t error = config->role == FTM_ROLE_IDLE ? ESP_OK : start_role(config, granted);
-    if (error != ESP_OK) {
+    if (error != ESP_OK || config->role == FTM_ROLE_IDLE) {
         esp_wifi_stop();
+        set_country(1);
     }
     return error;
 }

@@ -1,6 +1,8 @@
 import errno
 import os
+import re
 import socket
+import sys
 import termios
 import threading
 from contextlib import closing, contextmanager, suppress
@@ -15,11 +17,13 @@ from ftm_drivers import Context, DeviceError, DeviceFault, RadioSettings, Sessio
 from ftm_drivers.esp32 import wire
 from ftm_drivers.esp32.driver import Esp32, Esp32Settings
 from ftm_drivers.esp32.stock import StockEsp32, StockSettings
+from ftm_drivers.transports import serial_lines
+from ftm_sim.emulated import servers
 from ftm_sim.emulated.esp32 import Esp32StandIn
 from ftm_sim.emulated.esp32_stock import StockStandIn
 from ftm_sim.emulated.ftm_engine import Air
 from ftm_sim.emulated.servers import serve_pty
-from support.rigs import make_bench
+from support.rigs import make_bench, write_campaign
 from support.usb import list_usb
 
 
@@ -61,7 +65,7 @@ def test_a_board_named_by_port_is_followed_to_its_new_name(cables, tmp_path):
             radio.tune(RadioSettings())
         radio.recover()
         radio.tune(RadioSettings())
-    assert any(b"tx=80" in line for line in cables[0].sent)
+    assert any(b"tx=78" in line for line in cables[0].sent)
 
 
 def test_devices_says_what_answers_and_disturbs_nothing(cables):
@@ -103,6 +107,47 @@ def test_no_permission(monkeypatch):
         pytest.raises(DeviceError, match="usermod -aG dialout"),
     ):
         radio.open()
+
+
+@pytest.mark.parametrize(
+    ("system", "arguments", "advice"),
+    [
+        ("linux", (errno.EBUSY, "busy"), "is busy.*ModemManager.*`fuser -v PORT`"),
+        ("darwin", (errno.EBUSY, "busy"), "is busy.*`lsof PORT`"),
+        ("darwin", (errno.EACCES, "denied"), "no permission.*`ls -l PORT`"),
+        ("win32", ("PermissionError(13, 'Access is denied.', None, 5)",), "is busy.*Arduino IDE"),
+        ("win32", ("PermissionError(13, 'Zugriff verweigert', None, 5)",), "is busy"),
+        ("win32", ("FileNotFoundError(2, 'Nicht gefunden', None, 2)",), "does not exist"),
+    ],
+)
+def test_advice_on_a_port_fits_the_system(monkeypatch, system, arguments, advice):
+    monkeypatch.setattr(serial_lines, "sys", SimpleNamespace(platform=system))
+    error = serial_lines.open_error("radio", "PORT", serial.SerialException(*arguments))
+    assert re.search(advice, error.problem)
+    assert system == "linux" or not re.search("fuser|usermod|ModemManager", error.problem)
+
+
+def test_on_windows_every_spelling_of_a_port_is_one_claim(monkeypatch):
+    monkeypatch.setattr(serial_lines, "sys", SimpleNamespace(platform="win32"))
+    claim = serial_lines.claim_port("first", "com10")
+    with pytest.raises(DeviceError, match="is busy"):
+        serial_lines.claim_port("second", r"\\.\COM10")
+    claim.release()
+
+
+@pytest.mark.parametrize("driver", ["esp32", "esp32-stock"])
+def test_the_emulated_rig_needs_no_pty_on_windows(monkeypatch, tmp_path, driver):
+    for module in (servers, serial_lines):
+        monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
+    for name in ("tty", "pty", "termios"):
+        monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.delattr(os, "openpty")
+    devices = {name: {"driver": driver} for name in ("initiator", "responder")}
+    rig = {"devices": {**devices, "attenuator": {"driver": "minicircuits"}}}
+    campaign = write_campaign(tmp_path, rig=rig, sweep={"attenuation_db": [0, 3]})
+    result = ftm_testbed.run(campaign, tmp_path / "capture.ftm")
+    assert (result.complete, result.sessions) == (True, 10)
+    assert ftm_testbed.info(result.capture).error_m.mean == pytest.approx(0, abs=0.2)
 
 
 def test_another_protocol_version(cables):

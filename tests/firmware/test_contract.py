@@ -65,14 +65,14 @@ def board(plug, kind):
 @pytest.fixture
 def responder(plug, kind, board):
     host = Host(plug(kind, 2))
-    assert host.ask(AP) == "OK mac=02:00:00:00:02:01 tx=80 ssid=ftm-000200-6-20"
-    assert board.ask(STA) == "OK mac=02:00:00:00:01:00 tx=80"
+    assert host.ask(AP) == "OK mac=02:00:00:00:02:01 tx=78 ch=6 bw=20 ssid=ftm-000200-6-20"
+    assert board.ask(STA) == "OK mac=02:00:00:00:01:00 tx=78 ch=6 bw=20"
     return host
 
 
 def test_hello(board):
     said = fields(board.ask("HELLO extra=ignored"))
-    assert " ".join(said) == "proto chip mac idf fw boot reset role emulated"
+    assert " ".join(said) == "proto minor chip rev mac idf fw boot reset role emulated"
     expected = {"proto": "1", "mac": "02:00:00:00:01:00", "boot": "1", "reset": "poweron"}
     assert said.items() >= {**expected, "role": "idle"}.items()
 
@@ -87,7 +87,9 @@ def test_roles_and_reboot(board):
     assert fields(text).items() >= {"boot": "2", "reset": "software", "role": "idle"}.items()
 
 
-@pytest.mark.parametrize(("asked", "granted"), [(8, 8), (19, 8), (34, 34), (79, 72), (84, 80)])
+@pytest.mark.parametrize(
+    ("asked", "granted"), [(8, 8), (19, 8), (34, 34), (79, 72), (80, 78), (84, 78)]
+)
 def test_the_granted_power_is_reported(board, asked, granted):
     assert fields(board.ask(f"STA tx={asked} bw=40 ch=13"))["tx"] == str(granted)
 
@@ -97,6 +99,9 @@ def test_refusals(board):
         "DANCE": "code=verb",
         "STA ch=0 bw=20 tx=80": "code=arg key=ch",
         "STA ch=14 bw=20 tx=80": "code=arg key=ch",
+        "STA ch=36 bw=20 tx=80": "code=arg key=ch",
+        "ROWS from=0 count=256": "code=arg key=count",
+        "ROWS from=0 count=8": "code=state",
         "STA ch=4294967302 bw=20 tx=80": "code=arg key=ch",
         "STA ch=6x bw=20 tx=80": "code=arg key=ch",
         "STA xch=6 bw=20 tx=80": "code=arg key=ch",
@@ -150,6 +155,33 @@ def test_a_repeated_request_repeats_the_report(board, responder):
     board.ask(STA, again=True)
     assert board.ask(RANGE, again=True) == "OK"
     assert board.report() != first
+
+
+@pytest.mark.parametrize(("first", "count"), [(3, 5), (20, 255), (0, 0), (255, 255)])
+def test_part_of_a_report_can_be_asked_for(board, responder, first, count):
+    rows, end = board.session()
+    request = f"ROWS from={first} count={count}"
+    assert board.report(board.ask(request, again=True)) == (rows[first : first + count], end)
+    assert board.ask(request) == "ERR code=state"
+
+
+@pytest.mark.parametrize(
+    ("chip", "tunings"),
+    [
+        ("esp32c2", "13/20"),
+        ("esp32c6", "13/20 13/40"),
+        ("esp32c5", "13/20 13/40 36/20 36/40 48/20 48/40 149/20 149/40 165/20"),
+    ],
+)
+def test_each_chip_takes_its_own_channels_and_widths(plug, kind, chip, tunings):
+    board = Host(plug(kind, 1, chip=chip))
+    taken = [
+        f"{channel}/{width}"
+        for channel in (13, 14, 32, 36, 38, 48, 52, 100, 144, 145, 149, 151, 165, 169)
+        for width in (20, 40)
+        if f"tx=80 ch={channel} bw={width}" in board.ask(f"STA ch={channel} bw={width} tx=80")
+    ]
+    assert taken == tunings.split()
 
 
 def test_the_offset_shortens_the_distance_into_clamped_and_invalid_rows(board, responder):

@@ -117,10 +117,30 @@ def test_a_damaged_row_is_asked_for_again(pair, damage):
 
 
 @on("c", "python")
-@pytest.mark.parametrize("marker", [b" END ", b" tx=80"])
+@pytest.mark.parametrize("marker", [b" END ", b" tx=78"])
 def test_a_lost_reply_is_asked_for_again(pair, marker):
     pair.initiator.once(marker, lambda line: line[:20])
     pair.check(pair.run(), "resent")
+
+
+@on("c", "python")
+def test_a_link_that_always_loses_the_tail_of_a_report(pair):
+    """In one session only seven lines get through after each request, as if a buffer filled."""
+    cable, sessions, room = pair.initiator, set(), [0]
+
+    def downward(data):
+        sessions.update(re.findall(rb"(\d+) RANGE", data))
+        room[0] = 7 if len(sessions) == 3 else 1000
+        return data
+
+    def upward(line):
+        room[0] -= 1
+        return line if room[0] >= 0 else b""
+
+    cable.downward, cable.upward = downward, upward
+    summary = pair.run()
+    pair.check(summary, "resent")
+    assert "garbled" not in summary.events
 
 
 @on("c")

@@ -17,10 +17,10 @@ SPEED = 100
 class HostBuild:
     """The firmware's core, compiled for this machine. A sanitizer's report fails the test."""
 
-    def __init__(self, program, air, number, speed=SPEED):
+    def __init__(self, program, air, number, speed=SPEED, chip=None):
         self.air, self.number = air, number
         self._process = subprocess.Popen(
-            [program, str(number), str(speed)],
+            [program, str(number), str(speed), *filter(None, [chip])],
             cwd=air,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

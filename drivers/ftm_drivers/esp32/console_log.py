@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ftm_drivers.esp32.capabilities import INVALID_RTT, status_name
-from ftm_drivers.session import OK, Frame, SessionResult
+from ftm_drivers.esp32.capabilities import INVALID_RTT, grant_in, status_name
+from ftm_drivers.session import OK, Frame, Grant, SessionResult
 
 UNFINISHED = "unfinished"
 
@@ -51,6 +51,7 @@ class LoggedSession:
     device_rtt_ps: int | None = None
     device_distance_m: float | None = None
     device_rssi_dbm: float | None = None
+    granted: Grant = field(default_factory=Grant)
     #: The log's last word on the session has been read.
     closed: bool = False
     #: The kinds of line read. None of them comes twice in one session.
@@ -78,6 +79,7 @@ class LoggedSession:
             device_rtt_ps=self.device_rtt_ps,
             device_distance_m=self.device_distance_m,
             device_rssi_dbm=self.device_rssi_dbm,
+            granted=self.granted,
         )
 
 
@@ -179,6 +181,8 @@ class ConsoleLog:
                 if match := pattern.search(line):
                     handle(self._session_for(kind), match)
                     return
+            if self.sessions and not self.sessions[-1].closed and (granted := grant_in(line)):
+                self.sessions[-1].granted = granted
         elif channel := _CHANNEL.search(line):
             self._channel = int(channel[1])
 

@@ -1,15 +1,41 @@
 """Requests and replies with the firmware, over a line that may drop or garble either."""
 
 import time
+from dataclasses import dataclass, field
+from itertools import count
 
 from ftm_drivers.devices import Context
 from ftm_drivers.errors import DeviceError, DeviceFault
 from ftm_drivers.esp32 import wire
-from ftm_drivers.session import Frame
+from ftm_drivers.esp32.capabilities import grant_in
+from ftm_drivers.session import Frame, Grant
 from ftm_drivers.transports.serial_lines import SerialLines
 
 _TRIES = 3
 _REPORT_TRIES = 6
+_ROWS_AT_ONCE = 8
+
+
+@dataclass
+class Report:
+    """What has arrived of a session's report: rows by their index, and the fields of END."""
+
+    rows: dict[int, Frame] = field(default_factory=dict)
+    end: dict[str, str] | None = None
+    row_count: int | None = None
+    granted: Grant | None = None
+
+    @property
+    def frames(self) -> tuple[Frame, ...]:
+        return tuple(self.rows[index] for index in sorted(self.rows))
+
+    @property
+    def is_whole(self) -> bool:
+        return self.row_count is not None and self.rows.keys() == set(range(self.row_count))
+
+    @property
+    def first_missing(self) -> int:
+        return next(index for index in count() if index not in self.rows)
 
 
 class Link:
@@ -23,10 +49,15 @@ class Link:
         # Start anywhere, so that replies left over from an earlier process are not taken for ours.
         self._id = time.monotonic_ns() // 1000 % wire.LAST_ID
         self._last_noise = b""
+        self._granted: Grant | None = None
+        #: The protocol's minor version, as the last HELLO gave it.
+        self.minor = 0
 
     def hello(self) -> dict[str, str]:
         """Ask who is there. A board that is still booting is waited for."""
-        return self._call("HELLO", {}, booting=True)
+        hello = self._call("HELLO", {}, booting=True)
+        self.minor = int(minor) if (minor := hello.get("minor", "")).isdigit() else 0
+        return hello
 
     def call(self, verb: str, **fields: int | str) -> dict[str, str]:
         """Send a request and return the fields of its OK."""
@@ -44,55 +75,64 @@ class Link:
                     return reply.fields
         raise self._silent(verb)
 
-    def session(
-        self, expected_s: float, limit_s: float, **fields: int | str
-    ) -> tuple[dict[str, str], tuple[Frame, ...]]:
-        """Send RANGE and return the fields of its END, and every row.
+    def session(self, expected_s: float, limit_s: float, **fields: int | str) -> Report:
+        """Send RANGE and return its report, which is whole unless rows were lost for good.
 
         Sending it again makes the firmware say that it is still ranging, or repeat its report.
+        Firmware that knows ROWS is asked for the missing rows instead, in ever smaller pieces.
         """
         request = self._new_request("RANGE", {**fields, "to": round(limit_s * 1000)})
         started = time.monotonic()
-        rows: dict[int, Frame] = {}
-        unanswered = damaged = 0
-        while unanswered < _TRIES and damaged < _REPORT_TRIES:
+        report, self._granted = Report(), None
+        unanswered = fruitless = 0
+        piece, resent = 2 * _ROWS_AT_ONCE, False
+        quiet_until = started + expected_s
+        while unanswered < _TRIES and fruitless < _REPORT_TRIES:
             self.lines.send(request)
-            answer, end = self._collect(rows, quiet_until=started + expected_s)
-            if end is not None and rows.keys() == set(range(self._row_count(end))):
-                if damaged or unanswered:
+            held = len(report.rows)
+            answer = self._collect(report, quiet_until)
+            report.granted = self._granted
+            if report.is_whole:
+                if resent:
                     self._report("resent", "lines were lost or garbled and were asked for again")
-                return end, tuple(rows[index] for index in range(len(rows)))
+                return report
             unanswered = unanswered + 1 if answer is None else 0
-            damaged += answer in ("ROW", "END")
+            resent |= answer != "OK"
             if answer == "OK" and time.monotonic() > started + limit_s + _TRIES * self._timeout_s:
                 raise DeviceFault(self._device, "hung", f"a session outlived its {limit_s:g} s")
+            if answer in ("ROW", "END"):
+                gained, quiet_until = len(report.rows) > held, 0.0
+                fruitless = 0 if gained else fruitless + 1
+                if self.minor >= 1:
+                    piece = piece if gained and answer == "END" else max(piece // 2, 1)
+                    wanted = {"from": report.first_missing, "count": min(piece, _ROWS_AT_ONCE)}
+                    request = wire.encode(self._id, "ROWS", **wanted)
         if unanswered:
             raise self._silent("RANGE")
-        raise DeviceFault(
-            self._device,
-            "garbled",
-            f"its report was damaged {damaged} times in a row; try a shorter or better USB cable",
-        )
+        if not report.rows:
+            problem = "no row of its report arrived whole; try a shorter or better USB cable"
+            raise DeviceFault(self._device, "garbled", problem)
+        return report
 
-    def _collect(
-        self, rows: dict[int, Frame], quiet_until: float
-    ) -> tuple[str | None, dict[str, str] | None]:
-        """Add rows up to an END or a silence. Return the last reply's kind, and the END."""
+    def _collect(self, report: Report, quiet_until: float) -> str | None:
+        """Add to the report up to an END or a silence, and return the last reply's kind."""
         answer = None
         deadline = time.monotonic() + self._timeout_s
         while reply := self._next_reply("RANGE", deadline):
             answer = reply.kind
             if answer == "END":
-                return answer, reply.fields
+                report.end = reply.fields
+                report.row_count = self._row_count(report.end)
+                break
             if answer == "ROW":
                 try:
                     index, frame = wire.decode_row(reply.text)
                 except ValueError:
                     continue
-                rows[index] = frame
+                report.rows[index] = frame
                 quiet_until = 0.0
             deadline = max(time.monotonic(), quiet_until) + self._timeout_s
-        return answer, None
+        return answer
 
     def _row_count(self, end: dict[str, str]) -> int:
         count = end.get("rows", "")
@@ -115,6 +155,8 @@ class Link:
                 reply = None
             if reply is None:
                 self._last_noise = line.strip() or self._last_noise
+                if b"Bursts" in line:
+                    self._granted = grant_in(line.decode("latin-1"))
             elif reply.kind == "BOOT":
                 if booting:
                     return None  # It cannot have heard the request: send it again at once.

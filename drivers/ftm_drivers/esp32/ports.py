@@ -2,6 +2,7 @@
 
 import glob
 import os
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from serial.tools import list_ports
 
 from ftm_drivers.devices import Context
 from ftm_drivers.errors import DeviceError
+from ftm_drivers.esp32.chips import CHIPS, ChipName
 from ftm_drivers.settings import Settings
 from ftm_drivers.transports.serial_lines import SerialLines
 
@@ -52,8 +54,14 @@ def usb_ports() -> list[UsbPort]:
 
 
 def usb_port_of(name: str) -> UsbPort | None:
-    real_name = os.path.realpath(name)
+    real_name = name.upper() if sys.platform == "win32" else os.path.realpath(name)
     return next((port for port in usb_ports() if port.name in (name, real_name)), None)
+
+
+def port_exists(name: str) -> bool:
+    """Look for a port without opening it. A URL is taken to exist, and COM3 is no file."""
+    listed = (port.device.lower() for port in list_ports.comports())
+    return "://" in name or name.lower().removeprefix("\\\\.\\") in listed or os.path.exists(name)  # noqa: PTH110 - it never raises
 
 
 class PortSettings(Settings):
@@ -61,6 +69,7 @@ class PortSettings(Settings):
 
     port: str | None = Field(default=None, min_length=1)
     usb_location: str | None = Field(default=None, min_length=1)
+    chip: ChipName | None = None
     baud: int = Field(default=115200, gt=0)
     responder_offset_cm: int = Field(default=0, ge=-32768, le=32767)
     timeout_s: float = Field(default=1.5, gt=0, le=60)
@@ -70,6 +79,15 @@ class PortSettings(Settings):
     @property
     def names_a_board(self) -> bool:
         return bool(self.port or self.usb_location)
+
+    def check_chip(self, device: str, port: str, model: str) -> None:
+        """Hold the rig file's chip against the board's own word, if that names a known chip."""
+        if self.chip not in (None, model) and model in CHIPS:
+            raise DeviceError(
+                device,
+                f"{port} is an {model}, but the rig file says chip = {self.chip!r}; correct "
+                "the chip or the port",
+            )
 
     @model_validator(mode="after")
     def _one_way_to_find_it(self) -> Self:

@@ -5,18 +5,35 @@ import secrets
 from contextlib import suppress
 from dataclasses import replace
 
-from ftm_drivers.devices import Context, Driver, Identity
+from ftm_drivers.devices import Abilities, Context, Driver, Identity, Role
 from ftm_drivers.errors import DeviceError, DeviceFault, InputError
 from ftm_drivers.esp32 import capabilities
+from ftm_drivers.esp32.capabilities import Board
+from ftm_drivers.esp32.chips import CHIPS, spelled
 from ftm_drivers.esp32.console_log import ConsoleLog, LoggedSession
 from ftm_drivers.esp32.ports import PortFinder, PortSettings
 from ftm_drivers.esp32.stock_console import StockConsole, has_booted
-from ftm_drivers.session import OK, Peer, RadioSettings, Schedule, SessionRequest, SessionResult
+from ftm_drivers.session import (
+    OK,
+    Grant,
+    Peer,
+    RadioSettings,
+    Schedule,
+    SessionRequest,
+    SessionResult,
+)
 from ftm_drivers.settings import Mac
 from ftm_drivers.transports.serial_lines import SerialLines
 
 _SCAN_S = 6.0
 _REFUSAL = re.compile(r"Invalid (Frame Count|Burst Period).*|invalid option.*|Unrecognized command")
+_IN_USE = re.compile(r"AP mode|AP-Sta mode|sta mode, connected")
+#: The releases whose example can choose the channel, and can take a burst period below 200 ms.
+_TUNES_FROM = ((4, 3, 6), (4, 4, 6), (5, 0, 4), (5, 1, 1))
+_ANY_PERIOD_FROM = ((4, 4, 8), (5, 0, 7), (5, 1, 4), (5, 2, 2))
+#: The release whose example turns 802.11ax off for an access point of 40 MHz.
+_AX_OFF_FROM = (5, 5, 0)
+_OUR_FIRMWARE = "use the ftm-testbed firmware"
 
 
 class StockSettings(PortSettings):
@@ -29,8 +46,14 @@ def read_identity(console: StockConsole) -> Identity:
     return Identity(
         model=chip[1] if chip else "ESP32",
         firmware=f"stock ftm example, ESP-IDF {idf[1] if idf else 'unknown'}",
-        emulated=idf is not None and idf[1] == "emulated",
+        emulated=idf is not None and idf[1].endswith("emulated"),
+        details={"idf": idf[1]} if idf else {},
     )
+
+
+def _is_usual(radio: RadioSettings) -> bool:
+    """Early releases have no -c and -b, and use these values."""
+    return (radio.channel, radio.bandwidth_mhz) == (1, 20)
 
 
 class StockEsp32:
@@ -41,47 +64,58 @@ class StockEsp32:
         self._open_console: StockConsole | None = None
         self._responding = False
         self._prints_tables = False
+        self._board = Board(name=context.name, model=settings.chip)
         # The example caches scans by SSID, so no two set-ups may share a name.
         self._ssid_stem = f"ftm-{secrets.token_hex(3)}"
 
     def check(self, radio: RadioSettings) -> None:
-        capabilities.check(radio)
-        if radio.tx_power_dbm != 20:
-            raise InputError(
-                f"tx_power_dbm {radio.tx_power_dbm:g}: the stock example always sends at its "
-                "maximum, so give 20, or use the ftm-testbed firmware"
-            )
+        self._check(radio, self._context.role)
+
+    def abilities(self, radio: RadioSettings, request: SessionRequest) -> Abilities:
+        board, may_initiate = self._board, self._context.role != "responder"
+        return Abilities(
+            most_power_dbm=board.chip.most_power_dbm,
+            full_power_dbm=board.chip.most_power_dbm,
+            cautions=capabilities.initiator_cautions(radio, board) if may_initiate else (),
+            silence_advice=capabilities.silence_advice(radio, f"{_OUR_FIRMWARE} and "),
+        )
 
     def schedule(self, request: SessionRequest) -> Schedule:
-        return capabilities.schedule(request)
+        schedule = capabilities.schedule(request)
+        if request.burst_period_ms < 200 and self._board.predates(*_ANY_PERIOD_FROM):
+            raise InputError(
+                f"burst_period_ms {request.burst_period_ms}: the example of ESP-IDF "
+                f"{self._board.idf} takes 200 or more"
+            )
+        return schedule
 
     def open(self) -> Identity:
-        return self._finder.connect(self._greet)
+        identity = self._finder.connect(self._greet)
+        try:
+            self._start_afresh()
+        except BaseException:
+            self._drop_console()
+            raise
+        return identity
 
     def close(self) -> None:
         try:
             if self._responding:
                 with suppress(DeviceError):
-                    self._run("ftm -R -d")
+                    self._run("restart")
         finally:
             self._responding = False
             self._drop_console()
 
     def recover(self) -> None:
-        if self._open_console is not None:
-            try:
-                self._open_console.synchronise()
-            except DeviceFault as fault:
-                if fault.kind == "silent":  # A hung console reads no command.
-                    self._open_console.lines.pulse_reset()
-                self._drop_console()
-            else:
-                return
-        self._finder.connect(self._greet, self._settings.reconnect_s)
-        self._context.report("reconnected", f"on {self._console.lines.port}")
+        if self._reconnect():
+            self._context.report("reconnected", f"on {self._console.lines.port}")
 
     def tune(self, radio: RadioSettings) -> None:
         """The example takes channel and bandwidth from the responder that it finds."""
+        self._check(radio, "initiator")
+        if self._responding:
+            self._start_afresh()
 
     def measure(self, peer: Peer, request: SessionRequest) -> SessionResult:
         if peer.ssid is None or not re.fullmatch(r"[\w.][\w.-]{0,31}", peer.ssid, re.ASCII):
@@ -109,16 +143,19 @@ class StockEsp32:
         return result if result.frames or row is None else replace(result, frames=(row,))
 
     def start(self, radio: RadioSettings) -> Peer:
+        self._check(radio, "responder")
         ssid = f"{self._ssid_stem}-{radio.channel}-{radio.bandwidth_mhz}"
-        # Early releases have no -c and -b, and use these values.
-        usual = (radio.channel, radio.bandwidth_mhz) == (1, 20)
-        options = "" if usual else f" -c {radio.channel} -b {radio.bandwidth_mhz}"
+        options = "" if _is_usual(radio) else f" -c {radio.channel} -b {radio.bandwidth_mhz}"
         self._responding = True
-        if not any("Starting SoftAP" in line for line in self._run(f"ap {ssid}{options}")):
+        # A station that joined could shift the bias, so the password is one that nobody keeps.
+        said = "\n".join(self._run(f"ap {ssid} {secrets.token_hex(4)}{options}"))
+        if "Starting SoftAP" not in said:
             raise DeviceFault(self._context.name, "refused", "its access point did not start")
         self._run(f"ftm -R --offset={self._settings.responder_offset_cm}")
-        self._run("ftm -R -e")  # `close` turns it off, and the example remembers that.
-        return Peer(mac=self._settings.ap_mac, channel=radio.channel, ssid=ssid)
+        # The example checks that the channel was taken. The bandwidth it only repeats.
+        channel = re.search(r"Primary Channel - (\d{1,3}),", said)
+        granted = Grant(channel=int(channel[1]) if channel else None)
+        return Peer(mac=self._settings.ap_mac, channel=radio.channel, ssid=ssid, granted=granted)
 
     def verify(self) -> None:
         # On native USB a reboot takes the port away. On a UART its text is waiting to be read.
@@ -126,9 +163,64 @@ class StockEsp32:
             raise DeviceFault(self._context.name, "rebooted", "it rebooted")
 
     def restart(self) -> None:
+        self._start_afresh()
+
+    def _check(self, radio: RadioSettings, role: Role | None) -> None:
+        board = self._board
+        capabilities.check(radio, board)
+        if radio.tx_power_dbm != 20:
+            raise InputError(
+                f"tx_power_dbm {radio.tx_power_dbm:g}: the stock example always sends at its "
+                f"maximum, so give 20, or {_OUR_FIRMWARE}"
+            )
+        if radio.channel in (12, 13) or radio.channel > 48:
+            raise InputError(
+                f"channel {radio.channel}: the stock example sets no country, and crashes on a "
+                f"channel that is not free worldwide; choose from 1 to 11"
+                f"{' or 36 to 48' * board.chip.has_5_ghz}, or {_OUR_FIRMWARE}"
+            )
+        if role == "initiator":
+            capabilities.check_initiator(radio, board, "build the example again with such a one")
+        if role == "responder" and not _is_usual(radio) and board.predates(*_TUNES_FROM):
+            raise InputError(
+                f"{board.name} has the example of ESP-IDF {board.idf}, which responds only on "
+                f"channel 1 at 20 MHz; build a later one, or {_OUR_FIRMWARE}"
+            )
+        # The example calls the C6 and the C61 "Unknown", and from 5.1 on no other chip.
+        unnamed = board.model is None and board.release is not None and board.release >= (5, 1, 0)
+        leaves_ax_on = role == "initiator" or board.predates(_AX_OFF_FROM)
+        if radio.bandwidth_mhz == 40 and (board.chip.has_wifi_6 or unnamed) and leaves_ax_on:
+            raise InputError(
+                f"bandwidth_mhz 40: the stock example leaves 802.11ax on in {board.name}, which "
+                f"allows only 20 MHz; give 20, or {_OUR_FIRMWARE}"
+            )
+
+    def _start_afresh(self) -> None:
+        """Restart the board, since no command takes its access point down.
+
+        Beside an access point or a connection on another channel, the engine would range with one
+        burst at 20 MHz, whatever it was asked.
+        """
         with suppress(DeviceFault):
             self._run("restart")
-        self.recover()
+        self._responding = False
+        self._reconnect()
+        if _IN_USE.search("\n".join(self._run("query"))):
+            raise DeviceError(self._context.name, "it would not restart; press its reset button")
+
+    def _reconnect(self) -> bool:
+        """Get back to the prompt, and say whether the port had to be opened again."""
+        if self._open_console is not None:
+            try:
+                self._open_console.synchronise()
+            except DeviceFault as fault:
+                if fault.kind == "silent":  # A hung console reads no command.
+                    self._open_console.lines.pulse_reset()
+                self._drop_console()
+            else:
+                return False
+        self._finder.connect(self._greet, self._settings.reconnect_s)
+        return True
 
     def _is_whole(self, session: LoggedSession) -> bool:
         """The console has no checksum, so hold the table against the summary and itself."""
@@ -158,6 +250,14 @@ class StockEsp32:
         console = StockConsole(lines, self._context.name, self._settings.timeout_s)
         console.synchronise()
         identity = read_identity(console)
+        model = spelled(identity.model)
+        self._settings.check_chip(self._context.name, lines.port, model)
+        self._board = Board(
+            name=self._context.name,
+            model=model if model in CHIPS else self._settings.chip,
+            idf=identity.details.get("idf", "unknown"),
+            emulated=identity.emulated,
+        )
         self._open_console = console
         return identity
 

@@ -47,7 +47,7 @@ def decode(line: bytes) -> Reply | None:
 def decode_row(text: str) -> tuple[int, Frame]:
     """Return a ROW's index and frame. Raises ValueError if it is not eight or more numbers."""
     index, token, rssi_dbm, rtt, t1, t2, t3, t4 = map(int, text.split()[:8])
-    if not all(0 <= stamp < 2**63 for stamp in (t1, t2, t3, t4)):
+    if (t1 | t2 | t3 | t4) >> 63:
         raise ValueError(f"timestamp out of range in {text!r}")
     valid = rtt != INVALID_RTT
     # ESP-IDF's field is unsigned, but its own example prints it as signed.

@@ -43,6 +43,8 @@ class SerialLines:
             self._descriptor = self._serial.fileno()
         except io.UnsupportedOperation:  # Windows and rfc2217:// have nothing to select on.
             self._serial.timeout = _POLL_S
+            if "://" not in port:  # rfc2217:// refuses a write timeout.
+                self._serial.write_timeout = _WRITE_TIMEOUT_S
         else:
             self._serial.write_timeout = _WRITE_TIMEOUT_S
             _keep_lines_up_on_close(self._descriptor)
@@ -101,7 +103,13 @@ class SerialLines:
 
 
 def claim_port(device: str, port: str) -> Claim:
-    claim = Claim(device, port if "://" in port else os.path.realpath(port))
+    if "://" in port:
+        name = port
+    elif sys.platform == "win32":  # COM3 is no path, and `realpath` would try to open it.
+        name = port.upper().removeprefix("\\\\.\\")
+    else:
+        name = os.path.realpath(port)
+    claim = Claim(device, name)
     claim.acquire()
     return claim
 
@@ -118,20 +126,24 @@ def _keep_lines_up_on_close(descriptor: int) -> None:
 
 def open_error(device: str, port: str, error: Exception) -> DeviceError:
     """Turn pyserial's failure to open a port into advice."""
-    code = getattr(error, "errno", None)
-    if code in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in str(error):
-        return DeviceError(
-            device,
-            f"{port} is busy; close the program that holds it: a serial monitor, another "
-            f"campaign or ModemManager (`fuser -v {port}` names it)",
-        )
+    code, system = getattr(error, "errno", None), sys.platform
+    # On Windows pyserial gives only the text of the error, and "no access" there means busy.
+    if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError(13" in str(error):
+        holders = {
+            "win32": "a serial monitor, the Arduino IDE or another campaign",
+            "linux": f"a serial monitor, another campaign or ModemManager (`fuser -v {port}` "
+            "names it)",
+        }.get(system, f"a serial monitor or another campaign (`lsof {port}` names it)")
+        return DeviceError(device, f"{port} is busy; close the program that holds it: {holders}")
     if code in (errno.EACCES, errno.EPERM):
-        return DeviceError(
-            device,
-            f"no permission to open {port}; join the group that owns it "
-            "(`sudo usermod -aG dialout $USER`) and log in again",
-        )
-    reason = "does not exist" if code == errno.ENOENT else f"cannot be opened ({error})"
+        advice = {
+            "win32": "close any program that holds it",
+            "linux": "join the group that owns it (often `sudo usermod -aG dialout $USER`) and "
+            "log in again",
+        }.get(system, f"see who may use it with `ls -l {port}`")
+        return DeviceError(device, f"no permission to open {port}; {advice}")
+    missing = code == errno.ENOENT or "FileNotFoundError(2" in str(error)
+    reason = "does not exist" if missing else f"cannot be opened ({error})"
     return DeviceError(
         device, f"{port} {reason}; plug the board in, and look for it with `testbed devices`"
     )

@@ -1,22 +1,33 @@
-"""A stand-in for an ESP32-S2 with the ftm-testbed firmware, after docs/esp32-protocol.md."""
+"""A stand-in for an ESP32 with the ftm-testbed firmware, after docs/esp32-protocol.md."""
 
 import binascii
 import re
+from dataclasses import replace
 
 from ftm_drivers.session import RadioSettings
-from ftm_sim.emulated.ftm_engine import FRAMES_PER_BURST, Air, Report, granted_tx, schedule_for
+from ftm_sim.emulated.ftm_engine import (
+    FRAMES_PER_BURST,
+    Air,
+    Report,
+    granted_tx,
+    mode_line,
+    schedule_for,
+    widest_unassociated_mhz,
+)
 
 _LONGEST_REQUEST = 127
 _REQUEST = re.compile(rb">(FTM ([0-9]{1,5}) ([A-Z]+)((?: [!-)+-~]+)*))\*([0-9A-F]{4})")
 _ROM_TEXT = b"ESP-ROM:esp32s2-rc4-20191025\r\nrst:0x1 (POWERON),boot:0x8 (SPI_FAST_FLASH_BOOT)\r\n"
 _ALLOWED: dict[str, range | tuple[int, ...]] = {
-    "ch": range(1, 14),
+    "ch": (*range(1, 14), *range(36, 49, 4), *range(149, 166, 4)),
     "bw": (20, 40),
     "tx": range(8, 85),
     "off": range(-32768, 32768),
     "n": tuple(FRAMES_PER_BURST),
     "p": range(101),
     "to": range(100, 600_001),
+    "from": range(256),
+    "count": range(256),
 }
 
 
@@ -39,7 +50,16 @@ def _number(fields: dict[str, str], key: str) -> int:
 class Esp32StandIn:
     """Board `number` on a bench. A session is over by the time its request is answered."""
 
-    def __init__(self, air: Air, number: int) -> None:
+    def __init__(
+        self,
+        air: Air,
+        number: int,
+        *,
+        chip: str = "esp32s2",
+        idf: str = "none",
+        revision: int = 100,
+    ) -> None:
+        self._chip, self._idf, self._revision = chip, idf, revision
         self.mac = f"02:00:00:00:{number:02x}:00"
         self.ap_mac = f"02:00:00:00:{number:02x}:01"
         self._air = air
@@ -83,6 +103,12 @@ class Esp32StandIn:
                 return _line(request_id, self._configure(verb.lower(), fields))
             case "RANGE":
                 return self._range(request_id, fields)
+            case "ROWS":
+                first, count = _number(fields, "from"), _number(fields, "count")
+                if self._last_session is None or self._last_session[0] != request_id:
+                    raise _Refusal("code=state")
+                *rows, end = self._last_session[1].splitlines(keepends=True)
+                return b"".join(rows[first : first + count]) + end
             case "STOP":
                 self._become("idle", self._radio)
                 return _line(request_id, "OK")
@@ -92,7 +118,8 @@ class Esp32StandIn:
 
     def _identity(self) -> str:
         return (
-            f"proto=1 chip=esp32s2 mac={self.mac} idf=none fw=emulated boot={self._boots} "
+            f"proto=1 minor=1 chip={self._chip} rev={self._revision} mac={self.mac} "
+            f"idf={self._idf} fw=emulated boot={self._boots} "
             f"reset={self._reset_reason} role={self._role} emulated=1"
         )
 
@@ -102,18 +129,26 @@ class Esp32StandIn:
         self._air.bench.responders.pop(self.ap_mac, None)
 
     def _configure(self, role: str, fields: dict[str, str]) -> str:
-        channel, bandwidth_mhz, tx = (_number(fields, key) for key in ("ch", "bw", "tx"))
+        if (channel := _number(fields, "ch")) > 13 and self._chip != "esp32c5":
+            raise _Refusal("code=arg key=ch")
+        bandwidth_mhz = _number(fields, "bw")
+        if bandwidth_mhz == 40 and (self._chip == "esp32c2" or channel == 165):
+            raise _Refusal("code=arg key=bw")
+        tx = granted_tx(_number(fields, "tx"), self._chip)
         offset_cm = _number(fields, "off") if role == "ap" else 0
-        tx = granted_tx(tx)
         radio = RadioSettings(channel=channel, bandwidth_mhz=bandwidth_mhz, tx_power_dbm=tx / 4)
         self._become(role, radio)
+        granted = f"tx={tx} ch={channel} bw={bandwidth_mhz}"
         if role == "sta":
-            return f"OK mac={self.mac} tx={tx}"
+            # The interface takes 40 MHz even where the engine will not use it.
+            used_mhz = min(bandwidth_mhz, widest_unassociated_mhz(self._idf))
+            self._radio = replace(radio, bandwidth_mhz=used_mhz)
+            return f"OK mac={self.mac} {granted}"
         self._air.bench.responders[self.ap_mac] = radio
         self._air.offsets_cm[self.ap_mac] = offset_cm
         ssid = f"ftm-{self.mac[9:].replace(':', '')}-{channel}-{bandwidth_mhz}"
         self._air.ssids[ssid] = self.ap_mac
-        return f"OK mac={self.ap_mac} tx={tx} ssid={ssid}"
+        return f"OK mac={self.ap_mac} {granted} ssid={ssid}"
 
     def _range(self, request_id: int, fields: dict[str, str]) -> bytes:
         if self._last_session is not None and self._last_session[0] == request_id:
@@ -125,8 +160,11 @@ class Esp32StandIn:
         if self._role != "sta":
             raise _Refusal("code=state")
         mac = bytes.fromhex(digits).hex(":")
-        report = self._air.range(self._radio, mac, frame_count, period)
-        timed_out = schedule_for(frame_count, period).duration_s * 1000 > limit_ms
+        if self._chip == "esp32c6" and self._revision <= 1:
+            raise _Refusal("code=radio err=-1")
+        schedule = schedule_for(frame_count, period)
+        report = self._air.range(self._radio, mac, schedule)
+        timed_out = schedule.duration_s * 1000 > limit_ms
         if timed_out:
             report = Report(report.status)
         lines = [
@@ -140,5 +178,6 @@ class Esp32StandIn:
         )
         text = b"".join(_line(request_id, line) for line in lines)
         self._last_session = (request_id, text)
-        log = f"W (1200) wifi:Starting FTM session with {mac} in 80 mSec\r\n".encode("ascii")
-        return _line(request_id, "OK") + log + text
+        log = f"W (1200) wifi:Starting FTM session with {mac} in 80 mSec\r\n"
+        log += f"{mode_line(schedule)}\r\n" * report.was_granted
+        return _line(request_id, "OK") + log.encode("ascii") + text

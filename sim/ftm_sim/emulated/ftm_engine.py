@@ -1,5 +1,6 @@
 """What ESP-IDF's closed FTM engine does with a session, as its published logs show."""
 
+import re
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -14,6 +15,9 @@ FRAMES_PER_BURST = {0: 4, 8: 4, 16: 8, 24: 6, 32: 4, 64: 8}
 # Logs show -19.1 ns printed as 0, and -26.9 ns as INVALID.
 _MOST_NEGATIVE_VALID_PS = -23_000
 _TX_STEPS = (8, 20, 28, 34, 44, 52, 56, 60, 66, 72, 80)
+#: For each series, the first patch release that ranges at 40 MHz without association.
+_FIRST_WIDE_PATCH = {(5, 1): 7, (5, 2): 7, (5, 3): 5, (5, 4): 4}
+WIFI_6_CHIPS = ("esp32c5", "esp32c6", "esp32c61")
 
 
 @dataclass(frozen=True)
@@ -25,12 +29,36 @@ class Report:
     raw_ps: int = 0
 
     @property
+    def was_granted(self) -> bool:
+        return self.status in (SUCCESS, NO_VALID_MSMT)
+
+    @property
     def distance_cm(self) -> int:
         return self.raw_ps // 1000 * 15
 
 
-def granted_tx(quarter_dbm: int) -> int:
-    return max(step for step in _TX_STEPS if step <= quarter_dbm)
+def granted_tx(quarter_dbm: int, chip: str) -> int:
+    """Round down as esp_wifi.h lists, and keep to the highest entry of the chip's PHY table."""
+    most = 0x4E if chip == "esp32s2" else 0x50
+    return min(max(step for step in _TX_STEPS if step <= quarter_dbm), most)
+
+
+def widest_unassociated_mhz(idf: str) -> int:
+    """A stand-in that names no ESP-IDF release behaves as the latest."""
+    if not (match := re.match(r"v(\d+)\.(\d+)\.?(\d*)", idf)):
+        return 40
+    major, minor, patch = (int(number or 0) for number in match.groups())
+    return 40 if major >= 6 or patch >= _FIRST_WIDE_PATCH.get((major, minor), 1000) else 20
+
+
+def mode_line(schedule: Schedule) -> str:
+    """The engine's log line about what the responder granted."""
+    asap = schedule.bursts == 1
+    return (
+        f"W (3771) wifi:Mode: {'ASAP' if asap else 'non-ASAP'}, Bursts: {schedule.bursts}, "
+        f"FTM's per burst: {schedule.frames_per_burst}, Burst Period: "
+        f"{schedule.period_s * 1000:.0f}mSec, Burst Duration: {0 if asap else 32000}uSec"
+    )
 
 
 def schedule_for(frame_count: int, period: int) -> Schedule:
@@ -51,10 +79,9 @@ class Air:
         self.ssids: dict[str, str] = {}
         self.refusing: set[str] = set()
 
-    def range(self, radio: RadioSettings, mac: str, frame_count: int, period: int) -> Report:
+    def range(self, radio: RadioSettings, mac: str, schedule: Schedule) -> Report:
         if mac in self.refusing:
             return Report(CONF_REJECTED)
-        schedule = schedule_for(frame_count, period)
         offset_ps = self.offsets_cm.get(mac, 0) / 100 / METRES_PER_RTT_PS
         result = self.bench.range(radio, mac, schedule, offset_ps)
         if result.status != OK:

@@ -51,13 +51,16 @@ class StandIn:
 
 @contextmanager
 def _esp32(slot: Slot, settings: Any) -> Iterator[Changes]:
-    with serve_serial(Esp32StandIn(slot.air, slot.number)) as port:
+    board = Esp32StandIn(slot.air, slot.number, chip=settings.chip or "esp32s2")
+    with serve_serial(board) as port:
         yield {"port": port, "usb_location": None, "mac": None}
 
 
 @contextmanager
 def _esp32_stock(slot: Slot, settings: Any) -> Iterator[Changes]:
-    with serve_serial(StockStandIn(slot.air, slot.number, ap_mac=settings.ap_mac)) as port:
+    chip = settings.chip or "esp32s2"
+    board = StockStandIn(slot.air, slot.number, ap_mac=settings.ap_mac, chip=chip)
+    with serve_serial(board) as port:
         yield {"port": port, "usb_location": None}
 
 
