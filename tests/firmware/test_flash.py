@@ -13,14 +13,18 @@ import sys
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import ftm_testbed
+from ftm_drivers.esp32.flashing import build as building
 from ftm_drivers.esp32.flashing import loader
 from ftm_drivers.esp32.flashing.images import read_build_folder
+from ftm_drivers.esp32.ports import UsbPort
 from ftm_testbed import FtmError, InputError
+from ftm_testbed.care import boards as care
 from support.rigs import PATH, command, write_toml
 from support.usb import list_usb
 
@@ -251,9 +255,11 @@ def tools(tmp_path, build, monkeypatch):
     monkeypatch.setenv("PATH", str(folder))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.delenv("IDF_PYTHON_ENV_PATH", raising=False)
+    monkeypatch.delenv("IDF_PATH", raising=False)
     builds = f'echo "$@" > {tmp_path}/call; test -f core/ftm_node.c && /bin/cp -r {build} build'
 
-    def add(name, script=builds):
+    def add(name, script=builds, folder=folder):
+        folder.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(f'#!/bin/sh\n[ "$1" = info ] && exit ${{ENGINE:-0}}\n{script}\n')
         (folder / name).chmod(0o755)
 
@@ -264,7 +270,7 @@ def tools(tmp_path, build, monkeypatch):
     ("names", "console", "call"),
     [
         (["idf.py", "docker"], "auto", r"^-DIDF_TARGET=esp32s2 \S+=sdkconfig.defaults build$"),
-        (["docker"], "usb", r"^run --rm .*espressif/idf:v5\S+ idf.py .*;console-usb-cdc.defaults"),
+        (["docker"], "usb", r"^run --rm .*espressif/idf:v6\S+ idf.py .*;console-usb-cdc.defaults"),
     ],
 )
 def test_the_shipped_source_is_built(tmp_path, build, mock, tools, names, console, call):
@@ -281,10 +287,125 @@ def test_a_failed_build_shows_its_last_words(mock, tools):
         ftm_testbed.flash(mock().url)
 
 
-def test_with_nothing_to_build_with_it_says_what_to_install(tools, monkeypatch):
+@pytest.mark.parametrize(
+    ("system", "advice"),
+    [("linux", "export.sh"), ("darwin", "activation script"), ("win32", "ESP-IDF PowerShell")],
+)
+def test_with_nothing_to_build_with_it_says_what_to_install(tools, monkeypatch, system, advice):
     tools("docker")
     monkeypatch.setenv("ENGINE", "1")
-    with pytest.raises(
-        FtmError, match=r"(?s)install ESP-IDF 5\.2\.2.*`docker info` fails.*--image"
-    ):
+    monkeypatch.setattr(building, "sys", SimpleNamespace(platform=system))
+    expected = rf"(?s)install ESP-IDF 5\.2\.2.*{advice}.*`docker info` fails.*--image"
+    with pytest.raises(FtmError, match=expected) as raised:
+        ftm_testbed.flash(os.devnull)
+    assert system != "win32" or "export.sh" not in str(raised.value)
+
+
+def test_a_missing_port_comes_before_a_missing_builder(tools):
+    with pytest.raises(FtmError, match=r"^absent: absent does not exist[^\n]*$"):
         ftm_testbed.flash("absent")
+    with pytest.raises(FtmError, match=r"^absent: absent does not exist.*\nthere is nothing to"):
+        ftm_testbed.flash([os.devnull, "absent"])
+
+
+@pytest.mark.parametrize(
+    ("system", "python"), [("linux", "bin/python"), ("win32", "Scripts/python.exe")]
+)
+def test_an_esp_idf_whose_idf_py_is_not_on_the_path(tmp_path, tools, monkeypatch, system, python):
+    """Espressif's installer defines a shell function, and sets these two variables."""
+    python, script = tmp_path / "venv" / python, tmp_path / "esp-idf/tools/idf.py"
+    tools(python.name, folder=python.parent)
+    tools(script.name, "exit 1", script.parent)
+    monkeypatch.setenv("IDF_PATH", str(tmp_path / "esp-idf"))
+    monkeypatch.setenv("IDF_PYTHON_ENV_PATH", str(tmp_path / "venv"))
+    monkeypatch.setattr(building, "sys", SimpleNamespace(platform=system))
+    assert building.find_builder().command(tmp_path) == [str(python), str(script)]
+
+
+def test_the_windows_launcher_is_not_given_to_python(tmp_path, tools, monkeypatch):
+    tools("idf.py.exe")
+    tools("python.exe", folder=tmp_path / "venv/Scripts")
+    monkeypatch.setenv("IDF_PYTHON_ENV_PATH", str(tmp_path / "venv"))
+    monkeypatch.setattr(building, "sys", SimpleNamespace(platform="win32"))
+    assert building.find_builder().command(tmp_path) == [str(tmp_path / "bin/idf.py.exe")]
+
+
+@pytest.fixture
+def idf(tmp_path, build, tools):
+    """An idf.py that builds for the chip that it is given, but fails for the C3."""
+    tools(
+        "idf.py",
+        f'echo "$@" >> {tmp_path}/calls; chip=${{1#*=}}; [ $chip = esp32c3 ] && exit 2\n'
+        'IFS=";"; for file in ${2#*=}; do [ -f $file ] || exit 3; done\n'
+        f"/bin/cp -r {build} build\n"
+        f"/bin/sed s/esp32s2/$chip/ {build}/flasher_args.json > build/flasher_args.json",
+    )
+    return lambda: re.findall(
+        r"=(\w+) \S+=sdkconfig.defaults;?(\S*)", (tmp_path / "calls").read_text()
+    )
+
+
+def test_no_ftm_or_a_failed_build_does_not_stop_the_other_boards(mock, idf):
+    old, failing, good = mock("esp32"), mock("esp32c3"), mock()
+    ports = [word for board in (old, failing, good) for word in ("--port", board.url)]
+    done = command("flash", *ports, "--wait", 0)
+    assert done.returncode == 1
+    assert re.search(
+        rf"(?s){old.url}: .*original ESP32 has no FTM.*{failing.url}: .*the build failed.*"
+        rf"{good.url} was flashed",
+        done.stderr,
+    )
+
+
+def test_a_c6_is_built_for(tmp_path, build, mock, idf):
+    (build / "bootloader/bootloader.bin").write_bytes(image(8000, chip_id=13))
+    (build / "app.bin").write_bytes(image(9000, chip_id=13))
+    (board,) = ftm_testbed.flash(mock("esp32c6").url, wait_s=0)
+    assert (board.chip, idf()) == ("esp32c6", [("esp32c6", "")])
+
+
+def test_a_board_of_another_chip_than_named_is_left_alone(build, mock):
+    board = mock()
+    with pytest.raises(FtmError, match="is an esp32s2, but --chip says esp32c6"):
+        ftm_testbed.flash(board.url, build_dir=build, chip="ESP32-C6")
+    assert len(board.written) < 2000
+
+
+def test_building_needs_no_board(idf):
+    chips = ["esp32s2", "esp32s3", "esp32c2", "esp32c5", "esp32c6", "esp32c61"]
+    done = command("flash", "--build-only", *(f"--chip={chip}" for chip in chips), "--json")
+    jtag = "console-usb-jtag.defaults"
+    extras = ["console-usb-cdc.defaults", jtag, "crystal-26.defaults", "", jtag, jtag, jtag]
+    chips.insert(2, "esp32c2")
+    assert idf() == list(zip(chips, extras, strict=True))
+    builds = json.loads(done.stdout)["builds"]
+    assert [read_build_folder(Path(one["build_dir"])).chip for one in builds] == chips
+
+
+def test_one_failed_build_does_not_stop_the_next(idf):
+    with pytest.raises(FtmError, match=r"(?s)^esp32c3: the build failed.*esp32c6 was built in"):
+        care.build_firmware(["esp32c3", "esp32c6"])
+
+
+@pytest.mark.parametrize(
+    ("chip", "product", "how"),
+    [
+        ("ESP32-S3", 0x1001, "watchdog-reset"),
+        ("ESP32-C3", 0x1001, "watchdog-reset"),
+        ("ESP32-C6", 0x1001, "hard-reset"),
+        ("ESP32-S2", 0x0002, "hard-reset"),
+    ],
+)
+def test_usb_serial_jtag_is_left_by_the_watchdog(monkeypatch, chip, product, how):
+    resets = []
+    esp = SimpleNamespace(
+        CHIP_NAME=chip,
+        secure_download_mode=False,
+        read_mac=lambda: bytes(6),
+        hard_reset=lambda: resets.append("hard-reset"),
+        watchdog_reset=lambda: resets.append("watchdog-reset"),
+    )
+    usb = UsbPort("port", 0x303A, product, "1-1", "")
+    monkeypatch.setattr("ftm_drivers.esp32.ports.usb_ports", lambda: [usb])
+    loader.Loader("port", esp).leave()
+    assert resets == [how]

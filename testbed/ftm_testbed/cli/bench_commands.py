@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
+from ftm_drivers.errors import InputError
 from ftm_testbed.cli.options import Json, explained
 
 commands = typer.Typer()
@@ -51,12 +52,35 @@ def flash(
         float,
         typer.Option(metavar="SECONDS", help="Time for the firmware to answer; 0 skips it."),
     ] = 15,
+    chip: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--chip",
+            metavar="CHIP",
+            help="Such as esp32c6: the chip to build for, or to expect; repeat it for several.",
+        ),
+    ] = None,
+    build_only: Annotated[
+        bool, typer.Option("--build-only", help="Build, with no board; by default for an esp32s2.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Build the ESP32 firmware if need be, write it, verify it, and hear from it."""
     from ftm_testbed.cli import progress, terminal
     from ftm_testbed.report import bench_views
 
+    if build_only:
+        from ftm_testbed.care.boards import build_firmware
+
+        if port or build_dir or image:
+            raise InputError(
+                "--build-only writes to no board, so leave out --port, --build-dir and --image; "
+                "name the chip with --chip"
+            )
+        with progress.steps_bar() as advance:
+            builds = build_firmware(chip or (), rig=rig, console=console, progress=advance)
+        terminal.show({"builds": builds}, bench_views.built, json)
+        return
     with progress.steps_bar() as advance:
         boards = ftm_testbed.flash(
             port or (),
@@ -66,6 +90,7 @@ def flash(
             console=console,
             wait_s=wait,
             progress=advance,
+            chip=chip or (),
         )
     terminal.show({"boards": boards}, bench_views.flashed, json)
 

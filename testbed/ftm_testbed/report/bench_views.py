@@ -12,7 +12,7 @@ from ftm_testbed.report.views import View
 if TYPE_CHECKING:
     from ftm_drivers.esp32.probe import Port
     from ftm_testbed.campaign.calibration_file import Calibration
-    from ftm_testbed.care.boards import Flashed
+    from ftm_testbed.care.boards import Built, Flashed
     from ftm_testbed.care.checking import RigCheck
     from ftm_testbed.care.ranging import RangeResult
 
@@ -51,6 +51,13 @@ def ranged(result: RangeResult) -> View:
     if result.rssi_dbm is not None:
         yield f"  RSSI      {result.rssi_dbm.mean:.1f} dBm"
     yield from (f"warning: {warning}" for warning in result.warnings)
+
+
+def built(done: dict[str, list[Built]]) -> View:
+    for one in done["builds"]:
+        crystal = f", {one.crystal_mhz} MHz crystal" if one.crystal_mhz else ""
+        yield f"{one.chip}, {one.console.upper()} console{crystal}: {one.build_dir}"
+    yield "Write one with `testbed flash --port PORT --build-dir DIR`."
 
 
 def rig_check(result: RigCheck) -> View:

@@ -10,13 +10,16 @@ from esptool import FatalError, cmds
 from esptool.logger import TemplateLogger, log
 
 from ftm_drivers.errors import DeviceError
+from ftm_drivers.esp32.chips import spelled
 from ftm_drivers.esp32.flashing.images import Firmware
+from ftm_drivers.esp32.ports import usb_port_of
 from ftm_drivers.transports.serial_lines import claim_port, open_error
 
 #: Called with a step's name, and the share of it that is done if that is known.
 Progress = Callable[[str, float | None], None]
 
 _FAST_BAUD = 460800
+_USB_SERIAL_JTAG = (0x303A, 0x1001)
 _ENTER_LOADER = "hold BOOT, tap reset, release BOOT, and try again"
 # esptool lets StopIteration out when a reply breaks off.
 _FAILURES = (FatalError, OSError, StopIteration)
@@ -48,9 +51,20 @@ def _logger() -> _Logger:
 class Loader:
     def __init__(self, port: str, esp: Any) -> None:
         self.port = port
-        self.chip: str = esp.CHIP_NAME.lower().replace("-", "")
+        self.chip = spelled(esp.CHIP_NAME)
         self.mac = bytes(esp.read_mac()).hex(":")
         self._esp = esp
+        usb = usb_port_of(port)
+        self._on_usb_jtag = usb is not None and (usb.vendor, usb.product) == _USB_SERIAL_JTAG
+
+    @property
+    def may_need_reset_button(self) -> bool:
+        """A watchdog reset can freeze an ESP32-C6, so nothing undoes its BOOT button."""
+        return self._on_usb_jtag and self.chip == "esp32c6"
+
+    def crystal_mhz(self) -> int:
+        with self._explained("measuring its crystal"):
+            return int(self._esp.get_crystal_freq())
 
     def write(self, firmware: Firmware, progress: Progress) -> None:
         """Write, verify, and start the new firmware."""
@@ -85,6 +99,9 @@ class Loader:
         self.leave(firmware.after)
 
     def leave(self, how: str = "hard-reset") -> None:
+        # USB-Serial/JTAG resets only the core, which goes on believing that BOOT is held.
+        if how == "hard-reset" and self._on_usb_jtag and not self.may_need_reset_button:
+            how = "watchdog-reset"
         with suppress(*_FAILURES):  # A native USB port vanishes as the chip resets.
             cmds.reset_chip(self._esp, how)
 
