@@ -19,6 +19,8 @@ _SET_ALL, _SET_SP6T, _GET_SP6T, _GET_ALL = 9, 12, 13, 15
 _REPORT_BYTES = 64
 _PAUSE_MS = 100
 _MOST_STRAY_REPORTS = 64
+# RC-2SP4T-A18 has two SP4T switches. A transfer switch, MTS, is driven like an SPDT.
+_BOX = re.compile(r"-(\d)(SP[D46]T|MTS)-")
 _UNREADABLE = "one that is busy or needs the udev rule in docs/attenuators.md"
 
 
@@ -139,22 +141,24 @@ class UsbSwitch(_Hid):
 
     product, text_code = 0x0022, 42
     _model = ""
-    _takes_text = False
+    _old_box: re.Match[str] | None = None
 
     def _ask(self, command: str) -> str:
         if not self._model:
-            model = _text(self._exchange(_MODEL))
+            model = _text(self._exchange(_MODEL)).removeprefix("MN=")
+            self._old_box = _BOX.search(model)
             with suppress(TimeoutError):
-                self._takes_text = model.removeprefix("MN=") in super()._ask(":MN?")
+                if self._old_box and model in super()._ask(":MN?"):
+                    self._old_box = None
             self._exchange(_SERIAL)  # This reads past a late reply, and fails if the box is gone.
             self._model = model
-        return super()._ask(command) if self._takes_text else self._by_codes(command)
+        if box := self._old_box:
+            return self._by_codes(command, int(box[1]), box[2].replace("MTS", "SPDT"))
+        return super()._ask(command)
 
-    def _by_codes(self, command: str) -> str:
+    def _by_codes(self, command: str, count: int, kind: str) -> str:
         if command == ":FIRMWARE?":
             return _text(self._exchange(_FIRMWARE)[4:6])
-        box = re.search(r"-(\d)(SP[D46]T|MTS)-", self._model)
-        count, kind = (int(box[1]), box[2].replace("MTS", "SPDT")) if box else (0, "")
         if kind == "SPDT" and command == "SWPORT?":
             return str(self._exchange(_GET_ALL)[0])
         form = r"SET([A-H])=(\d)" if kind == "SPDT" else rf"{kind}([A-H]):STATE(?::(\d)|\?)"

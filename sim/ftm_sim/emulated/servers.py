@@ -54,6 +54,8 @@ def serve_pty(device: LineDevice, *, framed: bool = True) -> Iterator[str]:
 
     Unless `framed`, commands have no line end: whatever arrives at once is one.
     """
+    if sys.platform == "win32":
+        raise OSError("Windows has no pseudo-terminals")
     import tty
 
     master, slave = os.openpty()
@@ -146,12 +148,14 @@ def serve_http(device: LineDevice, prefix: str = "/") -> AbstractContextManager[
 @contextmanager
 def serve_packets(converse: Callable[[socket.socket], None]) -> Iterator[str]:
     """Yield the path of a Unix socket that keeps message boundaries, as netlink does."""
-    if sys.platform != "linux":
-        raise OSError("the stand-ins for Intel cards need Linux; --simulate works anywhere")
+    if sys.platform == "linux":
 
-    class Server(socketserver.ThreadingUnixStreamServer):
-        socket_type = socket.SOCK_SEQPACKET
-        daemon_threads = True
+        class Server(socketserver.ThreadingUnixStreamServer):
+            socket_type = socket.SOCK_SEQPACKET
+            daemon_threads = True
+
+    else:
+        raise OSError("the stand-ins for Intel cards need Linux; --simulate works anywhere")
 
     class Handler(socketserver.BaseRequestHandler):
         def handle(self) -> None:
