@@ -177,7 +177,8 @@ def _why_cut(bursts: Sequence[Burst], expected: int | None) -> str | None:
     if bursts[-1].status == "timeout":
         return "the request timed out"
     if expected is not None and len(bursts) < expected:
-        return "the request ended before its last burst"
+        failure = "" if bursts[-1].status == OK else f" with {bursts[-1].status}"
+        return f"the request ended{failure} before its last burst"
     return None
 
 

@@ -58,20 +58,23 @@ def read_ack(data: bytes) -> int | None:
     return int.from_bytes(extras[_COOKIE], sys.byteorder) if _COOKIE in extras else None
 
 
+def _new_socket(*, is_real: bool) -> socket.socket:
+    if sys.platform != "linux":
+        raise OSError("nl80211 exists only on Linux")
+    if is_real:
+        return socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_GENERIC)
+    return socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+
+
 class Netlink:
     """`stand_in` is the path of a Unix socket that speaks for the kernel."""
 
     def __init__(self, stand_in: str | None = None, transcript: Path | None = None) -> None:
-        if sys.platform != "linux":
-            raise OSError("nl80211 exists only on Linux")
         self._received: deque[bytes] = deque()
         self._events: deque[bytes] = deque()
         self._sequence = 0
         self._transcript = transcript
-        if stand_in is None:
-            self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, _NETLINK_GENERIC)
-        else:
-            self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        self._socket = _new_socket(is_real=stand_in is None)
         try:
             if stand_in is None:
                 # Before Linux 4.12 there are no extended acks: errors come without their text.

@@ -9,7 +9,7 @@ import os
 import socket
 import sys
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.platform == "linux":
     address, *arguments = sys.argv[1:]
     text = ""
     if os.path.isfile(arguments[-1]):  # noqa: PTH113
