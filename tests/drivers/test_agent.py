@@ -67,6 +67,15 @@ def test_a_password_reaches_the_agent_unseen(tmp_path, monkeypatch):
     assert "s3cret" not in str(caught.value)
 
 
+def test_a_full_disk_does_not_keep_an_attenuator_from_being_parked():
+    with (
+        serve_tcp(RcdatStandIn(Dial(make_bench())), "telnet") as address,
+        remote(AGENT, Path("/dev/full"), driver="minicircuits", address=address) as far,
+    ):
+        far.open()
+        assert far.park() == 90
+
+
 def test_an_agent_of_another_release_is_refused():
     older = [*AGENT[:2], f"from ftm_drivers.remote import calls; calls.VERSION = 1; {AGENT[2]}"]
     with (

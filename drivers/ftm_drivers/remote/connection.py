@@ -71,9 +71,9 @@ class Connection:
         threading.Thread(target=self._beat, daemon=True).start()
 
     def exchange(self, request: dict[str, Any]) -> Any:
-        self._sent += 1
         shown = {key: value for key, value in request.items() if key != "passwords"}
         transcribe(self._context.transcript, ">", json.dumps(shown))
+        self._sent += 1
         self._write(json.dumps(request).encode() + b"\n")
         reply: dict[str, Any] = {}
         while self._answered < self._sent:  # Ctrl-C may have left an earlier reply unread.

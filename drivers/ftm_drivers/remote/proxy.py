@@ -82,11 +82,12 @@ class RemoteDevice:
                 return
 
     def __getattr__(self, name: str) -> Any:
-        if name not in calls.SIGNATURES or name == "limits":
-            return getattr(self._twin, name)
+        member = getattr(self._twin, name)
+        if name not in calls.SIGNATURES or not callable(member):
+            return member
         method = self._repeated if name in _REPEATABLE else self._call
         method = self._asked if name in calls.QUESTIONS else method
-        bind = inspect.signature(getattr(self._twin, name)).bind
+        bind = inspect.signature(member).bind
         forward = self.__dict__[name] = lambda *arguments, **keys: method(
             name, *bind(*arguments, **keys).args
         )
