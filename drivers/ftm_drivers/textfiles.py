@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,8 +16,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNDECODED = re.compile("[\ud800-\udfff]")
 _MIB = 2**20
 _GZIP = b"\x1f\x8b"
+
+
+def legible(text: str) -> str:
+    r"""Spell the bytes of a file name that are not UTF-8 as \xe9, so that it can be stored."""
+    return text if text.isascii() else _UNDECODED.sub(lambda m: f"\\x{ord(m[0]) & 0xFF:02x}", text)
 
 
 def read_bytes(path: Path, count: int) -> bytes:

@@ -22,9 +22,7 @@ _LONGEST_EXCHANGE_PS = 10**10
 
 def _interval_ps(start: int, end: int) -> int | None:
     elapsed = end - start
-    if 0 < elapsed <= _LONGEST_EXCHANGE_PS:
-        return elapsed
-    for wrap in _WRAPS_PS:
+    for wrap in (0, *_WRAPS_PS):
         if 0 < elapsed + wrap <= _LONGEST_EXCHANGE_PS:
             return elapsed + wrap
     return None
@@ -32,6 +30,8 @@ def _interval_ps(start: int, end: int) -> int | None:
 
 def rtt_from_timestamps(t1_ps: int, t2_ps: int, t3_ps: int, t4_ps: int) -> int | None:
     """Return the signed (t4 - t1) - (t3 - t2), or None if these cannot be one exchange."""
+    if 0 < t4_ps - t1_ps <= _LONGEST_EXCHANGE_PS and 0 < t3_ps - t2_ps <= _LONGEST_EXCHANGE_PS:
+        return t4_ps - t1_ps - (t3_ps - t2_ps)  # Nothing has wrapped, as in nearly every frame.
     whole = _interval_ps(t1_ps, t4_ps)
     turnaround = _interval_ps(t2_ps, t3_ps)
     if whole is None or turnaround is None:

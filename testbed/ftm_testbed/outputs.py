@@ -1,8 +1,10 @@
 """Write result files whole or not at all, and never over a file unasked."""
 
 import dataclasses
+import itertools
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,8 +13,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from ftm_drivers.errors import FtmError, InputError
+from ftm_drivers.textfiles import legible
 
 StrPath = str | os.PathLike[str]
+_JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 
 
 def check_free(path: Path, force: bool, inputs: Iterable[object] = ()) -> None:
@@ -20,6 +24,13 @@ def check_free(path: Path, force: bool, inputs: Iterable[object] = ()) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file to write")
     if not path.exists():
+        log = path.with_name(f"{path.name}-wal")
+        if not force and log.is_file() and log.stat().st_size:
+            raise InputError(
+                f"{log} holds sessions of a capture that was called {path.name}; put it beside "
+                "that capture, under its present name plus -wal. Or choose another name here, or "
+                "set the file aside with --force"
+            )
         return
     given = (getattr(one, "_path", one) for one in inputs)  # A Capture knows its file.
     names = [Path(name) for name in given if isinstance(name, str | os.PathLike)]
@@ -27,6 +38,12 @@ def check_free(path: Path, force: bool, inputs: Iterable[object] = ()) -> None:
         raise InputError(f"{path} is also an input; choose another name for the output")
     if not force:
         raise InputError(f"{path} already exists; choose another name, or replace it with --force")
+
+
+def unused_name(path: Path) -> Path:
+    """Return `path`, or if that is taken the first of NAME-2, NAME-3... that is not."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    return next(name for name in itertools.chain([path], numbered) if not os.path.lexists(name))
 
 
 def make_folder(path: Path) -> None:
@@ -51,20 +68,31 @@ def replacing(path: Path) -> Iterator[Path]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise FtmError(
-            f"{path} cannot be written: {error.strerror or error}; "
-            "check the folder's permissions and free space"
-        ) from error
+        raise unwritable(path, error) from error
+
+
+def unwritable(path: Path, error: Exception) -> FtmError:
+    reason = getattr(error, "strerror", None) or error
+    return FtmError(
+        f"{path} cannot be written: {reason}; check the folder's permissions and free space"
+    )
 
 
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(legible(text), encoding="utf-8")
 
 
 def as_json_text(result: object, indent: int | None = None) -> str:
     """Spell any result as JSON, without its private fields."""
-    return json.dumps(result, default=_plain, indent=indent, allow_nan=False)
+    return legible_json(json.dumps(result, default=_plain, indent=indent, allow_nan=False))
+
+
+def legible_json(text: str) -> str:
+    """JSON spells a file name that is not UTF-8 with half a character, which parsers refuse."""
+    if "\\ud" not in text:
+        return text
+    return _JSON_STRING.sub(lambda string: json.dumps(legible(json.loads(string[0]))), text)
 
 
 def _plain(value: Any) -> Any:

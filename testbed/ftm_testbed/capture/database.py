@@ -3,13 +3,22 @@
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import InputError
-from ftm_drivers.textfiles import read_bytes
+from ftm_drivers.textfiles import legible, read_bytes
 from ftm_testbed.capture.schema import APPLICATION_ID, FORMAT_VERSION
+from ftm_testbed.capture.side_files import (
+    file_uri,
+    has_log,
+    in_log_mode,
+    is_held,
+    log_lock,
+    side_file,
+    with_own_log,
+)
 
 _MAGIC = b"SQLite format 3\0"
 
@@ -18,38 +27,67 @@ def is_database(path: Path) -> bool:
     return read_bytes(path, len(_MAGIC)) == _MAGIC
 
 
+class _View(sqlite3.Connection):
+    """`remark` is what its reader should know of the files beside the capture."""
+
+    remark: str | None = None
+
+
 @contextmanager
 def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
     """Yield a read-only view that does not change while a campaign goes on writing."""
     if not is_database(path):
         raise InputError(f"{path} is not a capture; check the name")
     try:
-        with closing(_connect(path)) as connection:
+        with _view(path.resolve()) as connection:
             _check_format(connection, path)
             yield connection
     except (sqlite3.Error, json.JSONDecodeError) as error:
+        log = f", together with {path.name}-wal if there is one" * in_log_mode(path)
         raise InputError(
-            f"{path} is damaged or was copied in part ({error}); copy it again, together with "
-            f"{path.name}-wal if there is one"
+            f"{path} is damaged or was copied in part ({error}); copy it again{log}"
         ) from error
 
 
-def _connect(path: Path) -> sqlite3.Connection:
-    uri = path.resolve().as_uri()
-    connection = sqlite3.connect(f"{uri}?mode=ro", uri=True, timeout=30)
-    try:
+@contextmanager
+def _view(path: Path) -> Iterator[_View]:
+    """Neither the capture nor a file beside it is changed, unless a run is writing its log."""
+    logged = in_log_mode(path)
+    if is_held(log_lock(path)) if logged else not side_file(path).exists():
+        with _connect(path, "mode=ro") as connection:
+            yield connection
+        return
+    # SQLite ignores the log of an immutable file, and makes no side files for it.
+    with with_own_log(path) as whole, _connect(whole or path, "immutable=1") as connection:
+        log = side_file(path).name
+        if whole is None and has_log(path):
+            connection.remark = (
+                f"{log} was left by another capture, so it is not read; to get its sessions, put "
+                "it beside the capture that it came with, under that name plus -wal"
+            )
+        elif whole is None and logged and _has_no_end(connection):
+            connection.remark = (
+                f"its latest sessions may be missing: its run kept them in a file whose name ends "
+                f"in -wal, which is not here; if you have that file, put it beside it as {log}"
+            )
+        yield connection
+
+
+def _has_no_end(connection: sqlite3.Connection) -> bool:
+    """Whether this is a capture whose last run has no recorded end."""
+    with suppress(sqlite3.OperationalError):
+        last = connection.execute("SELECT ended_at FROM runs ORDER BY run DESC").fetchone()
+        return not (last and last[0]) and not read_provenance(connection).get("complete")
+    return False
+
+
+@contextmanager
+def _connect(path: Path, option: str) -> Iterator[_View]:
+    uri = file_uri(path, option)
+    with closing(sqlite3.connect(uri, uri=True, timeout=30, factory=_View)) as connection:
         connection.execute("BEGIN")
         connection.execute("PRAGMA schema_version")
-    except sqlite3.OperationalError:
-        connection.close()
-        if path.with_name(f"{path.name}-wal").exists():
-            raise
-        # A file left in WAL mode, in a folder where SQLite cannot make its side files.
-        return sqlite3.connect(f"{uri}?immutable=1", uri=True)
-    except sqlite3.Error:
-        connection.close()
-        raise
-    return connection
+        yield connection
 
 
 def _check_format(connection: sqlite3.Connection, path: Path) -> None:
@@ -64,7 +102,13 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> None:
 
 
 def read_provenance(connection: sqlite3.Connection, keys: Sequence[str] = ()) -> dict[str, Any]:
-    """Return these keys as far as they are there, or by default all."""
+    """Return these keys as far as they are there, or by default all.
+
+    What is amiss with the capture's side files comes first among the `notes`.
+    """
     some = f" WHERE key IN ({', '.join('?' * len(keys))})" * bool(keys)
     rows = connection.execute(f"SELECT key, value FROM provenance{some}", keys)
-    return {key: json.loads(value) for key, value in rows}
+    found = {key: json.loads(value) for key, value in rows}
+    if (remark := getattr(connection, "remark", None)) and (not keys or "notes" in keys):
+        found["notes"] = [legible(remark), *found.get("notes", [])]
+    return found

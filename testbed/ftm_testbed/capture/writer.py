@@ -1,37 +1,57 @@
 """Write captures: all at once, or session by session while others read."""
 
 import json
+import os
 import platform
 import sqlite3
+import sys
 import uuid
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
+from functools import lru_cache
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
 from ftm_drivers.errors import FtmError
-from ftm_drivers.session import SessionResult
+from ftm_drivers.session import Frame, SessionResult
+from ftm_drivers.textfiles import legible
 from ftm_testbed.capture import schema
+from ftm_testbed.capture.copies import CannotSwap, Copies, claim_file, remove_copies
 from ftm_testbed.capture.migration import migrate
-from ftm_testbed.outputs import make_folder, replacing
+from ftm_testbed.capture.side_files import (
+    clear_side_files,
+    has_log,
+    is_held,
+    log_lock,
+    with_own_log,
+)
+from ftm_testbed.outputs import legible_json, make_folder, replacing, unwritable
 
 _ROWS_AT_ONCE = 50_000
 _VALUES_AT_ONCE = 999  # The limit of SQLite before 3.32.
+_CAN_SWAP = sys.platform != "win32"  # Windows renames nothing over a file that is open.
 
 
-def _insert(table: str, columns: Collection[str], rows: int = 1) -> str:
+@lru_cache(256)
+def _insert(table: str, columns: tuple[str, ...], rows: int) -> str:
     row = f"({', '.join('?' * len(columns))})"
     return f"INSERT INTO {table} ({', '.join(columns)}) VALUES {', '.join([row] * rows)}"
 
 
-_INSERT_FRAME = _insert("frames", schema.TABLES["frames"])
+class Statements(Protocol):
+    """What a writer needs of an SQLite connection. A `with` block is a transaction."""
+
+    def execute(self, sql: str, values: Sequence[Any] = ..., /) -> Any: ...
+    def rollback(self) -> None: ...
+    def __enter__(self) -> object: ...
+    def __exit__(self, kind: Any, error: Any, traceback: Any, /) -> Literal[False] | None: ...
 
 
 def utc_now() -> str:
@@ -44,9 +64,9 @@ def versions() -> dict[str, str]:
 
 
 class Writer:
-    """Adds rows. Nothing is kept until the connection commits."""
+    """Adds rows. Nothing is kept until its transaction ends."""
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: Statements) -> None:
         self.connection = connection
 
     @contextmanager
@@ -56,7 +76,8 @@ class Writer:
             yield
 
     def add(self, table: str, **columns: Any) -> None:
-        self.connection.execute(_insert(table, columns), tuple(columns.values()))
+        known = {name: _storable(value) for name, value in columns.items() if value is not None}
+        self.connection.execute(_insert(table, tuple(known), 1), tuple(known.values()))
 
     def add_rows(self, table: str, rows: pa.Table) -> None:
         rows = rows.select(
@@ -68,12 +89,14 @@ class Writer:
                 column.to_pylist() if column.null_count else np.asarray(column).tolist()
                 for column in batch.columns
             ]
-            # Many rows in one statement take half the time.
-            values = list(chain.from_iterable(zip(*columns, strict=True)))
-            most = _VALUES_AT_ONCE - _VALUES_AT_ONCE % len(columns)
-            for part in (values[at : at + most] for at in range(0, len(values), most)):
-                statement = _insert(table, rows.column_names, len(part) // len(columns))
-                self.connection.execute(statement, part)
+            self._add_columns(table, dict(zip(rows.column_names, columns, strict=True)))
+
+    def _add_columns(self, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
+        # Many rows in one statement take half the time.
+        values = list(chain.from_iterable(zip(*columns.values(), strict=True)))
+        most = _VALUES_AT_ONCE - _VALUES_AT_ONCE % len(columns)
+        for part in (values[at : at + most] for at in range(0, len(values), most)):
+            self.connection.execute(_insert(table, tuple(columns), len(part) // len(columns)), part)
 
     def add_session(self, number: int, result: SessionResult, **columns: Any) -> None:
         self.add(
@@ -86,19 +109,34 @@ class Writer:
             device_rssi_dbm=result.device_rssi_dbm,
             **columns,
         )
-        rows = [(number, index, frame.rtt_ps, *frame) for index, frame in enumerate(result.frames)]
-        self.connection.executemany(_INSERT_FRAME, rows)
+        if not (count := len(result.frames)):
+            return
+        given = dict(zip(Frame._fields, zip(*result.frames, strict=True), strict=True))
+        # Python's sqlite3 takes several times as long over None or a bool as over a number.
+        frames: dict[str, Sequence[Any]] = {
+            "session": [number] * count,
+            "frame": range(count),
+            "rtt_ps": [frame.rtt_ps for frame in result.frames],
+            **given,
+            "device_valid": [flag if flag is None else int(flag) for flag in given["device_valid"]],
+        }
+        self._add_columns("frames", {k: v for k, v in frames.items() if v.count(None) < count})
 
     def end_run(self, *, ended_at: str, outcome: str, detail: str | None) -> None:
         self.connection.execute(
             "UPDATE runs SET ended_at = ?, outcome = ?, detail = ? "
             "WHERE run = (SELECT max(run) FROM runs)",
-            (ended_at, outcome, detail),
+            (ended_at, outcome, _storable(detail)),
         )
 
     def describe(self, **provenance: Any) -> None:
-        rows = [(key, json.dumps(value)) for key, value in provenance.items()]
-        self.connection.executemany("INSERT OR REPLACE INTO provenance VALUES (?, ?)", rows)
+        for key, value in provenance.items():
+            row = key, legible_json(json.dumps(value))
+            self.connection.execute("INSERT OR REPLACE INTO provenance VALUES (?, ?)", row)
+
+
+def _storable(value: Any) -> Any:
+    return legible(value) if isinstance(value, str) else value
 
 
 def start_capture(connection: sqlite3.Connection, provenance: Mapping[str, Any]) -> Writer:
@@ -121,26 +159,60 @@ def new_capture(path: Path, provenance: Mapping[str, Any]) -> Iterator[Writer]:
         with closing(sqlite3.connect(draft)) as connection:
             yield start_capture(connection, provenance)
             connection.commit()
-        # SQLite would apply what a killed run left of the old capture to the new one.
-        for suffix in ("-wal", "-shm", "-journal"):
-            path.with_name(path.name + suffix).unlink(missing_ok=True)
+        with with_own_log(path) as whole:  # That log is part of the capture that is replaced.
+            clear_side_files(path, own_log=whole is not None)
+        remove_copies(path)
 
 
 @contextmanager
 def appending(path: Path, *, durable: bool) -> Iterator[Writer]:
     """Yield a writer whose commits survive a kill and, if `durable`, a power cut."""
-    with _storage_errors(path), closing(sqlite3.connect(path, timeout=60)) as connection:
+    real = path.resolve()
+    with ExitStack() as stack:
+        stack.enter_context(_storage_errors(path))
+        with _storage_errors(path, OSError):
+            if not os.access(real, os.W_OK):
+                raise PermissionError("it is read-only")
+            remove_copies(real)
+            kept = _take_up_log(real)
+            connection: Statements | None = None
+            if _CAN_SWAP and not has_log(real):
+                with suppress(CannotSwap):
+                    connection = stack.enter_context(closing(Copies(real, durable=durable)))
+            writer = Writer(connection or stack.enter_context(_through_log(real, durable)))
+        if kept:
+            detail = f"the log of another capture lay beside this one; it is kept as {kept.name}"
+            with writer.transaction():
+                writer.add("events", kind="log_set_aside", detail=detail)
+        yield writer
+
+
+def _take_up_log(path: Path) -> Path | None:
+    """Fold in the capture's own log, unless a reader prevents it, or set another's aside."""
+    with with_own_log(path) as whole:
+        if whole is None:
+            return clear_side_files(path, own_log=False)
+    with closing(sqlite3.connect(path, timeout=2)) as connection:
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    return None if has_log(path) else clear_side_files(path, own_log=True)
+
+
+@contextmanager
+def _through_log(path: Path, durable: bool) -> Iterator[sqlite3.Connection]:
+    """Write in place, and fold the log in after each commit as far as readers allow."""
+    with _locked(log_lock(path), path), closing(sqlite3.connect(path, timeout=60)) as connection:
         # Without a journal file, a kill while changing mode leaves nothing to roll back, which a
         # read-only reader could not do. The change is one write to the header.
         if connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
             connection.execute("PRAGMA journal_mode = OFF")
             connection.execute("PRAGMA journal_mode = WAL")
         connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+        connection.execute("PRAGMA wal_autocheckpoint = 1")
         try:
             migrate(connection)
-            yield Writer(connection)
+            yield connection
         finally:
-            # Fold the log back in, to leave one file. A reader or a full disk can prevent that.
+            # Leave one file. A reader or a full disk can prevent that.
             with suppress(sqlite3.Error):
                 connection.rollback()
                 connection.execute("PRAGMA busy_timeout = 2000")
@@ -153,25 +225,35 @@ def _lock_file(path: Path) -> Path:
 
 
 def is_being_written(path: Path) -> bool:
-    try:
-        if _lock_file(path).exists():
-            with FileLock(_lock_file(path), blocking=False):
-                pass
-    except OSError as error:
-        return isinstance(error, Timeout)
-    return False
+    return is_held(_lock_file(path.resolve()))
 
 
 @contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
-    """Hold the right to write `path`, by a lock that dies with its process."""
+    """Hold the right to write `path`, under any name, by locks that die with their process."""
     make_folder(path.parent)
-    # The wait outlasts a look by `is_being_written`.
-    lock = FileLock(_lock_file(path), timeout=0.25)
+    with ExitStack() as stack:
+        # A new capture takes the place of a symbolic link, and a resumed one is its target.
+        own, target = path.parent.resolve() / path.name, Path(os.path.realpath(path))
+        stack.enter_context(_locked(_lock_file(own), path))
+        if target != own and os.access(target.parent, os.W_OK):
+            stack.enter_context(_locked(_lock_file(target), path))
+        if _CAN_SWAP and path.is_file() and os.access(path, os.R_OK):
+            file = stack.enter_context(path.open("rb"))
+            if not claim_file(file.fileno()):
+                raise _second_writer(path)
+            if path.stat().st_nlink == 1:
+                file.close()  # It would keep its space on the disk after the first swap.
+        yield
+
+
+@contextmanager
+def _locked(lock_file: Path, path: Path) -> Iterator[None]:
+    lock = FileLock(lock_file, timeout=0.25)  # The wait outlasts a look by `is_held`.
     try:
         lock.acquire()
     except Timeout:
-        raise FtmError(f"{path} is being written by another run; let it end, or stop it") from None
+        raise _second_writer(path) from None
     except OSError as error:
         raise FtmError(
             f"{path} cannot be written: {error.strerror}; choose another folder"
@@ -180,15 +262,17 @@ def sole_writer(path: Path) -> Iterator[None]:
         yield
     finally:
         with suppress(OSError):
-            Path(lock.lock_file).unlink()
+            lock_file.unlink()
         lock.release()
 
 
+def _second_writer(path: Path) -> FtmError:
+    return FtmError(f"{path} is being written by another run; let it end, or stop it")
+
+
 @contextmanager
-def _storage_errors(path: Path) -> Iterator[None]:
+def _storage_errors(path: Path, *others: type[Exception]) -> Iterator[None]:
     try:
         yield
-    except sqlite3.Error as error:
-        raise FtmError(
-            f"{path} cannot be written: {error}; check the disk's free space and permissions"
-        ) from error
+    except (sqlite3.Error, *others) as error:
+        raise unwritable(path, error) from error

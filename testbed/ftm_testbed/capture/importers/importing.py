@@ -64,7 +64,7 @@ def import_files(
     check_free(out, force, paths)
     with sole_writer(out), new_capture(out, _PROVENANCE) as writer:
         frames = _write(writer, paths, distance, options)
-        return read_capture(writer.connection, out.name, frames)
+        return read_capture(cast(sqlite3.Connection, writer.connection), out.name, frames)
 
 
 def import_to_memory(path: Path) -> Capture:
