@@ -5,8 +5,10 @@ import itertools
 import json
 import os
 import re
+import sys
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.textfiles import legible
 
 StrPath = str | os.PathLike[str]
+_TRIES_ON_WINDOWS = 20
 _JSON_STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 
 
@@ -23,21 +26,29 @@ def check_free(path: Path, force: bool, inputs: Iterable[object] = ()) -> None:
     """Refuse an output that exists, unless forced, and always one that is also an input."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file to write")
-    if not path.exists():
-        log = path.with_name(f"{path.name}-wal")
-        if not force and log.is_file() and log.stat().st_size:
-            raise InputError(
-                f"{log} holds sessions of a capture that was called {path.name}; put it beside "
-                "that capture, under its present name plus -wal. Or choose another name here, or "
-                "set the file aside with --force"
-            )
-        return
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a device or a pipe; name a file to write")
     given = (getattr(one, "_path", one) for one in inputs)  # A Capture knows its file.
-    names = [Path(name) for name in given if isinstance(name, str | os.PathLike)]
-    if any(name.exists() and name.samefile(path) for name in names):
-        raise InputError(f"{path} is also an input; choose another name for the output")
-    if not force:
+    names = [os.fspath(name) for name in given if isinstance(name, str | os.PathLike)]
+    # A killed run's log is part of its capture.
+    read = [file for name in names for file in (Path(name), Path(f"{name}-wal")) if file.exists()]
+    for written in (path, _draft_of(path)):
+        if written.exists() and any(map(written.samefile, read)):
+            raise InputError(f"{written} is also an input; choose another name for the output")
+    if force:
+        return
+    if path.exists():
         raise InputError(f"{path} already exists; choose another name, or replace it with --force")
+    if (log := Path(f"{path}-wal")).is_file() and log.stat().st_size:
+        raise InputError(
+            f"{log} holds sessions of a capture that was called {path.name}; put it beside that "
+            "capture, under its present name plus -wal. Otherwise choose another name for the "
+            "output, or set the file aside with --force"
+        )
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")
 
 
 def unused_name(path: Path) -> Path:
@@ -59,23 +70,35 @@ def make_folder(path: Path) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a name to write to, which becomes `path` if all goes well."""
     make_folder(path.parent)
-    draft = path.with_name(f".{path.name}.partial")
+    draft = _draft_of(path)
     try:
+        draft.unlink(missing_ok=True)  # It may be a link to another file.
         draft.write_bytes(b"")
         try:
             yield draft
-            draft.replace(path)
+            _rename(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise unwritable(path, error) from error
 
 
+def _rename(draft: Path, path: Path) -> None:
+    """Windows refuses while either file is open, as it briefly is in a virus scanner."""
+    for _ in range(_TRIES_ON_WINDOWS if sys.platform == "win32" else 0):
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(0.1)
+    draft.replace(path)
+
+
 def unwritable(path: Path, error: Exception) -> FtmError:
     reason = getattr(error, "strerror", None) or error
-    return FtmError(
-        f"{path} cannot be written: {reason}; check the folder's permissions and free space"
-    )
+    advice = "check the folder's permissions and free space"
+    if sys.platform == "win32":
+        advice += ", and close any program that has the file open"
+    return FtmError(f"{path} cannot be written: {reason}; {advice}")
 
 
 def write_text(path: Path, text: str) -> None:

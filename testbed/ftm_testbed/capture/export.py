@@ -47,11 +47,11 @@ def export(
 
 def write_table(table: pa.Table, out: Path) -> None:
     """Write Parquet if the name says so, and else CSV."""
-    with replacing(out) as draft:
+    with replacing(out) as draft, draft.open("wb") as file:  # pyarrow takes only UTF-8 names.
         if out.suffix.lower() == ".parquet":
-            pyarrow.parquet.write_table(table, draft)
+            pyarrow.parquet.write_table(table, file)
         else:
-            pyarrow.csv.write_csv(_inert(table), draft)
+            pyarrow.csv.write_csv(_inert(table), file)
 
 
 def _frame_table(capture: Capture) -> pa.Table:

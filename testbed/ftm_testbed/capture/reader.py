@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ftm_drivers.errors import InputError
+from ftm_drivers.textfiles import legible
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.errors.model import Source
@@ -100,7 +101,7 @@ def read_capture(
         sessions = sessions.select([*sessions.drop_columns(list(GRANTED)).column_names, *GRANTED])
         runs = _read_table(connection, "runs").to_pylist()
         capture = Capture(
-            name=name,
+            name=legible(name),
             source=provenance["source"],
             complete=provenance["complete"],
             provenance=provenance,

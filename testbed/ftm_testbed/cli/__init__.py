@@ -1,6 +1,5 @@
 """The `testbed` command. It only translates, and imports the library when a command needs it."""
 
-import io
 import os
 import sys
 from typing import Annotated, NoReturn
@@ -15,6 +14,7 @@ from ftm_testbed.cli import (
     rig_commands,
     study_commands,
 )
+from ftm_testbed.cli.streams import guarded_streams
 
 app = typer.Typer(
     name="testbed",
@@ -56,7 +56,6 @@ def _root(
 def main() -> NoReturn:
     # The matrices here are small: a pool of BLAS threads only slows them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="testbed")
+    with guarded_streams():
+        app(prog_name="testbed")
     sys.exit(0)

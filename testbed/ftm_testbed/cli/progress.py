@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from rich import progress as bars
 from rich.console import Console
@@ -44,10 +44,7 @@ class Display:
             self._tenths = now.done * 10 // now.total
             each_s = (time.monotonic() - self._started) / max(now.done - self._first, 1)
             left = duration(each_s * (now.total - now.done))
-            with suppress(OSError):  # A full log file must not end a campaign.
-                self._bar.console.out(
-                    f"{self._stage}: {now.done}/{now.total} sessions, {left} left"
-                )
+            self._bar.console.out(f"{self._stage}: {now.done}/{now.total} sessions, {left} left")
         if now.done == now.total:
             self._task = None
 

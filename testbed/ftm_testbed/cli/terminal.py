@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -25,12 +26,23 @@ def show(
     as_json: bool,
     wrote: Iterable[Path] = (),
 ) -> None:
-    if as_json:
-        print(as_json_text(result, indent=2))
-        return
+    """The work is done by now, so it is no failure if the reader of a pipe has had enough."""
+    with suppress(BrokenPipeError):
+        if as_json:
+            print(as_json_text(result, indent=2), flush=True)
+        else:
+            _print_parts((*view(result), *(f"Wrote {path}" for path in wrote)))
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # Rich would end the process, with exit status 1.
+
+
+def _print_parts(parts: "Iterable[str | TextTable]") -> None:
     # Names and notes come from files: they are never markup, and never terminal codes.
-    console = Console(markup=False, emoji=False, highlight=False)
-    for part in (*view(result), *(f"Wrote {path}" for path in wrote)):
+    console = _Console(markup=False, emoji=False, highlight=False)
+    for part in parts:
         if isinstance(part, str):
             console.print(_CONTROL.sub("?", part), soft_wrap=not console.is_terminal)
         else:

@@ -1,6 +1,7 @@
 """Turn figures into SVG, PDF and PNG, with no browser and no network."""
 
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 import vl_convert
@@ -15,10 +16,12 @@ def to_svg(figure: Figure) -> str:
     return vl_convert.vegalite_to_svg(figure.spec, allowed_base_urls=[])
 
 
-def save_figures(figures: list[Figure], folder: Path, force: bool) -> None:
+def save_figures(
+    figures: list[Figure], folder: Path, force: bool, inputs: Sequence[object] = ()
+) -> None:
     paths = [[folder / f"{figure.name}.{suffix}" for suffix in _FORMATS] for figure in figures]
     for path in itertools.chain(*paths):
-        check_free(path, force)
+        check_free(path, force, inputs)
     for figure, own_paths in zip(figures, paths, strict=True):
         svg = to_svg(figure)
         contents = svg.encode(), vl_convert.svg_to_pdf(svg), vl_convert.svg_to_png(svg, scale=2)

@@ -37,7 +37,7 @@ def compare(
 
     charts = comparison_figures(comparison)
     if figures is not None:
-        save_figures(charts, Path(figures), force)
+        save_figures(charts, Path(figures), force, [a, b])
     if report is not None:
         write_text(Path(report), render_report(comparison, a, b, charts))
     return comparison

@@ -142,7 +142,7 @@ def study(
         from ftm_testbed.report.rendering import save_figures
         from ftm_testbed.report.study_charts import study_figures
 
-        save_figures(study_figures(str(name), rows), Path(figures), force)
+        save_figures(study_figures(str(name), rows), Path(figures), force, [model, map_file])
     return Study(
         study=str(name),
         model=setting.model.name,

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftm_drivers.errors import InputError
+from ftm_drivers.textfiles import legible
 from ftm_testbed.capture.columns import first_rows, group_numbers
 from ftm_testbed.capture.importers.columns import ColumnSpec, parse_columns
 from ftm_testbed.capture.importers.kinds import read_recording
@@ -93,7 +94,8 @@ def _write(
         notes += [(path.name, note) for note in recording.notes]
         given = {name: recording.sessions[name] for name in recording.sessions.column_names}
         length = len(recording.sessions)
-        given["label"] = pc.coalesce(given.get("label", pa.nulls(length, pa.string())), path.name)
+        labels = given.get("label", pa.nulls(length, pa.string()))
+        given["label"] = pc.coalesce(labels, legible(path.name))
         if (metres := true_distance_m(distance, path)) is not None:
             if "true_distance_m" in given and given["true_distance_m"].null_count < length:
                 notes.append((path.name, "--distance takes the place of its own true distances"))

@@ -66,7 +66,9 @@ def read_packets(path: Path) -> Recording:
         element = next((e for e in frame.body.elements if isinstance(e, ParametersElement)), None)
         pair = (frame.sender, frame.receiver) if is_request else (frame.receiver, frame.sender)
         dialog = latest.get(pair)
-        opens = element is not None if is_request else dialog is not None and dialog.ended
+        # The last frame, whose token is 0, may be sent again without the Retry bit.
+        follows = dialog is not None and dialog.ended and not is_request and frame.body.token != 0
+        opens = element is not None if is_request else follows
         if dialog is None or (opens and not frame.retry):
             dialog = latest[pair] = _Dialog(number, pair[1], frame, asked=element)
             dialogs.append(dialog)
