@@ -104,14 +104,9 @@ class Copies:
             os.close(self._folder)
             raise
 
-    def execute(self, sql: str, values: Sequence[Any] = (), /) -> Any:
-        """A SELECT sees what is committed. Any other statement waits for the commit."""
-        if sql.startswith("SELECT"):
-            return self._shown.connection.execute(sql, values)
-        return self._pending.append((sql, values))
-
-    def rollback(self) -> None:
-        self._pending = []
+    def execute(self, sql: str, values: Sequence[Any] = (), /) -> None:
+        """The statement waits for the commit, so it gives no result."""
+        self._pending.append((sql, values))
 
     def __enter__(self) -> None:
         pass

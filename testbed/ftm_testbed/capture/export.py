@@ -14,6 +14,7 @@ from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.opening import CaptureLike, open_capture
 from ftm_testbed.capture.reader import Capture, session_of_frames
 from ftm_testbed.capture.schema import GRANTED
+from ftm_testbed.capture.statuses import confirmed
 from ftm_testbed.outputs import StrPath, check_free, replacing
 
 
@@ -37,7 +38,7 @@ def export(
         from ftm_testbed.capture.packets import capture_frames
 
         with replacing(out) as draft:
-            return write_pcap(draft, capture_frames(capture))
+            return write_pcap(draft, capture_frames(confirmed(capture)))  # Packets have no status.
     table = _session_table(capture) if sessions else _frame_table(capture)
     table = table.append_column("source", pa.repeat(capture.source, table.num_rows))
     # Scripts may read columns by their place, so those of format version 2 come last.

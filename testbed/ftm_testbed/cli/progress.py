@@ -1,6 +1,5 @@
 """Progress on standard error: a bar in a terminal, and a line for each tenth in a log."""
 
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,9 +7,10 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from ftm_drivers.devices import no_operator
-from ftm_drivers.session import OK
+from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_testbed.campaign.sweep import Progress
+from ftm_testbed.cli.prompts import ask_operator
+from ftm_testbed.cli.terminal import warn
 from ftm_testbed.phrases import duration
 
 
@@ -25,10 +25,7 @@ class Display:
 
     def prompt(self, instruction: str) -> None:
         self._bar.stop()
-        print(f"\a{instruction}, then press Enter: ", end="", file=sys.stderr, flush=True)
-        if not sys.stdin.readline():
-            print(file=sys.stderr)
-            no_operator(instruction)
+        ask_operator(instruction)
         self._bar.start()
 
     def advance(self, now: Progress) -> None:
@@ -36,7 +33,8 @@ class Display:
             self._stage, self._first, self._failed = next(self._stages), now.done, 0
             self._started, self._tenths = time.monotonic(), (now.done - 1) * 10 // now.total
             self._task = self._bar.add_task(self._stage, total=now.total, completed=now.done, at="")
-        self._failed += now.status != OK
+        warn(now.warnings)
+        self._failed += now.status not in (*ANSWERED, UNCONFIRMED)
         attenuation = "" if now.attenuation_db is None else f"{now.attenuation_db:g} dB, "
         at = f"{attenuation}channel {now.channel}, {self._failed} failed"
         self._bar.update(self._task, completed=now.done, total=now.total, at=at)

@@ -51,7 +51,7 @@ def _print_parts(parts: "Iterable[str | TextTable]") -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print(f"warning: {_CONTROL.sub('?', warning)}", file=sys.stderr)
 
 
 def _print_table(console: Console, text: "TextTable") -> None:

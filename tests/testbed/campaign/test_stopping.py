@@ -4,9 +4,12 @@ import multiprocessing
 import os
 import random
 import resource
+import shutil
 import signal
+import sqlite3
 import subprocess
 import time
+from contextlib import closing
 
 import pytest
 
@@ -21,7 +24,7 @@ def wait_for(condition):
         time.sleep(0.005)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
 def test_signals_park_the_rig_even_when_repeated(tmp_path, number):
     out = tmp_path / "capture.ftm"
     with lab(speed=50) as real:
@@ -54,6 +57,33 @@ def test_signals_park_the_rig_even_when_repeated(tmp_path, number):
     assert number.name in summary.warnings[0]
 
 
+def test_a_closed_pipe_does_not_end_a_campaign(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with closing(os.fdopen(writing, "w")) as pipe:
+        arguments = ["run", write_campaign(tmp_path), "--out", tmp_path / "a.ftm"]
+        done = subprocess.run([*TESTBED, *arguments], stdout=pipe, stderr=pipe, timeout=300)
+    assert info(tmp_path / "a.ftm").complete
+    assert done.returncode == 0
+
+
+def test_a_killed_capture_can_be_renamed_and_its_name_used_again(tmp_path):
+    def die(now):
+        if now.done == 7:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    campaign, out = write_campaign(tmp_path), tmp_path / "a.ftm"
+    fork = multiprocessing.get_context("fork").Process
+    (process := fork(target=lambda: run(campaign, out, progress=die))).start()
+    process.join()
+    renamed = out.rename(tmp_path / "b.ftm")
+    assert info(renamed).sessions == 7
+    assert run(campaign, out).complete
+    assert info(renamed).sessions == 7
+    assert run(campaign, renamed, resume=True).sessions == 10
+    assert sorted(path.name for path in tmp_path.glob("*.ftm*")) == ["a.ftm", "b.ftm"]
+
+
 @pytest.mark.slow
 def test_fifty_kills_lose_and_repeat_nothing(tmp_path):
     sweep = {"attenuation_db": [0, 27, 47], "frames": 8}
@@ -75,17 +105,22 @@ def test_fifty_kills_lose_and_repeat_nothing(tmp_path):
     for kill in range(50):
         before, process = committed.value, context.Process(target=resume)
         process.start()
-        if kill % 4:  # The others fall into starting up: making the file, or taking up its log.
+        if kill % 4:  # The others fall into starting up: making the file, or its copies.
             wait_for(lambda before=before: committed.value > before)
         time.sleep(rng.uniform(0, 0.04))
         process.kill()
         process.join()
         assert process.exitcode == -signal.SIGKILL
-        if committed.value and kill % 2:  # Reading repairs the log, so do not always read.
-            capture = open_capture(out)
+        if committed.value:
+            # Go on from a copy of the file alone every other time, and else from what is left.
+            lone = shutil.copyfile(out, tmp_path / f"{kill}.ftm")
+            with closing(sqlite3.connect(lone)) as database:
+                assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+            capture = open_capture(lone)
             assert capture.sessions.num_rows >= committed.value
             assert not capture.complete
             assert capture.sessions == whole.sessions[: capture.sessions.num_rows]
+            out = lone if kill % 2 else out
     assert command("run", campaign, "--out", out, "--resume").returncode == 0
     capture = open_capture(out)
     assert (capture.sessions, capture.frames) == (whole.sessions, whole.frames)
@@ -101,6 +136,7 @@ def stops_cleanly_and_resumes(tmp_path, out, make_room, **options):
         assert "free space" in done.stderr
         assert (real.bench.attenuation["attenuator"], real.bench.responders) == (90, {})
         partial = open_capture(out)
+        assert open_capture(shutil.copy(out, tmp_path / "lone.ftm")).sessions == partial.sessions
         assert 0 < partial.sessions.num_rows < 300
         assert not partial.complete
         make_room()

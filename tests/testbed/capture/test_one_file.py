@@ -36,7 +36,7 @@ def running(path, first=0, durable=False):
 
         def commit(count=1):
             for _ in range(count):
-                with writer.connection:
+                with writer.transaction():
                     writer.add_session(next(numbers), RESULT, point=0)
 
         yield commit
@@ -198,7 +198,7 @@ def test_a_signal_at_any_line_of_a_commit_leaves_the_writer_usable(path, tmp_pat
         tracer, interrupted, done = sys.gettrace(), 0, 0
         for line in range(1, 90):
             try:
-                with writer.connection:
+                with writer.transaction():
                     writer.add_session(done, RESULT, point=0)
                     sys.settrace(interrupt_at(line))
             except KeyboardInterrupt:
@@ -206,7 +206,7 @@ def test_a_signal_at_any_line_of_a_commit_leaves_the_writer_usable(path, tmp_pat
             sys.settrace(tracer)
             shown = sessions_in(path.read_bytes(), tmp_path)
             for _ in range(2):
-                with writer.connection:
+                with writer.transaction():
                     writer.describe(line=line)
             done, before = sessions_in(path.read_bytes(), tmp_path), done
             assert before <= shown <= done <= before + 1

@@ -10,8 +10,8 @@ from scapy.utils import RawPcapReader
 
 import ftm_testbed
 from ftm_sim import Scenario, simulate
-from ftm_sim.protocol.frames import FtmFrame, ParametersElement, SyncElement
-from ftm_sim.protocol.pcap import read_pcap
+from ftm_sim.protocol.frames import FtmFrame, FtmRequest, ParametersElement, SyncElement
+from ftm_sim.protocol.pcap import AirFrame, read_pcap, write_pcap
 from ftm_testbed import InputError, export, info, open_capture, study
 from support.rigs import write_campaign
 
@@ -188,3 +188,14 @@ def test_a_damaged_file_is_read_in_part_or_refused(sound, data):
     except InputError as error:
         frames = 0 if "damaged.pcap" in str(error) else None
     assert 0 <= frames <= 9
+
+
+def test_a_last_frame_that_is_sent_again_opens_no_session(tmp_path):
+    station, responder = "02:00:00:00:00:01", "02:00:00:00:00:02"
+    last = FtmFrame(token=0, follow_up=2, tod_ps=30, toa_ps=40)
+    bodies = [FtmFrame(token=1), FtmFrame(token=2, follow_up=1, tod_ps=10, toa_ps=20), last, last]
+    frames = [AirFrame(0, station, responder, FtmRequest(elements=[ParametersElement()]))]
+    frames += [AirFrame(10**6 * n, responder, station, body) for n, body in enumerate(bodies, 1)]
+    write_pcap(tmp_path / "a.pcap", frames)
+    capture = open_capture(tmp_path / "a.pcap")
+    assert (capture.sessions.num_rows, capture.frames.num_rows) == (1, 2)

@@ -23,7 +23,7 @@ def old(tmp_path):
 
 def add_unconfirmed(path):
     result = SessionResult(status="unconfirmed", frames=(Frame(device_rtt_ps=66_000),))
-    with appending(path, durable=False) as writer, writer.connection:
+    with appending(path, durable=False) as writer, writer.transaction():
         writer.add_session(36, result, point=0, **GRANT)
 
 
@@ -54,3 +54,9 @@ def test_exports_end_with_what_was_granted(old, tmp_path, sessions):
     assert header[-len(GRANTED) - 1 :] == ["source", *GRANTED]
     again = import_files(tmp_path / "a.csv", tmp_path / "again.ftm").sessions
     assert again.select(["status", *GRANTED]).to_pylist()[-1] == {"status": "unconfirmed", **GRANT}
+
+
+def test_packets_leave_out_unconfirmed_sessions(old, tmp_path):
+    before = export(old, tmp_path / "before.pcap")
+    add_unconfirmed(old)
+    assert export(old, tmp_path / "after.pcap") == before
