@@ -270,8 +270,8 @@ def _second_writer(path: Path) -> FtmError:
 
 
 @contextmanager
-def _storage_errors(path: Path, *others: type[Exception]) -> Iterator[None]:
+def _storage_errors(path: Path, kind: type[Exception] = sqlite3.Error) -> Iterator[None]:
     try:
         yield
-    except (sqlite3.Error, *others) as error:
+    except kind as error:
         raise unwritable(path, error) from error
