@@ -12,6 +12,7 @@ from ftm_sim.emulated.ftm_engine import (
     granted_tx,
     mode_line,
     schedule_for,
+    tx_level,
     widest_unassociated_mhz,
 )
 
@@ -134,11 +135,11 @@ class Esp32StandIn:
         bandwidth_mhz = _number(fields, "bw")
         if bandwidth_mhz == 40 and (self._chip == "esp32c2" or channel == 165):
             raise _Refusal("code=arg key=bw")
-        tx = granted_tx(_number(fields, "tx"), self._chip)
+        tx = tx_level(_number(fields, "tx"))
         offset_cm = _number(fields, "off") if role == "ap" else 0
         radio = RadioSettings(channel=channel, bandwidth_mhz=bandwidth_mhz, tx_power_dbm=tx / 4)
         self._become(role, radio)
-        granted = f"tx={tx} ch={channel} bw={bandwidth_mhz}"
+        granted = f"tx={granted_tx(tx, self._chip)} ch={channel} bw={bandwidth_mhz}"
         if role == "sta":
             # The interface takes 40 MHz even where the engine will not use it.
             used_mhz = min(bandwidth_mhz, widest_unassociated_mhz(self._idf))

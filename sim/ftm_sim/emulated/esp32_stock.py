@@ -10,7 +10,6 @@ from ftm_sim.emulated.ftm_engine import (
     WIFI_6_CHIPS,
     Air,
     Report,
-    granted_tx,
     mode_line,
     schedule_for,
     widest_unassociated_mhz,
@@ -115,11 +114,8 @@ class StockStandIn:
         if not (1 <= channel <= 11 or (self._chip == "esp32c5" and channel in (36, 40, 44, 48))):
             raise _Abort
         self.is_open |= not password
-        self._ap = RadioSettings(
-            channel=channel,
-            bandwidth_mhz=20 if self._chip == "esp32c2" else width,
-            tx_power_dbm=granted_tx(84, self._chip) / 4,
-        )
+        width_mhz = 20 if self._chip == "esp32c2" else width
+        self._ap = RadioSettings(channel=channel, bandwidth_mhz=width_mhz)
         self._air.ssids[ssid] = self.ap_mac
         self._respond()
         text = f"Starting SoftAP with FTM Responder support, SSID - {ssid}, Password - {password}"

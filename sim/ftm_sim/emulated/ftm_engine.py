@@ -37,10 +37,14 @@ class Report:
         return self.raw_ps // 1000 * 15
 
 
-def granted_tx(quarter_dbm: int, chip: str) -> int:
-    """Round down as esp_wifi.h lists, and keep to the highest entry of the chip's PHY table."""
-    most = 0x4E if chip == "esp32s2" else 0x50
-    return min(max(step for step in _TX_STEPS if step <= quarter_dbm), most)
+def tx_level(quarter_dbm: int) -> int:
+    """Round down as esp_wifi.h lists. The bench sends this level, as a rig's budget assumes."""
+    return max(step for step in _TX_STEPS if step <= quarter_dbm)
+
+
+def granted_tx(level: int, chip: str) -> int:
+    """What the chip reads back: at most the highest entry of its PHY table."""
+    return min(level, 0x4E if chip == "esp32s2" else 0x50)
 
 
 def widest_unassociated_mhz(idf: str) -> int:
