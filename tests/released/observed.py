@@ -6,6 +6,7 @@ Each tour runs in a copy of the release's folder.
 import csv
 import io
 import json
+import re
 import sqlite3
 from contextlib import closing, redirect_stdout, suppress
 from pathlib import Path
@@ -22,6 +23,8 @@ from support.served import campaign_text, serving
 
 #: The keys of these objects are data.
 _FREE_KEYS = {"parameters", "left_out", "failures", "events", "delta_bic", "second_taps_db"}
+#: docs/web.md says that these may change between releases.
+_ONLY_FOR_THE_PAGE = re.compile(r"\.(blocks|charts|paths|campaigns)\b|/charts 200")
 #: These lists of sentences may be empty.
 _SENTENCES = (".notes", ".warnings", ".differences")
 
@@ -183,12 +186,11 @@ def demo():
 def http():
     """The schema, and the answers whose fields it leaves open."""
     with serving(Path.cwd()) as server:
-        yield from routes(server.api.get(f"{server.url}/openapi.json").json())
+        offered = routes(server.api.get(f"{server.url}/openapi.json").json())
+        yield from (line for line in offered if not _ONLY_FOR_THE_PAGE.search(line))
         plan = server.post("/campaigns/dry-run", text=campaign_text())
         yield from shape("dry-run data", plan["data"])
         yield from shape("export data", server.run("export", capture="air.ftm")["data"])
-        yield from shape("live charts", server.live("cable.ftm")["charts"])
-        yield from (f"chart {chart['name']}" for chart in server.get("/charts"))
 
 
 QUICK = [campaigns, analyses, tables, new_captures, opened_rig, quick_studies, http]
