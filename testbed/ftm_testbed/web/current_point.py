@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ftm_drivers.errors import InputError
+from ftm_drivers.session import UNCONFIRMED
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
 from ftm_sim.errors.batch import Batch, SetUp
@@ -19,9 +20,10 @@ from ftm_testbed.analysis.observations import Sample, find_step
 from ftm_testbed.web.schemas import Records
 
 _LAST = "SELECT * FROM sessions JOIN points USING (point) ORDER BY session DESC LIMIT 1"
-_LATEST_FRAMES = """
+_LATEST_FRAMES = f"""
     SELECT session, rtt_ps, rssi_dbm, averaged FROM frames WHERE rtt_ps IS NOT NULL AND session IN (
         SELECT session FROM sessions WHERE session > :session - 3000 AND point = :point
+            AND status != '{UNCONFIRMED}'
         ORDER BY session DESC LIMIT 100
     ) LIMIT 4000
 """

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ftm_drivers.session import OK
+from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.summary import ROUTINE_EVENTS, info
@@ -71,13 +71,15 @@ class _Sums:
 
     def add(self, row: Any) -> None:
         self.last_session = row["session"]
+        if row["status"] == UNCONFIRMED:
+            return
         self.counts.update(sessions=1, frames=row["frames"], swept=row["swept"])
         rssi_dbm, expected_dbm, true_m = (
             row["rssi_dbm"],
             row["expected_rssi_dbm"],
             row["true_distance_m"],
         )
-        if row["status"] != OK:
+        if row["status"] not in ANSWERED:
             _count(self.failures, row["status"])
         self.counts["with truth"] += true_m is not None
         if row["attenuation_db"] is not None:

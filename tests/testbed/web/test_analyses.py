@@ -1,6 +1,9 @@
 """Uploads, jobs and the live view give what the library gives."""
 
 import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet
@@ -123,3 +126,29 @@ def test_a_leak_is_among_the_warnings_and_an_echo_among_the_levels(connect, tmp_
         found[example] = caught_up(client, f"{example}.ftm").json()
     assert any("leak" in message for message in found["leaky"]["messages"])
     assert np.ptp([level["mean"] for level in found["two-tap"]["charts"]["errors"]]) > 5
+
+
+def test_the_live_view_leaves_out_unconfirmed_sessions_and_keeps_cut_ones(connect, tmp_path):
+    stored = Path(__file__).parents[2] / "released/0.1.0/files/air.ftm"
+    views = []
+    client = connect()
+    for name, change in {
+        "marked.ftm": """
+            UPDATE sessions SET status = 'cut_short' WHERE session < 5;
+            UPDATE sessions SET status = 'unconfirmed' WHERE session IN (10, 58);
+            UPDATE frames SET rtt_ps = 9000000 WHERE session IN (10, 58)""",
+        "without.ftm": """
+            DELETE FROM sessions WHERE session IN (10, 58);
+            DELETE FROM frames WHERE session IN (10, 58)""",
+    }.items():
+        with closing(sqlite3.connect(shutil.copy(stored, tmp_path / "work" / name))) as file:
+            file.executescript(change)
+
+        def caught_up(name=name):
+            live = client.get(f"/api/captures/{name}/live").json()
+            return live["caught_up"] and live
+
+        live = wait_for(caught_up)
+        views.append([live[key] for key in ("sessions", "failed_sessions", "frames", "charts")])
+    assert views[0] == views[1]
+    assert views[0][:2] == [58, 0]
