@@ -75,9 +75,11 @@ class Server:
 
 
 @contextmanager
-def serving(folder, *options, program=TESTBED):
+def serving(folder, *options, program=TESTBED, **popen):
     arguments = [*program, "serve", folder, "--port", "0", *options]
-    with subprocess.Popen(list(map(str, arguments)), stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        list(map(str, arguments)), stdout=subprocess.PIPE, text=True, **popen
+    ) as process:
         try:
             greeting = process.stdout.readline() + process.stdout.readline()
             port = re.search(r" at http://.*:(\d+)/", greeting)[1]

@@ -1,6 +1,7 @@
 """Put the API, the page and the guards together."""
 
 import json
+import mimetypes
 import threading
 from contextlib import suppress
 from importlib.metadata import version
@@ -22,6 +23,8 @@ from ftm_testbed.web.limits import Refusal
 from ftm_testbed.web.routes import api
 
 _PAGE = Path(__file__).with_name("page")
+#: Windows' registry often names others, and a browser refuses a module that comes as plain text.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _bundling = threading.Lock()
 
 
@@ -35,6 +38,8 @@ def make_app(bench: ServedBench, host: str, token: str | None) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
     )
+    for suffix, media_type in _MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     app.state.bench = bench
     app.include_router(api)
     app.add_api_route("/", lambda: FileResponse(_PAGE / "index.html"), include_in_schema=False)

@@ -159,16 +159,15 @@ class Jobs:
 
     def _start(self, entry: _Entry) -> None:
         try:
-            # -P keeps the workspace's files off the import path. In a session of its own, the
-            # worker is stopped by the server alone, and not also by the terminal's Ctrl-C.
+            # -P keeps the workspace's files off the import path.
             entry.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "ftm_testbed.web.worker"],
                 cwd=self._workspace,
                 env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                text=True,
-                start_new_session=True,
+                encoding="utf-8",
+                **_off_the_terminal(),
             )
         except OSError as error:
             entry.job.state, entry.job.message = "failed", f"its process could not start: {error}"
@@ -193,6 +192,8 @@ class Jobs:
             ):
                 if "state" in event:
                     ending = event
+                elif "log" in event:
+                    log(event["log"])
                 else:
                     with self._lock:
                         number = entry.job.prompt_number + ("prompt" in event)
@@ -205,6 +206,19 @@ class Jobs:
             entry.job = entry.job.model_copy(update={**ending, "prompt": None})
             entry.ended.set()
             self._start_what_may()
+
+
+def _off_the_terminal() -> dict[str, Any]:
+    """Only the server stops a worker, so it outlives Ctrl-C and a closed window, and can park."""
+    if sys.platform == "win32":
+        # It gets a hidden console of its own, and so cannot write to the server's.
+        return {"creationflags": subprocess.CREATE_NO_WINDOW, "stderr": subprocess.DEVNULL}
+    return {"start_new_session": True}
+
+
+def log(text: str) -> None:
+    with suppress(OSError):  # The terminal may be gone.
+        print(text, file=sys.stderr)
 
 
 def _tell(entry: _Entry, line: str) -> None:

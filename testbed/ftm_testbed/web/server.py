@@ -5,7 +5,6 @@ import re
 import secrets
 import signal
 import socket
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +18,7 @@ from ftm_testbed.outputs import StrPath, make_folder
 from ftm_testbed.web.app import make_app
 from ftm_testbed.web.bench import ServedBench
 from ftm_testbed.web.guards import is_loopback
+from ftm_testbed.web.jobs import log
 
 
 def serve(
@@ -54,7 +54,7 @@ def serve(
             _Server(config, bench).run([listener])
     finally:
         for message in bench.jobs.close():
-            print(message, file=sys.stderr)
+            log(message)
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -85,6 +85,13 @@ def _greet(bench: ServedBench, host: str, port: int, token: str | None) -> None:
     print(f"{given}. Ctrl-C stops the server, and parks the rig.", flush=True)
 
 
+def _ending_signals() -> list[int]:
+    """Windows sends SIGBREAK for Ctrl-Break. Under nohup, SIGHUP stays ignored."""
+    others = (getattr(signal, name, None) for name in ("SIGHUP", "SIGQUIT", "SIGBREAK"))
+    heeded = [n for n in others if n is not None and signal.getsignal(n) != signal.SIG_IGN]
+    return [signal.SIGINT, signal.SIGTERM, *heeded]
+
+
 class _Server(uvicorn.Server):
     """On a signal it also ends the event streams, and then returns instead of dying by it."""
 
@@ -98,9 +105,7 @@ class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
         in_main = threading.current_thread() is threading.main_thread()
-        before = {
-            n: signal.signal(n, self._stop) for n in (signal.SIGINT, signal.SIGTERM) if in_main
-        }
+        before = {n: signal.signal(n, self._stop) for n in _ending_signals() if in_main}
         try:
             yield
         finally:

@@ -4,7 +4,6 @@ Its task, and then "stop" or "done", come in as lines, and its events go out as 
 When its input ends the server is gone, and it stops as if told to.
 """
 
-import _thread
 import json
 import os
 import queue
@@ -14,6 +13,7 @@ import threading
 import time
 import traceback
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from ftm_drivers.devices import no_operator
@@ -27,16 +27,24 @@ class _Line:
     """The worker's end of its line to the server."""
 
     def __init__(self) -> None:
+        # On Windows, loading NumPy or SciPy hangs while a thread reads standard input, and parts of
+        # them load late. So the line gets a descriptor of its own, and standard input is empty.
+        self._in = os.fdopen(os.dup(sys.stdin.fileno()), encoding="utf-8")
+        with Path(os.devnull).open("rb") as empty:
+            os.dup2(empty.fileno(), sys.stdin.fileno())
         # Whatever a library prints must not get among the events.
-        self._out = os.fdopen(os.dup(sys.stdout.fileno()), "w")
+        self._out = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8")
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
         self._answers: queue.Queue[str] = queue.Queue()
         self._lock = threading.Lock()
         self._said_at = 0.0
         self._alone = False
 
+    def task(self) -> Any:
+        return json.loads(self._in.readline())
+
     def listen(self) -> None:
-        for line in sys.stdin:
+        for line in self._in:
             if line.strip() == "stop":
                 _interrupt()
             else:
@@ -64,26 +72,27 @@ class _Line:
 
 def _interrupt() -> None:
     """A real signal also ends a wait for a device."""
-    if hasattr(signal, "pthread_kill"):
-        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)
     else:
-        _thread.interrupt_main()
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    line, task = _Line(), json.loads(sys.stdin.readline())
+    line = _Line()
+    task = line.task()
     ending: dict[str, Any]
     try:
-        threading.Thread(target=line.listen, daemon=True).start()
         from ftm_testbed.web.tasks import perform
 
+        threading.Thread(target=line.listen, daemon=True).start()
         ending = {"state": "done", "message": "", "share": 1.0, "result": perform(task, line)}
     except BaseException as error:
         stopped = isinstance(error, KeyboardInterrupt)
         said = ["Stopped." if stopped else str(error), *getattr(error, "__notes__", [])]
         if not isinstance(error, FtmError | OSError | KeyboardInterrupt):
-            traceback.print_exc()
+            line.send(log=traceback.format_exc())
             said[0] = f"unexpected {type(error).__name__}: {error}; the server's log has more"
         message = "\n".join(said).replace(task["folder"] + os.sep, "")
         ending = {
@@ -92,7 +101,7 @@ def main() -> None:
         }
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     line.send(**ending)
-    os._exit(0)  # The listening thread holds stdin, on which an ordinary exit would wait.
+    os._exit(0)  # The listening thread holds the line, on which an ordinary exit would wait.
 
 
 if __name__ == "__main__":
