@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: setup demo test test-slow test-install test-kernel lint bench clean
+.PHONY: setup demo test test-slow test-install test-lowest test-kernel lint bench clean
 
 setup: .venv/.installed
 
@@ -20,7 +20,10 @@ test-slow: setup
 	$(BIN)/pytest -n auto -m slow
 
 test-install: setup
-	$(BIN)/pytest -m install
+	$(BIN)/pytest -m install -k "not lowest"
+
+test-lowest: setup
+	$(BIN)/pytest -m install -k lowest
 
 test-kernel: setup
 	$(BIN)/pytest -m kernel tests/kernel
@@ -29,6 +32,7 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
 
 bench: setup

@@ -1,12 +1,20 @@
-"""The package as users get it, away from the checkout. `make test-install` runs these."""
+"""The package as users get it, away from the checkout.
+
+`make test-install` runs these, and `make test-lowest` those with the oldest dependencies allowed.
+"""
 
 import re
+import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
+import ftm_testbed
+from support.other_systems import IMPORT_ALL
 from support.served import campaign_text, serving
 
 ROOT = Path(__file__).parents[1]
@@ -19,23 +27,71 @@ def call(*arguments, cwd):
     return done.stdout
 
 
-@pytest.fixture(scope="module", params=["wheel", "git"])
+def lowest_versions():
+    """Pin each dependency to its lower bound. What these need in turn is left at its newest."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for needed in map(Requirement, project["dependencies"]):
+        bounds = [one.version for one in needed.specifier if one.operator == ">="]
+        assert bounds, f"{needed.name} has no lower bound"
+        if needed.marker is None or needed.marker.evaluate():
+            yield f"{needed.name}=={bounds[0]}"
+
+
+@pytest.fixture(scope="module", params=["wheel", "git", "lowest"])
 def installed(request, tmp_path_factory):
     """The folder of commands of a new environment that holds the package and no extras."""
     home = tmp_path_factory.mktemp(request.param)
-    if request.param == "wheel":
+    if request.param == "git":
+        source = f"git+{ROOT.as_uri()}"
+    else:
         call(sys.executable, "-m", "build", "--outdir", home, ROOT, cwd=home)
         (source,) = home.glob("*.whl")
-    else:
-        source = f"git+{ROOT.as_uri()}"
+    pins = lowest_versions() if request.param == "lowest" else ()
     call(sys.executable, "-m", "venv", "venv", cwd=home)
-    call(home / "venv/bin/pip", "install", "--quiet", "--no-compile", source, cwd=home)
+    call(home / "venv/bin/pip", "install", "--quiet", "--no-compile", source, *pins, cwd=home)
     return home / "venv/bin"
 
 
 def test_the_demo_runs(installed, tmp_path):
     assert "cannot be told apart" in call(installed / "testbed", "demo", cwd=tmp_path)
     assert (tmp_path / "demo/report.html").read_text().count("<svg") >= 4
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("info", "Missing argument"),
+        ("fit capture.ftm", "Missing option '--out'"),
+        ("serve --port many", "Invalid value"),
+    ],
+)
+def test_a_wrong_command_line_is_refused(installed, line, said):
+    done = subprocess.run([installed / "testbed", *line.split()], capture_output=True, text=True)
+    assert (done.returncode, said in done.stderr) == (2, True), done.stderr
+
+
+def test_every_module_imports(installed, tmp_path):
+    assert "ftm_testbed.web.tasks" in call(installed / "python", "-c", IMPORT_ALL, cwd=tmp_path)
+
+
+def test_the_commands_that_the_demo_leaves_out_run(installed, tmp_path):
+    """Each uses a library, or a part of one, that the demo does not."""
+    shutil.copytree(ROOT / "tests/released/0.1.0/files", tmp_path, dirs_exist_ok=True)
+    ftm_testbed.init(tmp_path / "intel", example="intel-8260")
+    for line in (
+        "export air.ftm --out air.parquet",
+        "export air.ftm --out air.csv",
+        "export air.ftm --out air.pcap",
+        "import air.pcap --out packets.ftm",
+        "import air.csv --out table.ftm",
+        "correction learn air.ftm",
+        "study scenario.toml --out scenario.pcap",
+        "study ranging --figures figures",
+        "rig check cable-rig.toml",
+        "run intel/campaign.toml --emulate --out intel.ftm",
+    ):
+        call(installed / "testbed", *line.split(), cwd=tmp_path)
+    assert len(list(tmp_path.glob("figures/*.pdf"))) > 0
 
 
 def test_the_page_is_served_and_its_jobs_run(installed, tmp_path, monkeypatch):
