@@ -5,6 +5,7 @@ Libraries still see Linux, on which they must run. What each system lacks is fro
 """
 
 import builtins
+import ctypes
 import os
 import select
 import signal
@@ -57,6 +58,12 @@ if SYSTEM == "win32":
     _ABSENT = {"fcntl", "grp", "pty", "pwd", "pyroute2", "resource", "termios", "tty"}
     _LACKS = _WINDOWS_LACKS
     _HAS = {
+        "ctypes": {
+            "WINFUNCTYPE": ctypes.CFUNCTYPE,
+            "windll": types.SimpleNamespace(
+                kernel32=types.SimpleNamespace(SetConsoleCtrlHandler=lambda handler, add: 1)
+            ),
+        },
         "os": {"name": "nt"},
         "select": {"select": _select_sockets},
         "signal": {"SIGBREAK": signal.SIGUSR1},
