@@ -148,14 +148,12 @@ def serve_http(device: LineDevice, prefix: str = "/") -> AbstractContextManager[
 @contextmanager
 def serve_packets(converse: Callable[[socket.socket], None]) -> Iterator[str]:
     """Yield the path of a Unix socket that keeps message boundaries, as netlink does."""
-    if sys.platform == "linux":
-
-        class Server(socketserver.ThreadingUnixStreamServer):
-            socket_type = socket.SOCK_SEQPACKET
-            daemon_threads = True
-
-    else:
+    if sys.platform != "linux":
         raise OSError("the stand-ins for Intel cards need Linux; --simulate works anywhere")
+
+    class Server(socketserver.ThreadingUnixStreamServer):  # type: ignore[name-defined,misc,unused-ignore]
+        socket_type = socket.SOCK_SEQPACKET
+        daemon_threads = True
 
     class Handler(socketserver.BaseRequestHandler):
         def handle(self) -> None:
