@@ -65,7 +65,8 @@ class Boards:
         devices = {name: self.table(board) for name, board in boards.items()}
         rig = {"mode": "hardware", "devices": devices, "path": BARE_PATH}
         campaign = write_campaign(self._folder, rig=rig, sweep={"channel": 6, **sweep}, sessions=2)
-        return info(run(campaign, self._folder / "capture.ftm").capture)
+        self.result = run(campaign, self._folder / "capture.ftm", force=True)
+        return info(self.result.capture)
 
 
 @pytest.fixture
@@ -182,6 +183,13 @@ def test_the_rig_files_chip_is_held_against_the_board(boards, kind):
         boards.open(kind(boards.air, 1), chip="esp32c5")
 
 
+def test_a_stock_board_that_cannot_name_its_chip_is_no_s2(boards):
+    board = StockStandIn(boards.air, 1, chip="esp32c6", idf="v5.5.2")
+    with pytest.raises(DeviceError, match="probably an esp32c6 or esp32c61"):
+        boards.open(board, chip="esp32s2")
+    assert boards.open(board, chip="esp32c6").start(RADIO).granted.channel == 6
+
+
 @pytest.mark.parametrize("kind", [Esp32StandIn, FirstFirmware])
 def test_an_s2_at_full_power_is_no_trouble(boards, kind):
     summary = boards.run(kind, kind)
@@ -232,13 +240,21 @@ def test_the_most_power_is_the_chips_unless_it_can_be_limited(boards):
     assert (limited.most_power_dbm, limited.full_power_dbm, limited.silence_advice) == (5, 20, None)
     unopened = StockEsp32(StockSettings(port="unused"), Context("radio"))
     opened = boards.open(StockStandIn(boards.air, 1))
+    assert "ftm-testbed firmware" in opened.abilities(RADIO, REQUEST).silence_advice
     assert [r.abilities(RADIO, REQUEST).most_power_dbm for r in (unopened, opened)] == [20, 19.5]
 
 
-@pytest.mark.parametrize("kind", [Esp32StandIn, StockStandIn])
-def test_silence_at_full_power_suggests_less(boards, kind):
-    advice = boards.open(kind(boards.air, 1)).abilities(RADIO, REQUEST).silence_advice
-    assert "tx_power_dbm = 8.5" in advice
+def test_a_board_that_is_mute_at_full_power_gets_advice_that_works(boards):
+    class Mute(Esp32StandIn):
+        def answer(self, line):
+            reply, responders = super().answer(line), boards.air.bench.responders
+            if self.ap_mac in responders and responders[self.ap_mac].tx_power_dbm > 8.5:
+                del responders[self.ap_mac]
+            return reply
+
+    assert boards.run(Esp32StandIn, Mute).failed_sessions == 2
+    assert "tx_power_dbm = 8.5" in " ".join(boards.result.warnings)
+    assert boards.run(Esp32StandIn, Mute, tx_power_dbm=8.5).failed_sessions == 0
 
 
 @pytest.mark.parametrize("left_by", ["a user", "this driver"])

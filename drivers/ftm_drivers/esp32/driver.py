@@ -26,7 +26,7 @@ _TIMEOUTS_BEFORE_REBOOT = 3
 _FULL_POWER_DBM = 20.0
 #: What an ESP32-S2 grants when it is asked for full power.
 _NEARLY_FULL_POWER_DBM = 19.5
-_FLASH_AGAIN = "flash it again with `testbed flash`"
+_FLASH_AGAIN = "flash it again (`testbed flash`)"
 
 
 class Esp32Settings(PortSettings):
@@ -176,7 +176,7 @@ class Esp32:
                 f"only 20 MHz; {_FLASH_AGAIN}"
             )
         if initiating:
-            capabilities.check_initiator(radio, board, f"{_FLASH_AGAIN} and such an ESP-IDF")
+            capabilities.check_initiator(radio, board, f"{_FLASH_AGAIN} with one of those")
 
     def _granted_for(self, report: Report) -> Grant:
         layout = report.granted

@@ -64,6 +64,7 @@ class StockEsp32:
         self._open_console: StockConsole | None = None
         self._responding = False
         self._prints_tables = False
+        self._unnamed = False
         self._board = Board(name=context.name, model=settings.chip)
         # The example caches scans by SSID, so no two set-ups may share a name.
         self._ssid_stem = f"ftm-{secrets.token_hex(3)}"
@@ -176,20 +177,18 @@ class StockEsp32:
         if radio.channel in (12, 13) or radio.channel > 48:
             raise InputError(
                 f"channel {radio.channel}: the stock example sets no country, and crashes on a "
-                f"channel that is not free worldwide; choose from 1 to 11"
+                "channel that is not free worldwide; choose from 1 to 11"
                 f"{' or 36 to 48' * board.chip.has_5_ghz}, or {_OUR_FIRMWARE}"
             )
         if role == "initiator":
-            capabilities.check_initiator(radio, board, "build the example again with such a one")
+            capabilities.check_initiator(radio, board, "build the example again with one of those")
         if role == "responder" and not _is_usual(radio) and board.predates(*_TUNES_FROM):
             raise InputError(
                 f"{board.name} has the example of ESP-IDF {board.idf}, which responds only on "
                 f"channel 1 at 20 MHz; build a later one, or {_OUR_FIRMWARE}"
             )
-        # The example calls the C6 and the C61 "Unknown", and from 5.1 on no other chip.
-        unnamed = board.model is None and board.release is not None and board.release >= (5, 1, 0)
         leaves_ax_on = role == "initiator" or board.predates(_AX_OFF_FROM)
-        if radio.bandwidth_mhz == 40 and (board.chip.has_wifi_6 or unnamed) and leaves_ax_on:
+        if radio.bandwidth_mhz == 40 and (board.chip.has_wifi_6 or self._unnamed) and leaves_ax_on:
             raise InputError(
                 f"bandwidth_mhz 40: the stock example leaves 802.11ax on in {board.name}, which "
                 f"allows only 20 MHz; give 20, or {_OUR_FIRMWARE}"
@@ -258,6 +257,14 @@ class StockEsp32:
             idf=identity.details.get("idf", "unknown"),
             emulated=identity.emulated,
         )
+        # From ESP-IDF 5.1 on, the only chips that the example cannot name have Wi-Fi 6.
+        self._unnamed = model == "unknown" and (self._board.release or (0,)) >= (5, 1)
+        if self._unnamed and self._settings.chip and not self._board.chip.has_wifi_6:
+            raise DeviceError(
+                self._context.name,
+                f"{lines.port} is probably an esp32c6 or esp32c61, but the rig file says chip = "
+                f"{self._settings.chip!r}; correct the chip or the port",
+            )
         self._open_console = console
         return identity
 
