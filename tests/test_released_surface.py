@@ -7,6 +7,7 @@ import csv
 import json
 import math
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,20 @@ def test_the_stored_scenario_means_what_it_meant():
     assert 39 <= rows["ap"]["count"] <= 45  # Three sessions of 16 frames, less any that are lost.
     assert 0.2 < rows["ap"]["session_s"] < 0.25
     assert rows["old"]["count"] <= 3
+
+
+def test_a_labs_own_drivers_still_run_a_campaign(monkeypatch):
+    monkeypatch.syspath_prepend(RELEASE / "lab")
+    done = ftm_testbed.run(RELEASE / "lab/campaign.toml", "own.ftm")
+    assert (done.complete, done.sessions, done.failed_sessions) == (True, 8, 0)
+    capture = ftm_testbed.open_capture(done)
+    sessions = capture.sessions.to_pylist()
+    for frame in capture.frames.to_pylist():
+        asked = sessions[frame["session"]]
+        assert frame["rssi_dbm"] == -42 - asked["attenuation_db"]
+        assert frame["rtt_ps"] == {"short": 50_000, "long": 100_000}[asked["path"]]
+    assert capture.frames.num_rows == 56
+    assert sys.modules["own_lab"].STATE["db"] == 70, "the attenuator is parked"
 
 
 @pytest.mark.parametrize("case", draws.CASES)

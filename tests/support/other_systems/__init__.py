@@ -3,7 +3,8 @@
 import os
 from pathlib import Path
 
-#: A program that imports every module and prints its name. Only Linux has pyroute2.
+#: A program that imports every module and prints its name. Only Linux has pyroute2, and only
+#: pytest loads its plugin.
 IMPORT_ALL = """
 import importlib, pkgutil
 for package in map(importlib.import_module, ("ftm_drivers", "ftm_sim", "ftm_testbed")):
@@ -12,7 +13,7 @@ for package in map(importlib.import_module, ("ftm_drivers", "ftm_sim", "ftm_test
             if not module.name.endswith("__main__"):
                 print(importlib.import_module(module.name).__name__)
         except ImportError as error:
-            if error.name != "pyroute2":
+            if error.name not in ("pyroute2", "pytest"):
                 raise
 """
 
