@@ -5,6 +5,7 @@ had the name becomes the hidden copy, and catches up in the next commit. So whoe
 gets a whole database that stays as it is, and neither a kill nor a reader can leave it behind.
 """
 
+import errno
 import glob
 import itertools
 import os
@@ -46,8 +47,8 @@ class _Copy:
         shutil.copyfile(source, path)
         leave_log_mode(path)
         self.connection = sqlite3.connect(path, timeout=0, isolation_level=None)
-        # A copy that a kill has torn is never used again, so it needs no journal on disk.
-        self.connection.executescript("PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF")
+        # A copy whose commit has failed is never used again, so it needs no journal.
+        self.connection.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
         self.descriptor = _descriptor_of(path)
         self._watched = _is_open_only_here(self.descriptor)
         if self._watched:
@@ -96,8 +97,11 @@ class Copies:
             os.fsync(self._shown.descriptor)
             try:
                 self._show(self._shown)
+                self._commit([])  # Some file systems refuse only to rename over an open file.
             except OSError as error:
                 self._shown.connection.close()
+                if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    raise
                 raise CannotSwap from error
         except BaseException:
             remove_copies(path)
@@ -235,8 +239,9 @@ class Copies:
 def remove_copies(path: Path) -> None:
     """Remove the hidden copies of a capture. They hold no commit that the capture lacks."""
     for copy in path.parent.glob(f".{glob.escape(path.name)}.copy-[0-9]*"):
-        with suppress(OSError):
-            copy.unlink()
+        if copy.name.rpartition(".copy-")[2].isdigit():
+            with suppress(OSError):
+                copy.unlink()
 
 
 def claim_file(descriptor: int) -> bool:

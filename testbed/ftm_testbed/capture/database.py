@@ -1,6 +1,7 @@
 """Open a capture's SQLite file, and refuse what is not one that this release can read."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -36,10 +37,13 @@ class _View(sqlite3.Connection):
 @contextmanager
 def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
     """Yield a read-only view that does not change while a campaign goes on writing."""
-    if not is_database(path):
+    real = Path(os.path.realpath(path))
+    # Closing the file here would drop the locks of a run in this process that writes its log.
+    live_log = bool(real.name) and is_held(log_lock(real))
+    if not live_log and not is_database(path):
         raise InputError(f"{path} is not a capture; check the name")
     try:
-        with _view(path.resolve()) as connection:
+        with _connect(real, "mode=ro") if live_log else _view(real) as connection:
             _check_format(connection, path)
             yield connection
     except (sqlite3.Error, json.JSONDecodeError) as error:
@@ -51,9 +55,9 @@ def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def _view(path: Path) -> Iterator[_View]:
-    """Neither the capture nor a file beside it is changed, unless a run is writing its log."""
+    """Neither the capture nor a file beside it is changed."""
     logged = in_log_mode(path)
-    if is_held(log_lock(path)) if logged else not side_file(path).exists():
+    if not logged and not side_file(path).exists():
         with _connect(path, "mode=ro") as connection:
             yield connection
         return
@@ -67,8 +71,8 @@ def _view(path: Path) -> Iterator[_View]:
             )
         elif whole is None and logged and _has_no_end(connection):
             connection.remark = (
-                f"its latest sessions may be missing: its run kept them in a file whose name ends "
-                f"in -wal, which is not here; if you have that file, put it beside it as {log}"
+                "sessions may be missing: the run kept its latest ones in a file whose name ends "
+                f"in -wal, which is not here; if you have it, put it beside the capture as {log}"
             )
         yield connection
 

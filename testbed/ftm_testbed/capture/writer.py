@@ -119,7 +119,8 @@ class Writer:
             **given,
             "device_valid": [flag if flag is None else int(flag) for flag in given["device_valid"]],
         }
-        self._add_columns("frames", {k: v for k, v in frames.items() if v.count(None) < count})
+        known = {k: v for k, v in frames.items() if v[0] is not None or v.count(None) < count}
+        self._add_columns("frames", known)
 
     def end_run(self, *, ended_at: str, outcome: str, detail: str | None) -> None:
         self.connection.execute(

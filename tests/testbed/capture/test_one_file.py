@@ -56,12 +56,18 @@ def names(path):
     return sorted(one.name for one in path.parent.iterdir())
 
 
-@pytest.fixture(params=["swapping", "no leases", "no links", "windows"])
+@pytest.fixture(params=["swapping", "no leases", "no links", "share", "windows"])
 def system(request, monkeypatch):
     def refuse(*_):
         raise OSError(errno.EPERM, "Operation not permitted")
 
-    if request.param == "no leases":
+    def replace_unless_open(source, target, replace=os.replace):
+        (refuse if os.stat(target).st_nlink > 1 else replace)(source, target)  # noqa: PTH116
+
+    if request.param == "share":
+        request.getfixturevalue("path")
+        monkeypatch.setattr(os, "replace", replace_unless_open)
+    elif request.param == "no leases":
         monkeypatch.setattr("ftm_testbed.capture.copies._is_open_only_here", lambda _: False)
     elif request.param == "no links":
         monkeypatch.setattr(os, "link", refuse)

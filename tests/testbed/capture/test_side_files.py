@@ -111,7 +111,7 @@ def test_without_its_log_it_says_why_it_is_empty():
     Path("a.ftm").rename("b.ftm")
     before = files()
     assert info("b.ftm").sessions == 0
-    assert "put it beside it as b.ftm-wal" in said("b.ftm")
+    assert "put it beside the capture as b.ftm-wal" in said("b.ftm")
     assert files() == before
 
 
