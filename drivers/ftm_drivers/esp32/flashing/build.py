@@ -98,7 +98,7 @@ def _answers(command: list[str]) -> bool:
 
 def _container_builder(name: str, engine: str) -> Builder:
     # Docker would leave root's files in the cache. Rootless Podman's root is the user already.
-    user = []
+    user: list[str] = []
     if sys.platform != "win32" and name == "docker":
         user = ["--user", f"{os.getuid()}:{os.getgid()}", "--env", "HOME=/tmp"]
 
