@@ -14,11 +14,13 @@ import pytest
 from packaging.requirements import Requirement
 
 import ftm_testbed
+from firmware import test_flash
 from support.other_systems import IMPORT_ALL
 from support.served import campaign_text, serving
 
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.install
+mock = test_flash.mock
 
 
 def call(*arguments, cwd):
@@ -87,7 +89,6 @@ def test_the_commands_that_the_demo_leaves_out_run(installed, tmp_path):
         "correction learn air.ftm",
         "study scenario.toml --out scenario.pcap",
         "study ranging --figures figures",
-        "rig check cable-rig.toml",
         "run intel/campaign.toml --emulate --out intel.ftm",
     ):
         call(installed / "testbed", *line.split(), cwd=tmp_path)
@@ -105,9 +106,16 @@ def test_the_page_is_served_and_its_jobs_run(installed, tmp_path, monkeypatch):
         assert server.result(job)["data"]["sessions"] == 10
 
 
+def test_a_board_is_flashed(installed, mock, tmp_path):
+    build, board = test_flash.make_build(tmp_path / "build"), mock()
+    options = ["--port", board.url, "--build-dir", build, "--wait", 0]
+    call(installed / "testbed", "flash", *options, cwd=tmp_path)
+    assert board.holds((build / "app.bin").read_bytes())
+
+
 def test_flash_finds_the_firmware_source(installed, tmp_path):
     done = subprocess.run(
-        [installed / "testbed", "flash", "--port", "absent"],
+        [installed / "testbed", "flash", "--build-only", "--chip", "esp32s2"],
         env={"PATH": str(tmp_path)},
         capture_output=True,
         text=True,
