@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ftm_testbed.capture.opening import open_capture
     from ftm_testbed.capture.reader import Capture
     from ftm_testbed.care.bench import open_rig
-    from ftm_testbed.care.boards import devices, flash
+    from ftm_testbed.care.boards import build_firmware, devices, flash
     from ftm_testbed.care.calibrating import calibrate_rig
     from ftm_testbed.care.checking import check_rig
     from ftm_testbed.care.ranging import range_rig
@@ -39,6 +39,7 @@ _HOMES = {
     "FtmError": "ftm_drivers.errors",
     "InputError": "ftm_drivers.errors",
     "apply_correction": "ftm_testbed.analysis.correcting",
+    "build_firmware": "ftm_testbed.care.boards",
     "calibrate_rig": "ftm_testbed.care.calibrating",
     "check_rig": "ftm_testbed.care.checking",
     "compare": "ftm_testbed.report.reporting",
@@ -69,6 +70,7 @@ __all__ = [
     "FtmError",
     "InputError",
     "apply_correction",
+    "build_firmware",
     "calibrate_rig",
     "check_rig",
     "compare",

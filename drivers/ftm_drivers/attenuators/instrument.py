@@ -17,6 +17,7 @@ from ftm_drivers.settings import Settings
 from ftm_drivers.transports.addresses import Address, parse_address
 from ftm_drivers.transports.questions import Question, Transport
 from ftm_drivers.transports.sharing import Connection, join
+from ftm_drivers.transports.transcripts import transcribe
 
 T = TypeVar("T")
 _PAUSE_S = 0.5
@@ -186,9 +187,7 @@ class Instrument:
         self._claim(unit)
 
     def _transcribe(self, direction: str, text: str) -> None:
-        if text and self._context.transcript is not None:
-            with self._context.transcript.open("a", encoding="ascii") as file:
-                file.write(f"{time.time():.3f} {direction} {self._scrubbed(text)!a}\n")
+        transcribe(self._context.transcript, direction, self._scrubbed(text))
 
     def _scrubbed(self, text: str) -> str:
         return text.replace(self._secret, "***") if self._secret else text

@@ -14,6 +14,7 @@ import serial
 from ftm_drivers.devices import Context
 from ftm_drivers.errors import DeviceError, DeviceFault
 from ftm_drivers.locks import Claim
+from ftm_drivers.transports.transcripts import transcribe
 
 _POLL_S = 0.02
 _LONGEST_LINE = 4096
@@ -50,7 +51,7 @@ class SerialLines:
             _keep_lines_up_on_close(self._descriptor)
 
     def send(self, line: bytes) -> None:
-        self._transcribe(">", line)
+        transcribe(self._context.transcript, ">", line)
         try:
             self._serial.write(line)
         except OSError as error:
@@ -63,7 +64,7 @@ class SerialLines:
             if remaining_s <= 0:
                 return None
             data = self._read(remaining_s)
-            self._transcribe("<", data)
+            transcribe(self._context.transcript, "<", data)
             *whole, partial = (self._partial + data).split(b"\n")
             self._partial = partial[-_LONGEST_LINE:]
             self._lines.extend(line.rstrip(b"\r") for line in whole)
@@ -91,11 +92,6 @@ class SerialLines:
             return self._serial.read(65536) if ready else b""
         except OSError as error:
             raise self._lost(error) from error
-
-    def _transcribe(self, direction: str, data: bytes) -> None:
-        if data and self._context.transcript is not None:
-            with self._context.transcript.open("a", encoding="ascii") as file:
-                file.write(f"{time.time():.3f} {direction} {data!r}\n")
 
     def _lost(self, error: OSError) -> DeviceFault:
         problem = f"{self.port} went away ({error}); check the USB cable"

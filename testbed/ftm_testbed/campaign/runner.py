@@ -23,6 +23,7 @@ from ftm_testbed.campaign.signals import gated_signals
 from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.sweep import Progress, Sweep, fixed_points, store_events
 from ftm_testbed.campaign.virtual import make_bench, rf_path_digest
+from ftm_testbed.capture.copies import CaptureReplaced
 from ftm_testbed.capture.database import is_database, read_provenance, snapshot
 from ftm_testbed.capture.statuses import status_warnings
 from ftm_testbed.capture.writer import (
@@ -110,6 +111,10 @@ def run_plan(
         raise InputError("--resume continues a capture and --force replaces it; choose one")
     if hooks.transcripts is not None:
         make_folder(hooks.transcripts)
+        for log in (hooks.transcripts / f"{name}.log" for name in plan.rig.roles):
+            check_free(log, True, [*plan.files, simulate])
+            if log.resolve() == out.resolve():
+                raise InputError(f"{out} would also be a transcript; give the capture another name")
     with sole_writer(out):
         earlier = read_earlier(out) if resume and out.exists() else None
         if earlier is not None:
@@ -167,7 +172,8 @@ def record(
             if plan.open_ended and isinstance(error, KeyboardInterrupt):
                 return
             advice = "" if plan.open_ended else "; add --resume to go on"
-            error.add_note(f"{out} keeps every finished session{advice}.")
+            if not isinstance(error, CaptureReplaced):
+                error.add_note(f"{out} keeps every finished session{advice}.")
             raise
 
 

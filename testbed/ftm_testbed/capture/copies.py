@@ -38,6 +38,10 @@ class CannotSwap(Exception):
     """This folder allows no hard link, or no rename over the capture."""
 
 
+class CaptureReplaced(FtmError):
+    """Another program put something else under the capture's name."""
+
+
 class _Copy:
     """One whole database under a hidden name. `commits` counts those of this run that it holds."""
 
@@ -156,7 +160,7 @@ class Copies:
             raise
         self._forget_the_oldest()
         if replaced:
-            raise FtmError(
+            raise CaptureReplaced(
                 f"{path} was replaced or changed by another program during the run; this run's "
                 f"sessions are in {self._path}, so resume that file instead"
             )
@@ -183,7 +187,7 @@ class Copies:
             if copy.begin():
                 return copy
         if not self._intact and not self._spares:
-            raise FtmError(f"{self._path} was overwritten by another program during the run")
+            raise CaptureReplaced(f"{self._path} was overwritten by another program during the run")
         source = self._shown if self._intact else self._spares[-1]
         self._spares.append(copy := _Copy(source.path, next(self._names), source.commits))
         copy.connection.execute("BEGIN EXCLUSIVE")
