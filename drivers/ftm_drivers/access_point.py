@@ -54,14 +54,16 @@ class AccessPoint:
     def abilities(self, radio: RadioSettings, request: SessionRequest) -> Abilities:
         settings, most_dbm = self._settings, self._settings.max_power_dbm
         wide, either_side = radio.bandwidth_mhz > 20, 5 <= settings.channel <= 9
+        stated, usual_dbm = (
+            "max_power_dbm" in settings.model_fields_set,
+            RadioSettings().tx_power_dbm,
+        )
+        own_dbm = most_dbm if stated else usual_dbm
         cases = {
             f"An access point's power cannot be set, so it is taken to send up to {most_dbm:g} "
-            "dBm. Give its real maximum as max_power_dbm.": (
-                "max_power_dbm" not in settings.model_fields_set
-            ),
-            "tx_power_dbm does not apply to an access point, which chooses its own power.": (
-                radio.tx_power_dbm not in (most_dbm, RadioSettings().tx_power_dbm)
-            ),
+            "dBm. Give its real maximum as max_power_dbm.": not stated,
+            "tx_power_dbm does not apply to an access point, which chooses its own power. The "
+            f"link budget takes it to send {own_dbm:g} dBm.": radio.tx_power_dbm != own_dbm,
             "If the access point is narrower than the campaign asks, it ranges at its own width "
             "and nothing reports that. Give its width as bandwidth_mhz in the rig file.": (
                 wide and settings.bandwidth_mhz is None
@@ -74,6 +76,7 @@ class AccessPoint:
         return Abilities(
             most_power_dbm=most_dbm,
             full_power_dbm=most_dbm,
+            own_power_dbm=own_dbm,
             cautions=tuple(caution for caution, applies in cases.items() if applies),
             silence_advice=_SILENCE_ADVICE,
             can_restart=False,

@@ -52,10 +52,12 @@ class Abilities:
     driver confirms that limit before it ranges. `full_power_dbm` is what it may send while it has
     no limit, as in the moments after a restart. `cautions` are sentences on what it will ignore or
     change. `silence_advice` says what to check, besides the cables, if nothing ever answers.
+    A responder that chooses its own power gives it as `own_power_dbm`, for the link budget.
     """
 
     most_power_dbm: float
     full_power_dbm: float
+    own_power_dbm: float | None = None
     cautions: tuple[str, ...] = ()
     silence_advice: str | None = None
     can_restart: bool = True

@@ -3,6 +3,8 @@
 Each stands for a real device, which is never opened: it only says what it would accept.
 """
 
+from dataclasses import replace
+
 from ftm_drivers.devices import Attenuator, Identity, Initiator, Radio, Switch
 from ftm_drivers.errors import DeviceError
 from ftm_drivers.session import Peer, RadioSettings, Schedule, SessionRequest, SessionResult
@@ -28,6 +30,7 @@ class _SimulatedRadio(_SimulatedDevice):
     def __init__(self, bench: Bench, name: str, real: Radio) -> None:
         super().__init__(bench, name)
         self.check = real.check
+        self._abilities = getattr(real, "abilities", None)
 
     def recover(self) -> None:
         """A simulated radio has no faults."""
@@ -51,6 +54,9 @@ class SimulatedInitiator(_SimulatedRadio):
 
 class SimulatedResponder(_SimulatedRadio):
     def start(self, radio: RadioSettings) -> Peer:
+        if self._abilities is not None:
+            own_dbm = self._abilities(radio, SessionRequest()).own_power_dbm
+            radio = radio if own_dbm is None else replace(radio, tx_power_dbm=own_dbm)
         self._bench.responders[_RESPONDER_MAC] = radio
         return Peer(mac=_RESPONDER_MAC, channel=radio.channel)
 

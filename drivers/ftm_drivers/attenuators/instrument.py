@@ -190,4 +190,6 @@ class Instrument:
         transcribe(self._context.transcript, direction, self._scrubbed(text))
 
     def _scrubbed(self, text: str) -> str:
-        return text.replace(self._secret, "***") if self._secret else text
+        """Quoting a reply puts a backslash before some of the password's characters."""
+        spelt = r"\\*".join(map(re.escape, self._secret.replace("\\", "") or self._secret))
+        return re.sub(spelt, "***", text) if self._secret else text

@@ -49,6 +49,11 @@ class Radios:
     def full_power_dbm(self) -> float:
         return max(self.most_power_dbm, *(one.full_power_dbm for one in self.by_name.values()))
 
+    def heard_power_dbm(self, radio: RadioSettings) -> float:
+        """What the responder sends, which is what the initiator's RSSI follows."""
+        _, responder = self.by_name.values()
+        return radio.tx_power_dbm if responder.own_power_dbm is None else responder.own_power_dbm
+
     def cautions(self) -> list[str]:
         return [_of(name, text) for name, one in self.by_name.items() for text in one.cautions]
 

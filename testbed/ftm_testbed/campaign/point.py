@@ -62,7 +62,12 @@ class Point:
     def unheard_db(self) -> float:
         """How much more the responder may receive than the initiator reports as its RSSI."""
         initiator, responder = (one.most_power_dbm for one in self.radios.by_name.values())
-        return max(initiator - min(responder, self.radio.tx_power_dbm), 0.0)
+        return max(initiator - min(responder, self.radios.heard_power_dbm(self.radio)), 0.0)
+
+    @property
+    def loss_db(self) -> float:
+        """The direct tap's loss with the attenuator at 0 dB."""
+        return self.radios.heard_power_dbm(self.radio) - self.open_dbm
 
     def at(self, attenuation_db: float | None, purpose: str) -> "Point":
         target_dbm = self.target_dbm if purpose == "sweep" else None
@@ -107,7 +112,7 @@ def make_point(
     if rig.calibration is not None:
         excess_db = rig.calibration.excess_loss_db(radio.channel, radio.bandwidth_mhz, path)
         offset_ps = rig.calibration.nearest(radio.channel, radio.bandwidth_mhz).offset_ps.value
-    open_dbm = radio.tx_power_dbm - taps[0].loss_db - excess_db
+    open_dbm = radios.heard_power_dbm(radio) - taps[0].loss_db - excess_db
     # For safety, believe whichever of the budget and the calibration promises more power.
     peak_gain_db = 20 * math.log10(sum(amplitudes) + 1e-300) - min(excess_db, 0)
     target_dbm, attenuation_db = values["rssi_dbm"], values["attenuation_db"]

@@ -23,6 +23,7 @@ def check_power(file: TomlFile, rig: RigSpec, points: Sequence[Point]) -> None:
                 f"pads, attenuation or distance. Lowering tx_power_dbm does not help, because "
                 f"{radios.loudest} can send {radios.most_power_dbm:g} dBm whatever is asked for"
             )
+            remedy = ". ".join([remedy, *radios.by_name[radios.loudest].cautions[:1]])
         raise file.error(
             ["reference" if strongest.purpose == "reference" else "sweep"],
             f"it would put {_strongest_dbm(strongest):.1f} dBm into a receiver, and the limit is "

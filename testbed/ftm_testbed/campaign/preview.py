@@ -60,7 +60,7 @@ def preview(plan: Plan, model: ErrorModel | None = None) -> Preview:
             {
                 "point": number,
                 **point.columns(),
-                "loss_db": round(point.radio.tx_power_dbm - point.open_dbm, 2),
+                "loss_db": round(point.loss_db, 2),
             }
             for number, point in enumerate(plan.points)
         ],

@@ -1,19 +1,22 @@
 """Get one session out of a rig: set it to the point, range, and ride out passing faults."""
 
 from dataclasses import dataclass, replace
+from statistics import median
 
 from ftm_drivers.devices import Radio
 from ftm_drivers.errors import DeviceError, DeviceFault
 from ftm_drivers.session import OK, UNCONFIRMED, Peer, RadioSettings, SessionResult
 from ftm_testbed.campaign import grants
 from ftm_testbed.campaign.arranger import Arranger
-from ftm_testbed.campaign.point import Point
+from ftm_testbed.campaign.point import MOST_RECEIVED_DBM, Point
 from ftm_testbed.campaign.rig import Rig
 
 _FAULTS_PER_SESSION = 5
 _DOUBTS_IN_A_ROW = 5
 _REFUSALS_BEFORE_RESTART = 3
 _FRUITLESS_RESTARTS = 3
+# The limit, plus what a sound rig's RSSI may differ from its budget.
+_OVERLOAD_DBM = MOST_RECEIVED_DBM + 6
 _BUSY = "peer_busy"
 _BUSY_PAUSE_S = 0.1
 _LONGEST_BUSY_PAUSE_S = 1.0
@@ -40,7 +43,9 @@ class Ranger:
         self._started: tuple[RadioSettings, Peer] | None = None
         self._refusals: list[str] = []
         self._restarts = 0
-        self._doubts: list[DeviceError] = []
+        self._doubts = 0
+        #: Why no further session may follow. It waits until the last one has been stored.
+        self._stop: DeviceError | None = None
 
     def measure(self, point: Point) -> Measured:
         """Range once. A session that a fault spoiled is run again, and the fault is logged.
@@ -48,13 +53,9 @@ class Ranger:
         The path is read back after every session, so none is ever stored on trust, not even the
         last one before a crash.
         """
-        if len(self._doubts) >= _DOUBTS_IN_A_ROW:
-            last, self._doubts = self._doubts[-1], []
-            raise DeviceError(
-                last.device,
-                f"{last.problem}, and {_DOUBTS_IN_A_ROW} sessions in a row were lost so. Check its "
-                "power supply, that it takes these settings, and that nobody else controls it",
-            )
+        if (stop := self._stop) is not None:
+            self._stop, self._doubts = None, 0
+            raise stop
         faulty: Radio | None = None
         faults = 0
         while True:
@@ -102,19 +103,39 @@ class Ranger:
     def _confirmed(self, point: Point, measured: Measured) -> Measured:
         result, initiator = measured.result, self._rig.spec.path.initiator
         doubt = self._path.read_back()
-        read_db = self._path.attenuation_read_db
+        advice = "Check its power supply, and that nobody else controls it"
         if doubt is None and (
             doubt := grants.objection(initiator, result.granted, point, responder=False)
         ):
-            self._tuned = None
+            self._tuned, advice = None, "Ask for what it grants"
         if doubt is None:
-            self._doubts.clear()
+            self._doubts = 0
+            self._watch_level(point, result)
             return measured
-        self._doubts.append(doubt)
+        self._doubts += 1
+        if self._doubts >= _DOUBTS_IN_A_ROW:
+            lost = f"{doubt.problem}, and {self._doubts} sessions in a row were lost so"
+            self._stop = DeviceError(doubt.device, f"{lost}. {advice}")
         self._rig.report(doubt.device, "setting_lost", doubt.problem)
         detail = f"{doubt}; the session's own status was {result.status}"
         marked = replace(result, status=UNCONFIRMED, detail=detail)
-        return replace(measured, result=marked, attenuation_read_db=read_db)
+        return replace(measured, result=marked, attenuation_read_db=self._path.attenuation_read_db)
+
+    def _watch_level(self, point: Point, result: SessionResult) -> None:
+        """The guard believes the rig file, so a forgotten pad only shows in the RSSI."""
+        rssis_dbm = [frame.rssi_dbm for frame in result.frames[:5] if frame.rssi_dbm]
+        if not rssis_dbm or (heard_dbm := median(rssis_dbm)) <= MOST_RECEIVED_DBM + 1:
+            return
+        path = self._rig.spec.path
+        advice = "move the radios apart" if path.over_the_air else "check the pads and the rig file"
+        limit = f"more than the {MOST_RECEIVED_DBM:g} dBm that a receiver is made for"
+        self._rig.warn(
+            "overload", f"{path.initiator} hears {limit}, so ranges may be off; {advice}"
+        )
+        # A search for a power target turns back by itself.
+        if heard_dbm > _OVERLOAD_DBM and not path.over_the_air and point.purpose != "search":
+            problem = f"it hears {heard_dbm:.0f} dBm, far {limit}; {advice}"
+            self._stop = DeviceError(path.initiator, problem)
 
     def _prepare(self, point: Point) -> Peer:
         """Set the path first, unless it is only safe once both radios have their limits."""

@@ -62,9 +62,10 @@ class RunResult:
 
 @dataclass(frozen=True, kw_only=True)
 class Hooks:
-    """How a run keeps in touch: its progress, its operator, and a folder for raw traffic."""
+    """How a run keeps in touch: progress, warnings, its operator, and where raw traffic goes."""
 
     progress: Callable[[Progress], None] | None = None
+    warn: Callable[[str], None] | None = None
     prompt: Prompt | None = None
     transcripts: Path | None = None
 
@@ -82,16 +83,17 @@ def run(
     transcripts: StrPath | None = None,
     progress: Callable[[Progress], None] | None = None,
     prompt: Prompt | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> RunResult:
     """Run a campaign file into the capture `out`, committing each session as it ends.
 
     However it stops, the attenuator is left at its maximum, and `resume` finishes the capture.
     `prompt` gives the operator an instruction, and returns once it is carried out. A new
-    `policy` chooses each session's parameters.
+    `policy` chooses each session's parameters. `warn` gets each warning as it arises.
     """
     plan = replace(load_plan(campaign, seed=seed, emulate=emulate), policy=policy)
     folder = None if transcripts is None else Path(transcripts)
-    hooks = Hooks(progress=progress, prompt=prompt, transcripts=folder)
+    hooks = Hooks(progress=progress, warn=warn, prompt=prompt, transcripts=folder)
     return run_plan(plan, Path(out), hooks, resume=resume, force=force, simulate=simulate)
 
 
@@ -154,6 +156,9 @@ def record(
         # A simulated device knows no more once it is open.
         plan = plan if model else plan.checked_on(rig.devices)
         notes = plan.caveats(model) if model else [*plan.cautions(), *_calibration_notes(plan, rig)]
+        warn = hooks.warn or (lambda _: None)
+        for note in notes:
+            warn(note)
         if earlier is not None:
             earlier.check_devices(rig)
         else:
@@ -167,7 +172,7 @@ def record(
                 sweep = Sweep(plan, rig, writer)
                 if earlier is not None:
                     sweep.catch_up(out)
-                sweep.run(hooks.progress, notes)
+                sweep.run(hooks.progress, warn)
         except BaseException as error:
             if plan.open_ended and isinstance(error, KeyboardInterrupt):
                 return

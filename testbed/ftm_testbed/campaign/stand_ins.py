@@ -93,10 +93,11 @@ def _iw(slot: Slot, settings: Any) -> Iterator[Changes]:
 
 @contextmanager
 def _access_point(slot: Slot, settings: Any) -> Iterator[Changes]:
+    stated = "max_power_dbm" in settings.model_fields_set
     slot.air.bench.responders[settings.mac] = RadioSettings(
         channel=settings.channel,
         bandwidth_mhz=settings.bandwidth_mhz or 160,
-        tx_power_dbm=min(settings.max_power_dbm, RadioSettings().tx_power_dbm),
+        tx_power_dbm=(settings.max_power_dbm if stated else RadioSettings().tx_power_dbm),
     )
     slot.air.ssids[settings.ssid or ""] = settings.mac
     yield {}

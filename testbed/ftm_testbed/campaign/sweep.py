@@ -1,7 +1,7 @@
 """The loop of a run: ask the conductor, range, commit."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,8 +29,7 @@ _SILENT_SESSIONS = 10
 class Progress:
     """Sent after each session is committed. Sessions that a point is spared count as done.
 
-    `time_s` is when the session ended, `range_m` and `rssi_dbm` are the means of its `rows`, and
-    `warnings` are those that arose with it.
+    `time_s` is when the session ended, `range_m` and `rssi_dbm` are the means of its `rows`.
     """
 
     done: int
@@ -42,7 +41,6 @@ class Progress:
     rows: int = 0
     range_m: float | None = None
     rssi_dbm: float | None = None
-    warnings: tuple[str, ...] = ()
 
 
 def fixed_points(plan: Plan) -> dict[Point, int]:
@@ -63,8 +61,8 @@ class Sweep:
         #: The sessions so far, for as long as none of them has been answered.
         self._silent: int | None = 0
 
-    def run(self, progress: Callable[[Progress], None] | None, notes: Sequence[str] = ()) -> None:
-        """Run the sessions that are left. The `notes` go out with the first one's progress."""
+    def run(self, progress: Callable[[Progress], None] | None, warn: Callable[[str], None]) -> None:
+        """Run the sessions that are left."""
         rig, ranger = self._rig, Ranger(self._rig)
         while (point := self._point) is not None:
             session, visit = self._session, self._conductor.visit
@@ -75,16 +73,17 @@ class Sweep:
             result = measured.result
             outcome = Outcome.of((frame.rtt_ps, frame.rssi_dbm) for frame in result.frames)
             if result.status == UNCONFIRMED:
-                notes = [*notes, f"session {session} is measured again, because {result.detail}"]
+                warn(f"session {session} is measured again. {result.detail}")
             else:
                 self._advance(point, outcome, measured.start_s, measured.duration_s)
             self._session += 1
             self._log_notes()
-            notes = [*notes, *(event.detail for event in rig.events if event.device is None)]
+            warnings = [event.detail for event in rig.events if event.device is None]
             self._store(session, visit, point, measured)
+            for warning in (*warnings, *self._silence(outcome)):
+                warn(warning)
             if progress is not None:
-                progress(self._progress(point, measured, outcome, notes))
-            notes = ()
+                progress(self._progress(point, measured, outcome))
         self._log_notes()
 
     def _store(self, session: int, visit: int, point: Point, measured: Measured) -> None:
@@ -105,15 +104,15 @@ class Sweep:
             )
             store_events(self._writer, self._rig, session)
 
-    def _progress(
-        self, point: Point, measured: Measured, outcome: Outcome, warnings: Sequence[str]
-    ) -> Progress:
+    def _silence(self, outcome: Outcome) -> Iterator[str]:
+        """Speak up early about a rig on which nothing answers."""
+        self._silent = None if outcome.rtts_ps or self._silent is None else self._silent + 1
+        if self._silent == _SILENT_SESSIONS:
+            yield f"nothing has answered in {self._silent} sessions; {self._plan.silence_advice()}"
+
+    def _progress(self, point: Point, measured: Measured, outcome: Outcome) -> Progress:
         total, rtts_ps, rssis_dbm = self._plan.sessions, outcome.rtts_ps, outcome.rssis_dbm
         zero_ps = point.calibration_offset_ps or 0.0
-        self._silent = None if rtts_ps or self._silent is None else self._silent + 1
-        if self._silent == _SILENT_SESSIONS:
-            advice = self._plan.silence_advice()
-            warnings = [*warnings, f"nothing has answered in {self._silent} sessions; {advice}"]
         return Progress(
             done=total if self._point is None else min(self._conductor.done, total - 1),
             total=total,
@@ -124,7 +123,6 @@ class Sweep:
             rows=len(rtts_ps),
             range_m=(fmean(rtts_ps) - zero_ps) * METRES_PER_RTT_PS if rtts_ps else None,
             rssi_dbm=fmean(rssis_dbm) if rssis_dbm else None,
-            warnings=tuple(warnings),
         )
 
     def _advance(self, point: Point, outcome: Outcome, start_s: float, duration_s: float) -> None:

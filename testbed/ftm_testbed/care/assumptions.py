@@ -35,12 +35,16 @@ def with_trials(plan: Plan) -> Plan:
     name, trials = plan.rig.path.responder, []
     for step_db in _POWER_STEPS_DB:
         weaker = _variant(plan, base, tx_power_dbm=base.radio.tx_power_dbm - step_db)
-        if weaker and weaker.radios.by_name[name].most_power_dbm <= weaker.radio.tx_power_dbm:
+        if weaker and _most_dbm(base, name) - _most_dbm(weaker, name) > _POWER_STEP_TOLERANCE_DB:
             trials.append(weaker)
             break
     if _initiator(plan).schedule(base.request).reports_means:
         trials += filter(None, [_variant(plan, base, frames=2)])
     return replace(plan, points=(*plan.points, *trials))
+
+
+def _most_dbm(point: Point, name: str) -> float:
+    return point.radios.by_name[name].most_power_dbm
 
 
 def _variant(plan: Plan, base: Point, **changes: Any) -> Point | None:
@@ -122,8 +126,7 @@ def _grants(strong: Capture, plan: Plan) -> Iterator[Finding]:
             said = f"{asked_dbm:g} dBm asked for, and {granted[-1]:g} dBm granted"
             yield Finding(f"power, {name}", fine, said + "; ask for what it grants" * (not fine))
         else:
-            most_dbm = point.radios.by_name[name].most_power_dbm
-            said = f"it confirms no power, so the power guard counts on {most_dbm:g} dBm"
+            said = f"it confirms none, so the power guard counts on {_most_dbm(point, name):g} dBm"
             yield untested(f"power, {name}", said)
     # A session with another width is unconfirmed, and has its finding under read-back.
     widths = _known(floats(strong.sessions, "granted_bandwidth_mhz"))

@@ -65,9 +65,10 @@ def calibrate_rig(
     capture = confirmed(survey(plan, Hooks(progress=progress, prompt=prompt)))
     seen, measuring = observe(capture), has_purpose(capture, "sweep")
     by_path = group_sessions(capture, ("channel", "bandwidth_mhz", "path"))
-    entries = []
+    entries, sent_dbm = [], plan.points[0].radios.heard_power_dbm(plan.points[0].radio)
     for tuned in group_sessions(capture, ("channel", "bandwidth_mhz")):
-        paths = [_path(capture, seen, one, measuring) for one in by_path if (one & tuned).any()]
+        chosen = [one for one in by_path if (one & tuned).any()]
+        paths = [_path(capture, seen, one, measuring, sent_dbm) for one in chosen]
         first = capture.sessions.slice(int(tuned.argmax()), 1).to_pylist()[0]
         entries.append(
             CalibrationEntry(
@@ -101,7 +102,9 @@ def calibration_path(rig: StrPath, out: StrPath | None) -> Path:
     return named or Path(rig).with_name("calibration.json")
 
 
-def _path(capture: Capture, seen: Observations, chosen: Mask, measuring: Mask) -> CalibratedPath:
+def _path(
+    capture: Capture, seen: Observations, chosen: Mask, measuring: Mask, sent_dbm: float
+) -> CalibratedPath:
     sample = seen.sample(chosen & measuring)
     first = int((chosen & measuring if sample.sessions else chosen).argmax())
     point, rssi_dbm = capture.sessions.slice(first, 1).to_pylist()[0], float(seen.power_dbm[first])
@@ -115,7 +118,7 @@ def _path(capture: Capture, seen: Observations, chosen: Mask, measuring: Mask) -
         path=point["path"],
         true_distance_m=point["true_distance_m"],
         rssi_dbm=round(rssi_dbm, 2),
-        loss_db=round(point["tx_power_dbm"] - (point["attenuation_db"] or 0) - rssi_dbm, 2),
+        loss_db=round(sent_dbm - (point["attenuation_db"] or 0) - rssi_dbm, 2),
         excess_db=round(point["expected_rssi_dbm"] - rssi_dbm, 2),
         offset_ps=mean_of(sample).interval(),
     )

@@ -13,6 +13,7 @@ from ftm_drivers.devices import Identity
 from ftm_drivers.errors import DeviceError
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
 from ftm_testbed.analysis.learning import check_json_free
+from ftm_testbed.campaign.power_guard import power_warnings
 from ftm_testbed.campaign.rig import Prompt, WallClock, open_devices
 from ftm_testbed.campaign.rig_file import RigSpec, load_rig
 from ftm_testbed.campaign.runner import Hooks
@@ -123,7 +124,9 @@ def _examine(spec: RigSpec, sweep: dict[str, Any], hooks: Hooks, book: _Notebook
         settings = chain and _settings(chain, open_dbm)
         if settings or (chain is None and findings[0].ok):
             plan = with_trials(plan_on(spec, {**sweep, "attenuation_db": settings}, sessions=3))
-            book.capture = survey(plan, hooks)
+            book.capture = survey(
+                replace(plan, notes=tuple(power_warnings(spec, plan.points))), hooks
+            )
             findings += path_findings(without_trials(book.capture, plan), plan)
             findings += assumption_findings(book.capture, plan)
         elif chain is not None:

@@ -13,6 +13,7 @@ from ftm_testbed.analysis.summary import NO_TRUTH, Moments, info
 from ftm_testbed.campaign.campaign_file import MOST_SESSIONS
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.point import MOST_RECEIVED_DBM
+from ftm_testbed.campaign.power_guard import power_warnings
 from ftm_testbed.campaign.power_search import settable
 from ftm_testbed.campaign.rig import Prompt
 from ftm_testbed.campaign.rig_file import RigSpec, load_rig
@@ -60,6 +61,7 @@ def range_rig(
     force: bool = False,
     progress: Callable[[Progress], None] | None = None,
     prompt: Prompt | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> RangeResult:
     """Range until `sessions` are done, or until Ctrl-C. With `out`, keep them as a capture.
 
@@ -82,7 +84,7 @@ def range_rig(
         "path": next(iter(spec.branches)) if path is None else path,
     }
     plan = _plan(spec, sweep, MOST_SESSIONS if sessions is None else sessions)
-    hooks = Hooks(progress=progress, prompt=prompt)
+    hooks = Hooks(progress=progress, warn=warn, prompt=prompt)
     if out is None:
         return _result(survey(plan, hooks), plan, None)
     run_plan(plan, Path(out), hooks, force=force)
@@ -97,7 +99,7 @@ def _plan(rig: RigSpec, sweep: dict[str, Any], sessions: int) -> Plan:
         near = {**sweep, "distance_m": _EMULATED_DISTANCE_M} if unplaced else sweep
         sweep = {**sweep, "attenuation_db": _strong_setting(rig, near)}
     plan = plan_on(rig, sweep, sessions=sessions, name=f"Ranging on {rig.name or rig.file.path}")
-    point, notes = plan.points[0], []
+    point, notes = plan.points[0], power_warnings(rig, plan.points)
     if not rig.emulated:  # The radios stand where they stand: nobody is asked to move them.
         point = replace(point, air_distance_m=None)
     if unplaced and rig.emulated:

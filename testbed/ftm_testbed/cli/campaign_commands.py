@@ -84,7 +84,9 @@ def run(
     if dry_run or out is None:
         terminal.show(preview, views.preview, json)
         return
-    terminal.warn(preview.warnings)
+    warnings = terminal.Warnings()
+    for warning in preview.warnings:
+        warnings.say(warning)
     with progress.sessions_bar(f"{preview.source} rig") as display:
         result = ftm_testbed.run(
             campaign,
@@ -97,12 +99,9 @@ def run(
             transcripts=transcripts,
             progress=display.advance,
             prompt=display.prompt,
+            warn=warnings.say,
         )
-    said = (
-        result
-        if json
-        else replace(result, warnings=[w for w in result.warnings if w not in preview.warnings])
-    )
+    said = result if json else replace(result, warnings=warnings.unsaid(result.warnings))
     terminal.show(said, views.run_result, json)
 
 
@@ -141,7 +140,7 @@ def range_rig(
     from ftm_testbed.cli import prompts, read_out, terminal
     from ftm_testbed.report import bench_views
 
-    lines = read_out.ReadOut(sys.stderr if json else sys.stdout)
+    lines, warnings = read_out.ReadOut(sys.stderr if json else sys.stdout), terminal.Warnings()
     result = ftm_testbed.range_rig(
         rig,
         out,
@@ -157,7 +156,8 @@ def range_rig(
         force=force,
         progress=lines.show,
         prompt=prompts.ask_operator,
+        warn=warnings.say,
     )
-    unsaid = [warning for warning in result.warnings if json or warning not in lines.warned]
-    terminal.show(replace(result, warnings=unsaid), bench_views.ranged, json, [out] if out else [])
+    said = result if json else replace(result, warnings=warnings.unsaid(result.warnings))
+    terminal.show(said, bench_views.ranged, json, [out] if out else [])
     raise typer.Exit(1 if result.sessions and result.range_m is None else 0)

@@ -10,7 +10,6 @@ from rich.console import Console
 from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.cli.prompts import ask_operator
-from ftm_testbed.cli.terminal import warn
 from ftm_testbed.phrases import duration
 
 
@@ -33,7 +32,6 @@ class Display:
             self._stage, self._first, self._failed = next(self._stages), now.done, 0
             self._started, self._tenths = time.monotonic(), (now.done - 1) * 10 // now.total
             self._task = self._bar.add_task(self._stage, total=now.total, completed=now.done, at="")
-        warn(now.warnings)
         self._failed += now.status not in (*ANSWERED, UNCONFIRMED)
         attenuation = "" if now.attenuation_db is None else f"{now.attenuation_db:g} dB, "
         at = f"{attenuation}channel {now.channel}, {self._failed} failed"

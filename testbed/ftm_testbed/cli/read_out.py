@@ -7,7 +7,6 @@ from typing import TextIO
 
 from ftm_drivers.session import ANSWERED
 from ftm_testbed.campaign.sweep import Progress
-from ftm_testbed.cli import terminal
 from ftm_testbed.phrases import number
 
 _RECENT = 10
@@ -16,16 +15,11 @@ _HEADER = ("time s", "distance m", f"mean of {_RECENT}, m", "RSSI dBm", "rows", 
 
 
 class ReadOut:
-    """`warned` holds the warnings that it has shown."""
-
     def __init__(self, stream: TextIO) -> None:
-        self.warned: list[str] = []
         self._stream = stream
         self._recent: deque[Progress] = deque(maxlen=_RECENT)
 
     def show(self, now: Progress) -> None:
-        terminal.warn(now.warnings)
-        self.warned += now.warnings
         if not self._recent:
             print("Ranging; Ctrl-C stops.", file=sys.stderr)
             self._print(_FORM.format(*_HEADER))

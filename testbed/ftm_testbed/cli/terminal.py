@@ -49,9 +49,19 @@ def _print_parts(parts: "Iterable[str | TextTable]") -> None:
             _print_table(console, part)
 
 
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"warning: {_CONTROL.sub('?', warning)}", file=sys.stderr)
+class Warnings:
+    """Prints each warning once, on standard error."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def say(self, warning: str) -> None:
+        if warning not in self._said:
+            self._said.add(warning)
+            print(f"warning: {_CONTROL.sub('?', warning)}", file=sys.stderr)
+
+    def unsaid(self, warnings: Iterable[str]) -> list[str]:
+        return [warning for warning in warnings if warning not in self._said]
 
 
 def _print_table(console: Console, text: "TextTable") -> None:

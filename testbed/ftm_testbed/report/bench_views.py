@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_testbed.phrases import count, number, source_label
+from ftm_testbed.phrases import count, source_label
 from ftm_testbed.report.tables import TextTable
 from ftm_testbed.report.views import View
 
@@ -46,8 +46,9 @@ def ranged(result: RangeResult) -> View:
     if result.range_m is not None:
         true_m = result.true_distance_m
         truth = "" if true_m is None else f"; the true distance is {true_m:.2f} m"
-        spread = number(result.range_m.std, ".2f")
-        yield f"  distance  {result.range_m.mean:.2f} m, with a spread of {spread} m{truth}"
+        std_m = result.range_m.std
+        spread = "" if std_m is None else f", with a spread of {std_m:.2f} m"
+        yield f"  distance  {result.range_m.mean:.2f} m{spread}{truth}"
     if result.rssi_dbm is not None:
         yield f"  RSSI      {result.rssi_dbm.mean:.1f} dBm"
     yield from (f"warning: {warning}" for warning in result.warnings)

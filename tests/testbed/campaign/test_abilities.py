@@ -6,7 +6,16 @@ from itertools import pairwise
 import pytest
 
 from ftm_drivers import Abilities, Grant, SessionResult
-from ftm_testbed import DeviceError, InputError, dry_run, info, open_capture, run
+from ftm_testbed import (
+    DeviceError,
+    InputError,
+    calibrate_rig,
+    check_rig,
+    dry_run,
+    info,
+    open_capture,
+    run,
+)
 from support import own_radios
 from support.own_radios import answer
 from support.rigs import PATH, lab, write_campaign
@@ -143,9 +152,37 @@ def test_cautions_reach_the_plan_and_the_capture(pair, tmp_path):
 def test_silence_brings_the_drivers_advice_early_and_at_the_end(pair, tmp_path):
     sends(pair[1], silence_advice="it may need a patch")
     pair[0].results, said = [SessionResult(status="no_response")] * 12, []
-    result = run(pair[2](sessions=12), tmp_path / "a.ftm", progress=lambda now: said.append(now))
+    hooks = {"progress": lambda now: said.append(now.done), "warn": said.append}
+    result = run(pair[2](sessions=12), tmp_path / "a.ftm", **hooks)
     assert "responder: it may need a patch" in result.warnings[-1]
-    assert [now.done for now in said if "a patch" in " ".join(now.warnings)] == [10]
+    assert (said[8], "it may need a patch" in said[9], said[10]) == (9, True, 10)
+
+
+def test_a_forgotten_pad_shows_in_the_rssi_and_stops_the_run(tmp_path):
+    def campaign(missing_db):
+        rig = {"emulator": {"extra_loss_db": -missing_db}}
+        return write_campaign(tmp_path, rig=rig, sweep={"attenuation_db": [10, 0]})
+
+    [warning] = run(campaign(25), tmp_path / "warm.ftm").warnings
+    assert warning.startswith("initiator hears more than the -20 dBm")
+    with pytest.raises(DeviceError, match=r"it hears -[5-9] dBm"):
+        run(campaign(45), tmp_path / "hot.ftm")
+    assert info(tmp_path / "hot.ftm").sessions == 1
+
+
+@pytest.mark.parametrize(("stated", "sent_dbm"), [({"max_power_dbm": 10}, 10), ({}, 20)])
+def test_the_budget_follows_an_access_points_own_power(tmp_path, stated, sent_dbm):
+    point = {"driver": "access-point", "mac": "02:00:00:00:00:09", "channel": 1, **stated}
+    devices = {"initiator": {"driver": "esp32"}, "responder": point}
+    rig = {"devices": devices, "path": {**PATH, "attenuator": []}}
+    campaign = write_campaign(tmp_path, rig=rig, sweep={"tx_power_dbm": 2})
+    assert dry_run(campaign).points[0]["expected_rssi_dbm"] == sent_dbm - 62
+    for name, model in (("a", None), ("b", "esp32")):
+        heard = info(run(campaign, tmp_path / name, simulate=model)).rssi_dbm
+        assert heard.mean == pytest.approx(sent_dbm - 62, abs=1)
+    assert check_rig(tmp_path / "rig.toml").ok
+    [path] = calibrate_rig(tmp_path / "rig.toml", sessions=5).entries[0].paths
+    assert path.loss_db == pytest.approx(62, abs=1)
 
 
 def test_frames_default_to_what_the_initiator_takes(pair):

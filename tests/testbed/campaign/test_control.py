@@ -194,21 +194,22 @@ def test_the_air_is_free_space(tmp_path):
     assert [place.rssi_dbm.mean for place in places] == pytest.approx(friis_dbm, abs=0.15)
 
 
-def test_a_password_reaches_no_file(tmp_path, monkeypatch):
-    monkeypatch.setenv("UNIT_PASSWORD", "s3cret-word")
+@pytest.mark.parametrize("password", ["s3cret-word", "s3\\cret'word\""])
+def test_a_password_reaches_no_file(tmp_path, monkeypatch, password):
+    monkeypatch.setenv("UNIT_PASSWORD", password)
     with lab() as real:
-        real.attenuator.password = "s3cret-word"
+        real.attenuator.password = password
         real.rig["devices"]["attenuator"]["password_env"] = "UNIT_PASSWORD"
         campaign, answer = write_campaign(tmp_path, rig=real.rig), real.attenuator.answer
 
         def blurt(now):
             real.attenuator.answer = lambda line: (
-                b"PWD=s3cret-word\r\n" if b"=27" in line else answer(line)
+                f"PWD={password}\r\n".encode() if b"=27" in line else answer(line)
             )
 
         with pytest.raises(FtmError, match=r"PWD=\*\*\*"):
             run(campaign, tmp_path / "a.ftm", progress=blurt, transcripts=tmp_path)
-    assert not [path for path in tmp_path.iterdir() if b"s3cret" in path.read_bytes()]
+    assert not [path for path in tmp_path.iterdir() if b"cret" in path.read_bytes()]
 
 
 def test_a_driver_from_another_package_is_found(tmp_path):

@@ -97,3 +97,9 @@ def test_it_is_guarded_like_a_campaign(tmp_path):
     with pytest.raises(InputError, match="into a receiver"):
         range_rig(rig, sessions=1, attenuation_db=0)
     assert range_rig(rig, sessions=2).rssi_dbm.mean == pytest.approx(-45, abs=2)
+
+
+def test_the_guards_warnings_come_before_the_first_session(tmp_path):
+    rig, said = rig_with(tmp_path, path={**PATH, "fixed_loss_db": 30}), []
+    range_rig(rig, sessions=1, warn=said.append, progress=lambda _: said.append("ranged"))
+    assert (said[0].startswith("an attenuator that restarts at 0 dB"), said[1]) == (True, "ranged")

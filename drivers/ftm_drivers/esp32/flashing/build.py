@@ -136,7 +136,8 @@ def build(builder: Builder, variant: Variant) -> Path:
     if status != 0:
         ending = log.read_text(encoding="utf-8", errors="replace").splitlines()[-15:]
         advice = (
-            f"The {variant.chip} needs ESP-IDF {chip.first_idf} or later. The whole log is {log}"
+            f"The whole log is {log}. If it shows no cause, check that ESP-IDF is "
+            f"{chip.first_idf} or later, as the {variant.chip} needs."
         )
         raise FtmError("\n".join([f"the build failed: {shlex.join(command)}", *ending, advice]))
     return project / "build"
