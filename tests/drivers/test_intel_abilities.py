@@ -235,7 +235,9 @@ def test_an_access_point_is_taken_to_be_loud_until_it_is_described():
     assert all(key in said for key in ("max_power_dbm", "bandwidth_mhz", "secondary_channel"))
     known = unopened("access-point", mac=MAC, channel=6, max_power_dbm=17, bandwidth_mhz=20)
     assert known.abilities(RadioSettings(channel=6), PAIR).most_power_dbm == 17
-    assert (cautions(known), known.start(RadioSettings(channel=6)).granted) == ("", Grant())
+    assert "budget takes it to send 17 dBm" in cautions(known)
+    assert cautions(known, tx_power_dbm=17) == ""
+    assert known.start(RadioSettings(channel=6)).granted == Grant()
     with pytest.raises(InputError, match="only 20 MHz wide"):
         known.check(RadioSettings(channel=6, bandwidth_mhz=40))
 

@@ -45,7 +45,7 @@ class Conductor:
                 yield from self._reference()
             tally = self._tallies[number]
             for _ in range(campaign.sessions):
-                tally.add((yield point))
+                tally.add((yield point), with_sums=campaign.precision is not None)
                 self.done += 1
                 self._since_reference += 1
                 if self._is_finished(point, tally):

@@ -36,10 +36,11 @@ class Tally:
         self._totals = np.zeros(3)
         self._products = np.zeros((3, 3))
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: Outcome, *, with_sums: bool = True) -> None:
+        """Only the intervals need the sums."""
         self.sessions += 1
-        if outcome.rtts_ps:
-            self.answered += 1
+        self.answered += bool(outcome.rtts_ps)
+        if outcome.rtts_ps and with_sums:
             self._origin_ps = outcome.rtts_ps[0] if self._origin_ps is None else self._origin_ps
             centred = [rtt - self._origin_ps for rtt in outcome.rtts_ps]
             sums = np.array([len(centred), sum(centred), sum(x * x for x in centred)], float)

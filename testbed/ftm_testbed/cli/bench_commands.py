@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_drivers.errors import InputError
 from ftm_testbed.cli.options import Json, explained
 
 commands = typer.Typer()
@@ -70,15 +69,15 @@ def flash(
     from ftm_testbed.report import bench_views
 
     if build_only:
-        from ftm_testbed.care.boards import build_firmware
-
         if port or build_dir or image:
-            raise InputError(
+            raise ftm_testbed.InputError(
                 "--build-only writes to no board, so leave out --port, --build-dir and --image; "
                 "name the chip with --chip"
             )
         with progress.steps_bar() as advance:
-            builds = build_firmware(chip or (), rig=rig, console=console, progress=advance)
+            builds = ftm_testbed.build_firmware(
+                chip or (), rig=rig, console=console, progress=advance
+            )
         terminal.show({"builds": builds}, bench_views.built, json)
         return
     with progress.steps_bar() as advance:

@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO, cast
 
-from ftm_drivers.textfiles import legible
-
 
 class _Stream:
     """A text stream that hands each error of writing to `failed`."""
@@ -18,8 +16,13 @@ class _Stream:
         self._stream, self._failed = stream, failed
 
     def write(self, text: str) -> int:
+        spelt = text
+        if isinstance(text, str) and not text.isascii():
+            from ftm_drivers.textfiles import legible  # Its package is too heavy for `--help`.
+
+            spelt = legible(text)
         try:
-            self._stream.write(legible(text) if isinstance(text, str) else text)
+            self._stream.write(spelt)
         except OSError as error:
             self._failed(error)
         return len(text)

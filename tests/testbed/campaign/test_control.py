@@ -199,7 +199,7 @@ def test_a_password_reaches_no_file(tmp_path, monkeypatch, password):
     monkeypatch.setenv("UNIT_PASSWORD", password)
     with lab() as real:
         real.attenuator.password = password
-        real.rig["devices"]["attenuator"]["password_env"] = "UNIT_PASSWORD"
+        real.rig["devices"]["attenuator"] |= {"password_env": "UNIT_PASSWORD", "reconnect_s": 0}
         campaign, answer = write_campaign(tmp_path, rig=real.rig), real.attenuator.answer
 
         def blurt(now):

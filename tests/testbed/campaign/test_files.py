@@ -16,7 +16,12 @@ from support.rigs import PATH, write_campaign
         ("campaign", "attenuation_db =", "atenuation_db =", r":14: sweep.aten.* 'attenuation_db'"),
         ("campaign", "[sweep]", "[sweeps]", "did you mean 'sweep'"),
         ("campaign", "channel = 6", "Channel = 6", "did you mean 'channel'"),
-        ("campaign", "channel = 6", "channel = 36", r":15: sweep.channel: 36: an ESP32 uses"),
+        (
+            "campaign",
+            "channel = 6",
+            "channel = 36",
+            r":15: sweep.channel: 36: an ESP32 other than the C5",
+        ),
         ("campaign", "channel = 6", "channel = [6, 6]", "6 is there twice"),
         ("campaign", "channel = 6", "channel = []", "should not be empty"),
         ("campaign", "channel = 6", "channel = {start = 1, stop = 6, stepp = 1}", "mean 'step'"),

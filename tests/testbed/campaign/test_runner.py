@@ -134,6 +134,7 @@ def test_a_range_only_the_unit_knows_is_checked_before_ranging(tmp_path, out):
 
 def test_a_failure_to_park_is_said_loudly(tmp_path, out):
     with lab() as real:
+        real.rig["devices"]["attenuator"] |= {"reconnect_s": 0, "timeout_s": 0.5}
 
         def break_it(now):
             real.attenuator.answer = lambda line: b"0\r\n"
