@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,16 @@ import simpy
 
 from ftm_drivers.timing import SPEED_OF_LIGHT_M_PER_S
 from ftm_sim.arrays import Floats
-from ftm_sim.propagation import TRIES, Channel
+from ftm_sim.propagation import Channel
 from ftm_sim.protocol.timing import ACK_BYTES, US, Phy
 
-_WIDEST_WINDOW = 1023
+_MOST_SLOTS = 1024
 _LONGEST_FRAME_BYTES = 128
+NOBODY = frozenset[int]()
 
 
-class Transmission(NamedTuple):
+@dataclass(slots=True)
+class Transmission:
     """`quiet_ps` is until when those who hear it hold back, which includes the ACK."""
 
     sender: int
@@ -37,19 +40,20 @@ class Heard(NamedTuple):
     content: object
 
 
-class Delivery(NamedTuple):
-    """The last try at a frame. It may have `arrived` although no ACK came back.
+@dataclass(slots=True)
+class Delivery:
+    """One try at a frame. It may have `arrived` although no ACK came back.
 
-    Of the listeners, some `read` a try of it, and some `timed` both this try and its ACK.
+    Of the listeners, some `read` the frame, and some `timed` both the frame and its ACK.
     """
 
-    arrived: bool
-    acknowledged: bool
     start_ps: int
     power_dbm: float
     airtime_ps: int
-    read: frozenset[int] = frozenset()
-    timed: frozenset[int] = frozenset()
+    read: frozenset[int]
+    timed: frozenset[int] = NOBODY
+    arrived: bool = False
+    acknowledged: bool = False
 
 
 @dataclass(eq=False)
@@ -57,6 +61,15 @@ class _Contender:
     node: int
     wakes_ps: int = 0
     disturbed_ps: int | None = None
+
+
+class _Timeline(simpy.Environment):
+    def skip_to(self, time_ps: int) -> bool:
+        """Move the clock on, unless an event is due by then. This costs far less than a timeout."""
+        if self._queue and self._queue[0][0] <= time_ps:
+            return False
+        self._now = time_ps
+        return True
 
 
 class Medium:
@@ -68,12 +81,13 @@ class Medium:
     def __init__(
         self, positions_m: Floats, channel: Channel, phy: Phy, seed: int, *, trace: bool = False
     ) -> None:
-        self.env = simpy.Environment()
+        self.env = _Timeline()
         self.phy = phy
         self.trace: list[Heard] | None = [] if trace else None
         self.collisions = self.retries = 0
         self.listeners: list[int] = []
-        self._channel = channel
+        self._fading, self._loss = channel.fading, channel.frame_loss
+        self._threshold_dbm = channel.threshold_dbm
         self._random = random.Random(seed)
         distances_m = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1)
         mean_dbm = channel.mean_dbm(distances_m)
@@ -84,6 +98,8 @@ class Medium:
         self.hears = (
             (mean_dbm >= channel.threshold_dbm) | np.eye(len(mean_dbm), dtype=bool)
         ).tolist()
+        self._airtime_ps = cache(phy.airtime_ps)
+        self._slot_ps, self._difs_ps = phy.slot_us * US, phy.difs_ps
         self._memory_ps = phy.airtime_ps(_LONGEST_FRAME_BYTES)
         self._recent: list[Transmission] = []
         self._contenders: list[_Contender] = []
@@ -93,75 +109,78 @@ class Medium:
         return int(self.env.now)
 
     def send(
-        self, sender: int, receiver: int, size: int, content: object, deadline_ps: float = math.inf
-    ) -> Generator[simpy.Event, None, Delivery]:
-        """Send a frame until it is acknowledged, out of tries, or too late to begin."""
-        phy, window = self.phy, self.phy.least_window
-        frame_ps, ack_ps, sifs_ps = (
-            phy.airtime_ps(size),
-            phy.airtime_ps(ACK_BYTES),
-            phy.sifs_us * US,
-        )
+        self,
+        ends: tuple[int, int],
+        size: int,
+        content: object,
+        deadline_ps: int,
+        attempt: int,
+        *,
+        retry: bool,
+    ) -> Generator[simpy.Event, None, Delivery | None]:
+        """Try once to send a frame and have it acknowledged. None means that it was too late.
+
+        `attempt` counts the tries before this one, each of which doubles the backoff window.
+        `retry` is the bit in the frame's header.
+        """
+        env, (sender, receiver) = self.env, ends
+        slots = self._random.randrange(min((self.phy.least_window + 1) << attempt, _MOST_SLOTS))
+        start_ps = self._countdown_ps(sender) + slots * self._slot_ps
+        if not env.skip_to(start_ps):
+            start_ps = yield from self._contend(sender, slots)
+        if start_ps >= deadline_ps:
+            return None
+        self.retries += attempt > 0
+        frame_ps, ack_ps = self._airtime_ps(size), self._airtime_ps(ACK_BYTES)
         flight_ps = round(self.flight_ps[sender][receiver])
-        arrived, acknowledged, start_ps, power_dbm, airtime_ps = False, False, 0, math.nan, 0
-        read = heard = timed = frozenset[int]()
-        for attempt in range(TRIES):
-            yield from self._contend(sender, self._random.randint(0, window))
-            if self.now_ps >= deadline_ps:
-                break
-            start_ps, self.retries = self.now_ps, self.retries + bool(attempt)
-            ack_start_ps = start_ps + frame_ps + flight_ps + sifs_ps
-            end_ps = ack_start_ps + ack_ps
-            frame = self._begin(
-                Transmission(sender, receiver, start_ps, start_ps + frame_ps, end_ps)
-            )
-            yield self.env.timeout(ack_start_ps - start_ps)
-            power_dbm = self._receive(frame, bool(attempt), content)
-            airtime_ps += frame_ps
-            if self.listeners:
-                heard = self._overhearing(frame, self.listeners)
-                read |= heard
-            if math.isnan(power_dbm):
-                yield self.env.timeout(ack_ps)
-            else:
-                ack = self._begin(Transmission(receiver, sender, ack_start_ps, end_ps, end_ps))
-                yield self.env.timeout(ack_ps + flight_ps)
-                arrived, airtime_ps = True, airtime_ps + ack_ps
-                timed = self._overhearing(ack, sorted(heard)) if heard else heard
-                if acknowledged := not math.isnan(self._receive(ack, False, None)):
-                    break
-            window = min(2 * window + 1, _WIDEST_WINDOW)
-        return Delivery(arrived, acknowledged, start_ps, power_dbm, airtime_ps, read, timed)
+        ack_start_ps = start_ps + frame_ps + flight_ps + self.phy.sifs_us * US
+        end_ps = ack_start_ps + ack_ps
+        self._begin(frame := Transmission(sender, receiver, start_ps, start_ps + frame_ps, end_ps))
+        if not env.skip_to(ack_start_ps):
+            yield env.timeout(ack_start_ps - start_ps)
+        power_dbm = self._receive(frame, retry, content)
+        read = self._overhearing(frame, self.listeners) if self.listeners else NOBODY
+        if math.isnan(power_dbm):
+            yield env.timeout(ack_ps)
+            return Delivery(start_ps, power_dbm, frame_ps, read)
+        self._begin(ack := Transmission(receiver, sender, ack_start_ps, end_ps, end_ps))
+        if not env.skip_to(end_ps + flight_ps):
+            yield env.timeout(ack_ps + flight_ps)
+        timed = self._overhearing(ack, sorted(read)) if read else NOBODY
+        acknowledged = not math.isnan(self._receive(ack, False, None))
+        return Delivery(start_ps, power_dbm, frame_ps + ack_ps, read, timed, True, acknowledged)
 
-    def _contend(self, node: int, slots: int) -> Generator[simpy.Event, None, None]:
-        """Wait for DIFS and then `slots` idle slots. The count stands still while others send."""
-        contender, hears, slot_ps = _Contender(node), self.hears[node], self.phy.slot_us * US
-        self._contenders.append(contender)
+    def _countdown_ps(self, node: int) -> int:
+        """When the node begins to count idle slots: DIFS after all that it hears has ended."""
+        idle_ps, hears = self.now_ps, self.hears[node]
+        for one in self._recent:
+            if one.quiet_ps > idle_ps and hears[one.sender]:
+                idle_ps = one.quiet_ps
+        return idle_ps + self._difs_ps
+
+    def _contend(self, node: int, slots: int) -> Generator[simpy.Event, None, int]:
+        """Wait for `slots` idle slots, and return the time. The count stops while others send."""
+        self._contenders.append(contender := _Contender(node))
         while True:
-            now_ps = idle_ps = self.now_ps
-            for one in self._recent:
-                if one.quiet_ps > idle_ps and hears[one.sender]:
-                    idle_ps = one.quiet_ps
-            counting_ps, contender.disturbed_ps = idle_ps + self.phy.difs_ps, None
-            contender.wakes_ps = counting_ps + slots * slot_ps
-            yield self.env.timeout(contender.wakes_ps - now_ps)
+            counting_ps, contender.disturbed_ps = self._countdown_ps(node), None
+            contender.wakes_ps = counting_ps + slots * self._slot_ps
+            yield self.env.timeout(contender.wakes_ps - self.now_ps)
             if (disturbed_ps := contender.disturbed_ps) is None:
-                break
-            slots -= min(max((disturbed_ps - counting_ps) // slot_ps, 0), slots)
-        self._contenders.remove(contender)
+                self._contenders.remove(contender)
+                return contender.wakes_ps
+            slots -= min(max((disturbed_ps - counting_ps) // self._slot_ps, 0), slots)
 
-    def _begin(self, new: Transmission) -> Transmission:
-        recent = self._recent
-        while recent and recent[0].quiet_ps < new.start_ps - self._memory_ps:
-            recent.pop(0)
+    def _begin(self, new: Transmission) -> None:
+        recent, forgotten_ps = self._recent, new.start_ps - self._memory_ps
+        while recent and recent[0].quiet_ps < forgotten_ps:
+            del recent[0]
         recent.append(new)
         for contender in self._contenders:
             if contender.disturbed_ps is None and self.hears[contender.node][new.sender]:
                 # A frame cannot be sensed within the slot in which it begins: that is a collision.
-                same_slot = contender.wakes_ps - new.start_ps < self.phy.slot_us * US
+                same_slot = contender.wakes_ps - new.start_ps < self._slot_ps
                 if contender.node == new.sender or not same_slot:
                     contender.disturbed_ps = new.start_ps
-        return new
 
     def _receive(self, frame: Transmission, retry: bool, content: object) -> float:
         """Return the frame's power at its receiver, or NaN if it is lost."""
@@ -183,21 +202,19 @@ class Medium:
         )
 
     def _collides(self, frame: Transmission, node: int) -> bool:
-        hears = self.hears[node]
         for other in self._recent:
             overlaps = other.end_ps > frame.start_ps and other.start_ps < frame.end_ps
-            if overlaps and other is not frame and hears[other.sender]:
+            if overlaps and other is not frame and self.hears[node][other.sender]:
                 return True
         return False
 
     def faded_dbm(self, sender: int, receiver: int) -> float:
         power_dbm: float = self.mean_dbm[sender][receiver]
-        if self._channel.fading:
+        if self._fading:
             m = self._nakagami_m[sender][receiver]
             power_dbm += 10 * math.log10(self._random.gammavariate(m, 1 / m) + 1e-30)
         return power_dbm
 
     def detects(self, power_dbm: float) -> bool:
-        channel = self._channel
-        lost = channel.frame_loss and self._random.random() < channel.frame_loss
-        return not lost and power_dbm >= channel.threshold_dbm
+        lost = self._loss and self._random.random() < self._loss
+        return not lost and power_dbm >= self._threshold_dbm

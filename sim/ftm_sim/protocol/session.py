@@ -1,13 +1,14 @@
 """One FTM session between two nodes on the medium."""
 
 from collections.abc import Generator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import simpy
 
 from ftm_drivers.session import OK
-from ftm_sim.protocol.medium import Delivery, Medium
+from ftm_sim.propagation import TRIES
+from ftm_sim.protocol.medium import NOBODY, Medium
 from ftm_sim.protocol.timing import (
     ACCEPTED,
     FAILED,
@@ -33,7 +34,8 @@ class Request(NamedTuple):
     parameters: FtmParameters | None
 
 
-class Measurement(NamedTuple):
+@dataclass(slots=True)
+class Measurement:
     """An FTM frame. It reports on `session.exchanges[follows]`."""
 
     session: "Session"
@@ -44,7 +46,7 @@ class Measurement(NamedTuple):
     opens_burst: bool = False
 
 
-@dataclass
+@dataclass(slots=True)
 class Exchange:
     """An FTM frame and its ACK. It gives an RTT once a later frame has `reported` t1 and t4.
 
@@ -86,10 +88,20 @@ class ResponderPolicy:
 
 
 class Session:
-    """`run` is its SimPy process. Afterwards the attributes say what happened."""
+    """`run` is its SimPy process. Afterwards the attributes say what happened.
+
+    802.11 repeats an unacknowledged FTM frame as a new frame with the next token. `as_published`
+    retries it with its old token, as FTM-ns3 does.
+    """
 
     def __init__(
-        self, medium: Medium, initiator: int, responder: int, asked: FtmParameters
+        self,
+        medium: Medium,
+        initiator: int,
+        responder: int,
+        asked: FtmParameters,
+        *,
+        as_published: bool = False,
     ) -> None:
         self.initiator, self.responder = initiator, responder
         self.parameters = asked
@@ -97,8 +109,8 @@ class Session:
         self.detail: str | None = None
         self.exchanges: list[Exchange] = []
         self.start_ps = self.end_ps = self.airtime_ps = 0
-        self._medium = medium
-        self._token = 0
+        self._medium, self._as_published = medium, as_published
+        self._tokens = 0
         self._unreported: int | None = None
         self._next_frame_ps = 0
 
@@ -124,7 +136,7 @@ class Session:
         measures = status == ACCEPTED and granted.asap
         token = self._next_token() if status == ACCEPTED else 0
         answer = Measurement(self, token, None, granted, status, opens_burst=measures)
-        if not (yield from self._measure(answer, deadline_ps, counts=measures)).arrived:
+        if not (yield from self._measure(answer, deadline_ps, counts=measures)):
             self.status = "timeout"
             yield from self._wait_until(deadline_ps)
         elif status != ACCEPTED:
@@ -133,8 +145,9 @@ class Session:
             yield from self._bursts(policy)
 
     def _bursts(self, policy: ResponderPolicy) -> Process:
-        given = self.parameters
-        first_ps = self.start_ps if given.asap else self._medium.now_ps + given.start_delay_ms * MS
+        given, medium = self.parameters, self._medium
+        gap_ps = given.gap_ps(medium.phy)
+        first_ps = self.start_ps if given.asap else medium.now_ps + given.start_delay_ms * MS
         for burst in range(given.bursts):
             opens_ps = first_ps + burst * given.burst_period_ms * MS
             closes_ps, begun = opens_ps + given.burst_duration_us * US, given.asap and burst == 0
@@ -145,10 +158,11 @@ class Session:
             if not begun and not (yield from self._request(None, closes_ps)):
                 continue
             for index in range(begun, given.frames_per_burst):
-                yield from self._wait_until(min(self._next_frame_ps, closes_ps))
-                if self._medium.now_ps >= closes_ps:
+                if (due_ps := max(self._next_frame_ps, now_ps := medium.now_ps)) > now_ps:
+                    yield from self._wait_until(min(due_ps, closes_ps))
+                if due_ps >= closes_ps:
                     break
-                no_room = self._medium.now_ps + 1.5 * given.gap_ps(self._medium.phy) > closes_ps
+                no_room = due_ps + 1.5 * gap_ps > closes_ps
                 last = burst == given.bursts - 1 and (
                     index == given.frames_per_burst - 1 or no_room
                 )
@@ -162,37 +176,54 @@ class Session:
         self, parameters: FtmParameters | None, deadline_ps: int
     ) -> Generator[simpy.Event, None, bool]:
         size = TRIGGER_BYTES + PARAMETERS_BYTES * (parameters is not None)
-        ends = self.initiator, self.responder
-        sent = yield from self._medium.send(*ends, size, Request(parameters), deadline_ps)
-        self.airtime_ps += sent.airtime_ps
-        return sent.arrived
+        ends, frame, arrived = (self.initiator, self.responder), Request(parameters), False
+        for attempt in range(TRIES):
+            sent = yield from self._medium.send(
+                ends, size, frame, deadline_ps, attempt, retry=attempt > 0
+            )
+            if sent is None:
+                break
+            self.airtime_ps, arrived = self.airtime_ps + sent.airtime_ps, arrived or sent.arrived
+            if sent.acknowledged:
+                break
+        return arrived
 
     def _measure(
         self, frame: Measurement, deadline_ps: int, *, counts: bool
-    ) -> Generator[simpy.Event, None, Delivery]:
+    ) -> Generator[simpy.Event, None, bool]:
+        """Send an FTM frame until it is acknowledged. Return whether any try arrived."""
         size = FTM_BYTES + PARAMETERS_BYTES * (frame.parameters is not None)
         size += SYNC_BYTES * frame.opens_burst
-        sent = yield from self._medium.send(
-            self.responder, self.initiator, size, frame, deadline_ps
-        )
-        if not sent.airtime_ps:
-            return sent  # Its burst closed first, so the next frame reports in its place.
-        self.airtime_ps += sent.airtime_ps
-        self._next_frame_ps = sent.start_ps + self.parameters.min_delta_us * US
-        if sent.arrived and frame.follows is not None:
-            self.exchanges[frame.follows].reported = True
-            self.exchanges[frame.follows].overheard_by &= sent.read
-        self._unreported = None
-        if sent.acknowledged and counts:
-            self._unreported = len(self.exchanges)
-            self.exchanges.append(
-                Exchange(frame.token, sent.start_ps, size, sent.power_dbm, sent.timed)
+        ends, arrived, read = (self.responder, self.initiator), False, NOBODY
+        for attempt in range(TRIES):
+            retry = attempt > 0 and self._as_published
+            if attempt and not retry:
+                yield from self._wait_until(min(self._next_frame_ps, deadline_ps))
+                frame = replace(frame, token=frame.token and self._next_token())
+            sent = yield from self._medium.send(
+                ends, size, frame, deadline_ps, attempt, retry=retry
             )
-        return sent
+            if sent is None:  # The burst closed first, so the token goes to the next frame.
+                self._tokens -= bool(frame.token) and not self._as_published
+                break
+            self.airtime_ps += sent.airtime_ps
+            self._next_frame_ps = sent.start_ps + self.parameters.min_delta_us * US
+            self._unreported, arrived, read = None, arrived or sent.arrived, read | sent.read
+            if sent.acknowledged:
+                if counts:
+                    self._unreported = len(self.exchanges)
+                    self.exchanges.append(
+                        Exchange(frame.token, sent.start_ps, size, sent.power_dbm, sent.timed)
+                    )
+                break
+        if arrived and frame.follows is not None:
+            self.exchanges[frame.follows].reported = True
+            self.exchanges[frame.follows].overheard_by &= read
+        return arrived
 
     def _next_token(self) -> int:
-        self._token = self._token % 255 + 1
-        return self._token
+        self._tokens += 1
+        return (self._tokens - 1) % 255 + 1
 
     def _wait_until(self, time_ps: int) -> Process:
         if time_ps > self._medium.now_ps:
