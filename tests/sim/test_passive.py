@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from ftm_sim import ErrorModel, Scenario, load_model, locate_passive, simulate
 from ftm_sim.passive import noise
 from ftm_sim.studies.passive import airtime_row, grid_rows, position_rows, responders_m
 from ftm_sim.studies.setting import Setting
+from ftm_testbed.report import protocol_charts
 
 SETTING = Setting(model=load_model("intel-8260-wired"))
 QUIET = ErrorModel(
@@ -80,6 +83,60 @@ def test_positions_reach_the_bound_and_drift_is_compensated(dimensions):
     assert compensated["rmse_m"] < 1.3 * perfect["bound_m"] < drifting["rmse_m"] / 1.5
 
 
+@pytest.mark.parametrize(("seed", "runs"), [(0, 50), (1, 200), (2, 200), (3, 200)])
+def test_gross_misses_are_rare_and_doubtful(seed, runs):
+    row = position_rows(Setting(model=QUIET, seed=seed), "gaussian", 3, True, runs, 8, 0)[0]
+    assert row["trusted_over_bound"] < 1.2
+    assert row["trusted_rmse_m"] < row["rmse_m"]
+    assert row["over_bound"] < 2
+    assert 0.1 < row["doubtful_share"] < 0.45
+
+
+def test_a_mirror_image_that_fits_within_the_noise_makes_a_fix_doubtful():
+    ceiling = np.array([[0, 0, 3], [20, 0, 3.1], [0, 20, 3.1], [20, 20, 3], [10, 0, 3]])
+    listener, initiator = [4, 5, -2], [12, 9, 3]
+    observed = eq_12(ceiling, listener, initiator)
+    noisy, fine = (
+        locate_passive(ceiling, observed, initiator_m=initiator, std_m=std_m)
+        for std_m in (0.2, 1e-4)
+    )
+    assert (noisy.degenerate, noisy.doubtful, fine.doubtful) == (False, True, False)
+    assert fine.position_m == pytest.approx(listener, abs=1e-4)
+
+
+def test_a_fix_is_doubtful_if_nothing_tells_the_listener_from_the_initiator():
+    responders = responders_m(8, 2)
+    observed = eq_12(responders, [8, 11], [21, 17])
+    assert locate_passive(responders, observed).doubtful
+    assert not locate_passive(responders, observed, near_m=[5, 5]).doubtful
+
+
+def test_a_blocked_path_and_a_distant_listener_are_doubtful():
+    responders, initiator = responders_m(8, 2), [15, 15]
+    observed = np.array([eq_12(responders, at, initiator) for at in ([9, 21], [9, 21], [200, 90])])
+    observed[1, 3] -= 3
+    fix = locate_passive(responders, observed, initiator_m=initiator, std_m=0.2)
+    assert fix.doubtful.tolist() == [False, True, True]
+    assert fix.position_m[2] == pytest.approx([200, 90], abs=1e-3)
+
+
+def test_the_uncertainty_is_the_error_to_expect():
+    responders, initiator = responders_m(8, 2), [15, 15]
+    observed = eq_12(responders, [9, 21], initiator) + np.random.default_rng(0).normal(
+        0, 0.5, (400, 8)
+    )
+    fix = locate_passive(responders, observed, initiator_m=initiator, std_m=0.5)
+    ratios = np.linalg.norm(fix.position_m - [9, 21], axis=-1) / fix.uncertainty_m
+    assert np.sqrt(np.mean(ratios**2)) == pytest.approx(1, abs=0.15)
+    assert fix.doubtful.mean() < 0.01
+
+
+@pytest.mark.parametrize("std_m", [0, -1, np.nan, np.inf])
+def test_the_noise_must_be_positive(std_m):
+    with pytest.raises(InputError, match="above 0 m"):
+        locate_passive(responders_m(4, 2), np.zeros(4), initiator_m=[1, 1], std_m=std_m)
+
+
 def test_eq_16_is_continuous():
     sigmas_ps = noise.sigma_ps(np.array([0, 1.1, 1.9999, 2.0001, 1 + np.e]))
     assert sigmas_ps == pytest.approx([10_049.4, 10_049.4, 1000, 1000, 2000], rel=1e-3)
@@ -92,7 +149,35 @@ def test_the_grid_follows_from_its_noise():
     assert (seven["active_rmse_m"], seven["passive_rmse_m"]) == pytest.approx(
         (one_m / 2**0.5, one_m * 3**0.5), rel=0.01
     )
-    assert sum(row["part"] == "map" for row in rows) == 31 * 31
+    maps = {row["map"]: [] for row in rows if row["part"] == "map"}
+    for row in rows:
+        maps.get(row.get("map"), []).append(row.get("rmse_m"))
+    assert [len(cells) for cells in maps.values()] == [31 * 31] * 3
+    assert [np.mean(cells) / one_m for cells in maps.values()] == pytest.approx(
+        [2**-0.5, 3**0.5, 3**0.5], rel=0.01
+    )
+
+
+def test_the_maps_name_their_noise_and_share_one_colour_scale():
+    rows = [{"noise": name, "map": "active", "x_m": 0, "y_m": 0, "rmse_m": 1} for name in "ab"]
+    spec = protocol_charts._error_maps(rows).spec
+    assert (spec["facet"]["row"]["field"], spec["facet"]["column"]["field"]) == ("noise", "map")
+    assert "resolve" not in spec
+
+
+def peak_mb(work, *arguments):
+    tracemalloc.start()
+    try:
+        work(*arguments)
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_memory_is_small_and_does_not_grow_with_the_runs():
+    assert peak_mb(grid_rows, SETTING, "model") < 50
+    few, many = (peak_mb(position_rows, SETTING, "model", 2, False, n, 8, 20) for n in (200, 1000))
+    assert many < 1.2 * few
 
 
 def listening(model=QUIET, drift_ppm=0, far=(9, 20), **more):

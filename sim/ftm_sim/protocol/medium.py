@@ -109,28 +109,20 @@ class Medium:
         return int(self.env.now)
 
     def send(
-        self,
-        ends: tuple[int, int],
-        size: int,
-        content: object,
-        deadline_ps: int,
-        attempt: int,
-        *,
-        retry: bool,
+        self, ends: tuple[int, int], size: int, content: object, by_ps: int, tries: int, retry: bool
     ) -> Generator[simpy.Event, None, Delivery | None]:
-        """Try once to send a frame and have it acknowledged. None means that it was too late.
+        """Try once to send a frame and have it acknowledged. None: it cannot begin `by_ps`.
 
-        `attempt` counts the tries before this one, each of which doubles the backoff window.
-        `retry` is the bit in the frame's header.
+        Each of the earlier `tries` doubles the backoff window. `retry` is the header's bit.
         """
         env, (sender, receiver) = self.env, ends
-        slots = self._random.randrange(min((self.phy.least_window + 1) << attempt, _MOST_SLOTS))
+        slots = self._random.randrange(min((self.phy.least_window + 1) << tries, _MOST_SLOTS))
         start_ps = self._countdown_ps(sender) + slots * self._slot_ps
         if not env.skip_to(start_ps):
             start_ps = yield from self._contend(sender, slots)
-        if start_ps >= deadline_ps:
+        if start_ps >= by_ps:
             return None
-        self.retries += attempt > 0
+        self.retries += tries > 0
         frame_ps, ack_ps = self._airtime_ps(size), self._airtime_ps(ACK_BYTES)
         flight_ps = round(self.flight_ps[sender][receiver])
         ack_start_ps = start_ps + frame_ps + flight_ps + self.phy.sifs_us * US

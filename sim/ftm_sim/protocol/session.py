@@ -179,7 +179,7 @@ class Session:
         ends, frame, arrived = (self.initiator, self.responder), Request(parameters), False
         for attempt in range(TRIES):
             sent = yield from self._medium.send(
-                ends, size, frame, deadline_ps, attempt, retry=attempt > 0
+                ends, size, frame, deadline_ps, attempt, attempt > 0
             )
             if sent is None:
                 break
@@ -200,9 +200,7 @@ class Session:
             if attempt and not retry:
                 yield from self._wait_until(min(self._next_frame_ps, deadline_ps))
                 frame = replace(frame, token=frame.token and self._next_token())
-            sent = yield from self._medium.send(
-                ends, size, frame, deadline_ps, attempt, retry=retry
-            )
+            sent = yield from self._medium.send(ends, size, frame, deadline_ps, attempt, retry)
             if sent is None:  # The burst closed first, so the token goes to the next frame.
                 self._tokens -= bool(frame.token) and not self._as_published
                 break

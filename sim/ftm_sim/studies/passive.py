@@ -19,7 +19,7 @@ from ftm_sim.passive.solver import (
 from ftm_sim.protocol.timing import FTM_BYTES, PHYS
 from ftm_sim.randomness import stream
 from ftm_sim.scenario import Scenario
-from ftm_sim.studies.setting import Mapper, Row, Setting
+from ftm_sim.studies.setting import Mapper, Row, Setting, split_runs
 
 SIDE_M, HEIGHT_M = 30.0, 10.0
 #: An Android burst, the paper's reference.
@@ -27,11 +27,11 @@ BURST = 7
 SAMPLE_SETS = range(1, 122, 6)
 STATIONS = (1, 2, 5, 10, 20, 50)
 _ERRORS = 1000
+_POINTS_AT_ONCE, _LISTENERS_AT_ONCE = 31, 200
 _PHY = PHYS["ofdm-6"]
 _GAP_PS = 1e9
 _GRID = np.array(list(product(np.arange(SIDE_M + 1), repeat=2)))
 _CENTRE = np.array([SIDE_M / 2] * 2)
-_USUAL_DRIFT_PPM = 20.0
 
 
 def _noises(setting: Setting) -> dict[str, noise.Noise]:
@@ -47,66 +47,46 @@ def _paths_m(responder: Floats, listener: Floats, initiator: Floats) -> Floats:
     return np.array(np.broadcast_arrays(*(np.linalg.norm(end, axis=-1) for end in ends)))
 
 
-def _observe(
-    paths_m: Floats, errors_ps: Floats, drift_ppm: float, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Return each exchange's observable, plain and compensated."""
-    sent_ps = np.arange(errors_ps.shape[-1], dtype=np.float64) * _GAP_PS
-    drifts_ppm = rng.uniform(-drift_ppm, drift_ppm, (2, *paths_m.shape[1:]))
-    if paths_m.ndim == 3:  # One listener has one clock, whichever responder it hears.
-        drifts_ppm[1] = drifts_ppm[1, :, :1]
-    return overhear(
-        sent_ps, _PHY.turnaround_ps(FTM_BYTES), paths_m / METRES_PER_PS, errors_ps, drifts_ppm
-    )
-
-
-def _grid_errors_m(
+def _grid_rmse_m(
     draw: noise.Noise, listener: Floats, initiator: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Return the errors of the initiator's distances, and of the listener's observables."""
-    paths_m = _paths_m(_CENTRE, listener, initiator)
-    errors_ps = draw(paths_m, _ERRORS, rng)
-    passive_m = (
-        _observe(paths_m, errors_ps, 0, rng)[0] - (paths_m[2] - paths_m[0] - paths_m[1])[:, None]
-    )
-    return draw(paths_m[0], 2 * _ERRORS, rng).reshape(-1, _ERRORS, 2).mean(
-        axis=-1
-    ) * METRES_PER_PS, passive_m
+) -> Floats:
+    """Return the RMS errors by way of ranging (active, passive), size of set and point."""
+    parts, all_paths_m = [], _paths_m(_CENTRE, listener, initiator)
+    for points in split_runs(len(_GRID), _POINTS_AT_ONCE):
+        paths_m = all_paths_m[:, points]
+        between, direct, by_way = draw(paths_m, _ERRORS, rng)
+        there_and_back = draw(paths_m[0], 2 * _ERRORS, rng).reshape(-1, _ERRORS, 2)
+        errors_m = METRES_PER_PS * np.array([there_and_back.mean(-1), by_way - between - direct])
+        parts.append([_rmse_m(errors_m, samples) for samples in SAMPLE_SETS])
+    return np.concatenate(parts, axis=-1).swapaxes(0, 1)
 
 
 def _rmse_m(errors_m: Floats, samples: int) -> Floats:
-    sets = errors_m[:, : _ERRORS // samples * samples].reshape(len(errors_m), -1, samples)
+    sets = errors_m[..., : _ERRORS // samples * samples].reshape(*errors_m.shape[:-1], -1, samples)
     return np.asarray(np.sqrt((sets.mean(axis=-1) ** 2).mean(axis=-1)))
 
 
 def grid_rows(setting: Setting, name: str) -> list[Row]:
     """Every grid point is the initiator's once, and the listener's once, paired at random."""
     rng, draw = stream(setting.seed, f"grid {name}"), _noises(setting)[name]
-    both = active_m, _ = _grid_errors_m(draw, rng.permutation(_GRID), _GRID, rng)
-    rows: list[Row] = []
-    for samples in SAMPLE_SETS:
-        active, passive = (float(_rmse_m(errors_m, samples).mean()) for errors_m in both)
-        rows.append(
-            {
-                "part": "grid",
-                "noise": name,
-                "samples": samples,
-                "active_rmse_m": active,
-                "passive_rmse_m": passive,
-            }
-        )
-    maps = {"active": active_m} if name == "gaussian" else {}
-    for place in (1, 14) if name == "by distance" else ():
-        maps[f"passive, initiator at ({place}, {place})"] = _grid_errors_m(
-            draw, _GRID, np.full(2, float(place)), rng
-        )[1]
-    for title, errors_m in maps.items():
-        cells = zip(_GRID.tolist(), _rmse_m(errors_m, BURST).tolist(), strict=True)
-        rows += [
-            {"part": "map", "noise": name, "map": title, "x_m": x, "y_m": y, "rmse_m": rmse_m}
-            for (x, y), rmse_m in cells
-        ]
-    return rows
+    rmse_m = _grid_rmse_m(draw, rng.permutation(_GRID), _GRID, rng)
+    means_m = zip(SAMPLE_SETS, *rmse_m.mean(axis=-1).tolist(), strict=True)
+    rows: list[Row] = [
+        {"part": "grid", "noise": name, "samples": n, "active_rmse_m": a, "passive_rmse_m": p}
+        for n, a, p in means_m
+    ]
+    if name == "model":  # The paper maps only its own two noises.
+        return rows
+    maps = {"active": rmse_m[0]}
+    for at in (1, 14):
+        _, passive_m = _grid_rmse_m(draw, _GRID, np.full(2, float(at)), rng)
+        maps[f"passive, initiator at ({at}, {at})"] = passive_m
+    seven = SAMPLE_SETS.index(BURST)
+    return rows + [
+        {"part": "map", "noise": name, "map": title, "x_m": x, "y_m": y, "rmse_m": cell_m}
+        for title, by_set in maps.items()
+        for (x, y), cell_m in zip(_GRID.tolist(), by_set[seven].tolist(), strict=True)
+    ]
 
 
 def responders_m(count: int, dimensions: int) -> Floats:
@@ -115,6 +95,18 @@ def responders_m(count: int, dimensions: int) -> Floats:
     around = np.column_stack([np.cos(angles), np.sin(angles)])
     walls = _CENTRE + _CENTRE * around / np.abs(around).max(axis=1, keepdims=True)
     return np.column_stack([walls, HEIGHT_M * (np.arange(count) % 2)])[:, :dimensions]
+
+
+def _listen(
+    draw: noise.Noise, paths_m: Floats, drift_ppm: float, rng: np.random.Generator
+) -> Floats:
+    """Return a burst's mean observable by kind of clocks, listener and responder."""
+    sent_ps, turnaround_ps = np.arange(BURST) * _GAP_PS, _PHY.turnaround_ps(FTM_BYTES)
+    burst = sent_ps, turnaround_ps, paths_m / METRES_PER_PS, draw(paths_m, BURST, rng)
+    drifts_ppm = rng.uniform(-drift_ppm, drift_ppm, (2, *paths_m.shape[1:]))
+    drifts_ppm[1] = drifts_ppm[1, :, :1]  # A listener has one clock, whichever responder it hears.
+    perfect_m = overhear(*burst, 0 * drifts_ppm)[0]
+    return np.asarray(np.mean([perfect_m, *overhear(*burst, drifts_ppm)], axis=-1))
 
 
 def position_rows(
@@ -126,64 +118,57 @@ def position_rows(
     count: int,
     drift_ppm: float,
 ) -> list[Row]:
-    rng, responders = (
-        stream(setting.seed, f"passive {dimensions}D"),
-        responders_m(count, dimensions),
-    )
+    """The errors are those of all fixes, and the `trusted` ones leave out the doubtful."""
+    responders, draw = responders_m(count, dimensions), _noises(setting)[name]
     room_m = np.array([SIDE_M, SIDE_M, HEIGHT_M])[:dimensions]
-    listener, initiator = rng.uniform(0.1, 0.9, (2, runs, dimensions)) * room_m
-    initiator = initiator if joint else np.broadcast_to(room_m / 2, initiator.shape)
-    paths_m = _paths_m(responders, listener[:, None], initiator[:, None])
-    errors_ps = _noises(setting)[name](paths_m, BURST, rng)
-    plain_m, compensated_m = (
-        one.mean(axis=-1) for one in _observe(paths_m, errors_ps, drift_ppm, rng)
-    )
-    perfect_m = _observe(paths_m, errors_ps, 0, rng)[0].mean(axis=-1)
-    # The paper's noise is known. A radio's is taken to be normal, with the spread that it showed.
-    std_m = float((perfect_m - observables_m(responders, listener, initiator)).std())
-    std_m = noise.SIGMA_PS * METRES_PER_PS * (3 / BURST) ** 0.5 if name == "gaussian" else std_m
-    bounds_m = bound_m(responders, listener, initiator, std_m, joint=joint)
-    rows = []
-    for clocks, observed_m in {
-        "perfect": perfect_m,
-        "drifting": plain_m,
-        "compensated": compensated_m,
-    }.items():
-        fix = locate_passive(
-            responders, observed_m, initiator_m=None if joint else initiator, near_m=listener
-        )
-        misses_m, found = np.linalg.norm(fix.position_m - listener, axis=-1), ~fix.degenerate
-        figures = {
-            "rmse_m": (_rms, misses_m),
-            "bound_m": (_rms, bounds_m),
-            "median_m": (_median, misses_m),
-            "over_bound": (_rms, misses_m / bounds_m),
-        }
-        rows.append(
-            {
-                "part": "positions",
-                "noise": name,
-                "dimensions": dimensions,
-                "initiator": "unknown" if joint else "known",
-                "clocks": clocks,
-                "responders": count,
-                "runs": runs,
-                "degenerate": int(fix.degenerate.sum()),
-                **{
-                    key: how(values[found]) if found.any() else None
-                    for key, (how, values) in figures.items()
-                },
-            }
-        )
-    return rows
+
+    def survey(listeners: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        listener, initiator = rng.uniform(0.1, 0.9, (2, listeners, dimensions)) * room_m
+        initiator = initiator if joint else np.broadcast_to(room_m / 2, initiator.shape)
+        paths_m = _paths_m(responders, listener[:, None], initiator[:, None])
+        return listener, initiator, _listen(draw, paths_m, drift_ppm, rng)
+
+    # The paper's noise is known. A radio's is measured beforehand, at other places.
+    std_m = noise.SIGMA_PS * METRES_PER_PS * (3 / BURST) ** 0.5
+    if name != "gaussian":
+        listener, initiator, heard_m = survey(_LISTENERS_AT_ONCE, stream(setting.seed, "survey"))
+        std_m = float((heard_m[0] - observables_m(responders, listener, initiator)).std()) or 1e-9
+    found: dict[str, list[Floats]] = {"perfect": [], "drifting": [], "compensated": []}
+    for batch in split_runs(runs, _LISTENERS_AT_ONCE):
+        rng = stream(setting.seed, f"passive {dimensions}D", batch.start)
+        listener, initiator, heard_m = survey(len(batch), rng)
+        bounds_m = bound_m(responders, listener, initiator, std_m, joint=joint)
+        known = None if joint else initiator
+        for parts, observed_m in zip(found.values(), heard_m, strict=True):
+            fix = locate_passive(
+                responders, observed_m, initiator_m=known, near_m=listener, std_m=std_m
+            )
+            misses_m = np.linalg.norm(fix.position_m - listener, axis=-1)
+            parts.append(np.array([misses_m, bounds_m, fix.doubtful]))
+    case = {"part": "positions", "noise": name, "dimensions": dimensions}
+    case["initiator"] = "unknown" if joint else "known"
+    return [
+        {**case, "clocks": clocks, "responders": count, "runs": runs, **_errors(*np.hstack(parts))}
+        for clocks, parts in found.items()
+    ]
 
 
-def _median(values: Floats) -> float:
-    return float(np.median(values))
+def _errors(misses_m: Floats, bounds_m: Floats, doubtful: Floats) -> Row:
+    found, trusted, ratios = np.isfinite(misses_m), doubtful == 0, misses_m / bounds_m
+    return {
+        "degenerate": int((~found).sum()),
+        "rmse_m": _rms(misses_m[found]),
+        "bound_m": _rms(bounds_m[found]),
+        "median_m": float(np.median(misses_m[found])) if found.any() else None,
+        "over_bound": _rms(ratios[found]),
+        "doubtful_share": float(doubtful.mean()),
+        "trusted_rmse_m": _rms(misses_m[trusted]),
+        "trusted_over_bound": _rms(ratios[trusted]),
+    }
 
 
-def _rms(values: Floats) -> float:
-    return float(np.sqrt((values**2).mean()))
+def _rms(values: Floats) -> float | None:
+    return float(np.sqrt((values**2).mean())) if values.size else None
 
 
 def airtime_row(setting: Setting, stations: int, count: int) -> Row:
@@ -223,7 +208,7 @@ def passive_study(
     mapper: Mapper = map,
     *,
     responders: int = 8,
-    drift_ppm: float = _USUAL_DRIFT_PPM,
+    drift_ppm: float = 20.0,
 ) -> list[Row]:
     """The cases that need more `responders` than there are, are left out."""
     check_responders(responders, 2, joint=False)
