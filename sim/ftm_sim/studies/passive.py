@@ -101,7 +101,7 @@ def _listen(
     draw: noise.Noise, paths_m: Floats, drift_ppm: float, rng: np.random.Generator
 ) -> Floats:
     """Return a burst's mean observable by kind of clocks, listener and responder."""
-    sent_ps, turnaround_ps = np.arange(BURST) * _GAP_PS, _PHY.turnaround_ps(FTM_BYTES)
+    sent_ps, turnaround_ps = np.arange(BURST, dtype=float) * _GAP_PS, _PHY.turnaround_ps(FTM_BYTES)
     burst = sent_ps, turnaround_ps, paths_m / METRES_PER_PS, draw(paths_m, BURST, rng)
     drifts_ppm = rng.uniform(-drift_ppm, drift_ppm, (2, *paths_m.shape[1:]))
     drifts_ppm[1] = drifts_ppm[1, :, :1]  # A listener has one clock, whichever responder it hears.
