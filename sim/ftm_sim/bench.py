@@ -9,21 +9,25 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ftm_drivers.session import RadioSettings, Schedule, SessionResult
+from ftm_drivers.session import Frame, RadioSettings, Schedule, SessionResult
 from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_sim.arrays import Floats, Integers
 from ftm_sim.cable import Route, frequency_mhz
-from ftm_sim.clock import Clock
-from ftm_sim.errors.batch import SetUp
-from ftm_sim.errors.field import BiasField
+from ftm_sim.clock import Clock, stamp_exchanges
+from ftm_sim.errors.links import Links, SetUp, rows_of
 from ftm_sim.errors.model import ErrorModel
 from ftm_sim.errors.sampler import SENSITIVITY_DBM, Sampler
+from ftm_sim.errors.sessions import draw_sessions
 from ftm_sim.multipath import Arrival, carrier_phase, receive
-from ftm_sim.randomness import stream
-from ftm_sim.ranging import FAILED, Link, simulate_session
+from ftm_sim.randomness import seed_for, stream
 
 #: The routes for a radio so tuned, and at a distance in metres if they run over the air.
 Routes = Callable[[RadioSettings, float | None], Sequence[Route]]
+FAILED = SessionResult(status="no_response")
+_UNNAMED = SetUp()
 _LEAK_DISTANCE_M = 0.5
+# t3 - t2 in ESP32 logs: the length of an FTM frame and the gap before its ACK.
+_TURNAROUND_PS = (104e6, 119e6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +46,8 @@ class Bench:
     """RF paths, the devices' settings, the responders that are on the air, and virtual time.
 
     `purpose` keeps an emulated run and its mirror apart although they share a seed. With `speed`,
-    a session also takes real time: 1 is as long as on hardware.
+    a session also takes real time: 1 is as long as on hardware. `ends` has the radios' names, and
+    the responder's place.
     """
 
     def __init__(
@@ -55,6 +60,7 @@ class Bench:
         start_s: float = 0.0,
         speed: float | None = None,
         flaws: Flaws | None = None,
+        ends: SetUp = _UNNAMED,
     ) -> None:
         self.attenuation: dict[str, float] = defaultdict(float)
         self.switches: dict[str, int] = {}
@@ -63,13 +69,18 @@ class Bench:
         self.air_position_m: tuple[float, ...] | None = None
         self.responders: dict[str, RadioSettings] = {}
         self._flaws = flaws = flaws or Flaws()
-        self.sampler = cache(lambda width_mhz: Sampler(model, width_mhz, flaws.sensitivity_dbm))
+        self.sampler = cache(
+            lambda width_mhz: Sampler(model, width_mhz, sensitivity_dbm=flaws.sensitivity_dbm)
+        )
+        self._ends = ends
+        self._room = seed_for(seed, f"{purpose} room")
         self._routes = lru_cache(256)(routes)
         self._seed = seed
         self._purpose = purpose
         self._speed = speed
         self._now_us = round(start_s * 1e6)
-        self._clocks = [Clock.random(stream(seed, f"{purpose} clock", end)) for end in range(2)]
+        initiator, responder = (Clock.random(stream(seed, f"{purpose} clock", n)) for n in (0, 1))
+        self._clocks = initiator, responder
         self._rng = stream(seed, purpose)
 
     def now_s(self) -> float:
@@ -103,20 +114,60 @@ class Bench:
         if route and route.echo_in_model:
             distance_m = route.taps[0].distance_m
         bias_ps = flaws.offset_ps + flaws.drift_ps_per_hour * start_s / 3600 - offset_ps
-        errors, place_ps = self.sampler(bandwidth_mhz), 0.0
-        if errors.multipath is not None and self.air_distance_m is not None:
-            place_m = np.array(self.air_position_m or (self.air_distance_m, 0.0))
-            place_ps = float(BiasField(errors.multipath, self._seed).bias_ps(place_m))
-        link = Link(
-            power_dbm=power_dbm,
-            true_rtt_ps=distance_m / METRES_PER_RTT_PS + bias_ps,
-            errors=errors,
-            set_up=SetUp(radio.channel, distance_m=distance_m, position_m=self.air_position_m),
-            place_ps=place_ps,
-            initiator_clock=self._clocks[0],
-            responder_clock=self._clocks[1],
+        sampler, true_rtt_ps = self.sampler(bandwidth_mhz), distance_m / METRES_PER_RTT_PS + bias_ps
+        at_m, (x_m, *rest_m) = self.air_position_m, self._ends.responder_m
+        set_up = self._ends._replace(channel=radio.channel, distance_m=distance_m, position_m=at_m)
+        links = Links(
+            power_dbm=np.array([power_dbm]),
+            true_rtt_ps=true_rtt_ps,
+            over="cable" if self.air_distance_m is None else "air",
+            initiator_m=at_m or (x_m + (self.air_distance_m or 0.0), *rest_m),
+            responder_m=self._ends.responder_m,
+            room=self._room,
+            set_ups=[set_up],
         )
-        return simulate_session(link, schedule, start_s, self._rng)
+        drawn = draw_sessions(sampler, links, rows_of(schedule), self._rng)
+        if not (kept := drawn.kept.nonzero()[0]).size:
+            return FAILED
+        rssi_dbm, rtt_ps = np.rint(drawn.rssi_dbm[kept]).tolist(), drawn.rtt_ps[kept]
+        if drawn.variance_ps2 is None:
+            stamps = self._stamps(schedule, kept, start_s, true_rtt_ps / 2, rtt_ps, sampler.step_ps)
+            tokens = (kept % 255 + 1).tolist()
+            return SessionResult(frames=tuple(map(Frame, tokens, rssi_dbm, *stamps.tolist())))
+        means = zip(rssi_dbm, rtt_ps.tolist(), drawn.variance_ps2[kept].tolist(), strict=True)
+        return SessionResult(
+            frames=tuple(
+                Frame(
+                    rssi_dbm=rssi,
+                    device_rtt_ps=round(mean_ps),
+                    averaged=schedule.frames_per_burst - 1,
+                    rtt_variance_ps2=None if math.isnan(variance) else variance,
+                )
+                for rssi, mean_ps, variance in means
+            )
+        )
+
+    def _stamps(
+        self,
+        schedule: Schedule,
+        exchanges: Integers,
+        start_s: float,
+        flight_ps: float,
+        rtt_ps: Floats,
+        step_ps: float,
+    ) -> Integers:
+        """Return t1..t4, one row each, for the exchanges at these places in the schedule.
+
+        The clocks' offset and drift show in t1 against t2. They add nothing to the RTT: a measured
+        error already holds the drift over one turnaround, and it is counted once.
+        """
+        burst, place = np.divmod(exchanges, schedule.frames_per_burst)
+        slot = place + self._rng.uniform(0, 0.5, exchanges.size)
+        sent_s = schedule.start_delay_s + burst * schedule.period_s + slot * schedule.frame_gap_s
+        turnaround_ps = self._rng.uniform(*_TURNAROUND_PS, exchanges.size)
+        return stamp_exchanges(
+            self._clocks, start_s, sent_s * 1e12, flight_ps, turnaround_ps, rtt_ps, step_ps
+        )
 
     def _arrivals(self, sender: RadioSettings, route: Route | None) -> tuple[Arrival, ...]:
         mhz, arrivals = frequency_mhz(sender.channel), []

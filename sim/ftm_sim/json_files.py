@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, get_args
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import Settings, dotted, validate
@@ -13,8 +13,8 @@ _MARKS_AND_SPACE = b"\xef\xbb\xbf\xfe\xff\0 \t\r\n"
 
 
 def read_versioned(path: Path, kind: type[S], what: str) -> S:
-    """`kind` has this release's `format` and `version` as defaults. `what` ends "x is not ..."."""
-    name, newest = (kind.model_fields[key].default for key in ("format", "version"))
+    """`kind` has a `format`, and lists each `version` that it reads. `what` ends "x is not ..."."""
+    name, newest = (get_args(kind.model_fields[k].annotation)[-1] for k in ("format", "version"))
     if not read_bytes(path, 4096).lstrip(_MARKS_AND_SPACE).startswith(b"{"):
         raise InputError(f"{path} is not {what}")
     try:

@@ -30,6 +30,7 @@ class Channel(Settings):
     threshold_dbm: float = -82.0
     frame_loss: float = Field(default=0.0, ge=0, le=1)
     bandwidth_mhz: int = 20
+    number: int | None = Field(default=None, ge=1, le=196)
 
     @property
     def is_constant(self) -> bool:

@@ -23,3 +23,8 @@ def stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
     """
     key = (zlib.crc32(purpose.encode()), index)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def seed_for(seed: int, purpose: str, index: int = 0) -> int:
+    """Return a seed for something that keeps its own random numbers."""
+    return int(stream(seed, purpose, index).integers(2**63))

@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 
 from ftm_drivers.settings import Settings, nearest
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.field import Bias, BiasField, read_map
+from ftm_sim.channel.field import read_map
 from ftm_sim.errors.files import load_model
-from ftm_sim.errors.frame_errors import FrameErrors
-from ftm_sim.errors.model import ErrorModel
+from ftm_sim.errors.model import ErrorModel, Over
+from ftm_sim.errors.sampler import Sampler
 from ftm_sim.propagation import Channel
 from ftm_sim.protocol.timing import FtmParameters, PhyName
 from ftm_sim.randomness import LARGEST_SEED
@@ -79,16 +79,16 @@ class Scenario(Settings):
     def positions_m(self) -> Floats:
         return np.array([[*node.position_m, 0.0][:3] for node in self.nodes.values()])
 
-    def errors(self) -> tuple[ErrorModel, FrameErrors, Bias | None]:
+    @property
+    def over(self) -> Over:
+        return "cable" if self.channel.loss == "cable" else "air"
+
+    def sampler(self) -> Sampler:
         model = load_model(self.model)
         if self.step_ps is not None:
             model = model.model_copy(update={"step_ps": self.step_ps})
-        frames = FrameErrors(model, self.channel.bandwidth_mhz, as_published=self.as_published)
-        if self.map is not None:
-            return model, frames, read_map(Path(self.map))
-        if frames.multipath is None or self.channel.loss == "cable":
-            return model, frames, None
-        return model, frames, BiasField(frames.multipath, self.seed, as_published=self.as_published)
+        width_mhz, bias_map = self.channel.bandwidth_mhz, self.map and read_map(Path(self.map))
+        return Sampler(model, width_mhz, bias_map=bias_map or None, as_published=self.as_published)
 
 
 def node_mac(number: int) -> str:

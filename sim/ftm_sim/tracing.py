@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from scapy.packet import Packet
 
 from ftm_sim.arrays import Integers
+from ftm_sim.cable import frequency_mhz
 from ftm_sim.protocol.frames import FtmFrame, FtmRequest, SyncElement, parameters_element
 from ftm_sim.protocol.medium import Heard
 from ftm_sim.protocol.pcap import AirFrame
@@ -17,6 +18,7 @@ def air_frames(
     scenario: Scenario, trace: Sequence[Heard], stamps: Mapping[Session, Integers]
 ) -> Iterator[AirFrame]:
     width_mhz = scenario.channel.bandwidth_mhz
+    mhz = frequency_mhz(scenario.channel.number or (1 if width_mhz <= 40 else 36))
     for sent, power_dbm, retry, content in sorted(trace, key=lambda one: one.transmission.start_ps):
         body: Packet | None = None
         if isinstance(content, Request):
@@ -25,9 +27,7 @@ def air_frames(
         elif isinstance(content, Measurement):
             body = _measurement(content, sent.start_ps // US, width_mhz, stamps)
         ends = node_mac(sent.sender), node_mac(sent.receiver)
-        yield AirFrame(
-            sent.start_ps // 1000, *ends, body, power_dbm, 2412 if width_mhz <= 40 else 5180, retry
-        )
+        yield AirFrame(sent.start_ps // 1000, *ends, body, power_dbm, mhz, retry)
 
 
 def _measurement(

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim import ErrorModel, Scenario, simulate
+from ftm_sim import ErrorModel, Scenario, load_model, simulate
 from ftm_sim.propagation import Channel
 from ftm_sim.protocol.timing import PHYS
-from ftm_sim.vectorised import range_links
+from ftm_sim.studies.setting import Ranger, Setting
 
 EXACT = ErrorModel(
     name="exact",
@@ -188,10 +188,9 @@ def test_the_two_paths_give_the_same_distributions(model, as_published, distance
     scenario = pair(distance_m, count=150, channel={"fading": True}, **keys)
     sessions = simulate(scenario).sessions
     schedule, rng = scenario.ftm.schedule(PHYS["ofdm-6"]), np.random.default_rng(1)
-    links = np.full(150, float(distance_m))
-    rtt_ps, power_dbm = range_links(
-        links, 0.0, schedule, scenario.errors()[1], scenario.channel, rng
-    )
+    ranger = Ranger(Setting(model=load_model(model), as_published=as_published, without={}), "S4")
+    ranges_m, power_dbm = ranger.ranges_m(np.tile([distance_m, 0.0], (150, 1)), schedule, 0, rng)
+    rtt_ps, power_dbm = ranges_m / METRES_PER_RTT_PS, power_dbm[np.isfinite(ranges_m)]
     rssi_dbm = [frame.rssi_dbm for session in sessions for frame in session.result.frames]
     assert len(rssi_dbm) == pytest.approx(np.isfinite(rtt_ps).sum(), rel=0.01)
     # Coarsely, because timestamps round a step of 1562.5 ps either way.
@@ -202,3 +201,11 @@ def test_the_two_paths_give_the_same_distributions(model, as_published, distance
         > 0.01
     )
     assert stats.ks_2samp(rssi_dbm, np.rint(power_dbm.ravel()), nan_policy="omit").pvalue > 0.01
+
+
+@pytest.mark.parametrize("as_published", [False, True])
+def test_only_ftm_ns3_resends_a_frame_with_its_old_token(as_published):
+    keys = {"channel": {"frame_loss": 0.1}, "ftm": {"bursts": 1, "burst_duration_us": 128_000}}
+    done = simulate(pair(count=10, as_published=as_published, **keys))
+    steps = {n for one in done.sessions for n in np.diff([row.token for row in one.result.frames])}
+    assert (steps == {1}) == as_published

@@ -5,8 +5,9 @@ import pytest
 
 from ftm_drivers import InputError
 from ftm_sim import load_model
-from ftm_sim.errors.batch import Batch
+from ftm_sim.errors.links import Links, Rows
 from ftm_sim.errors.sampler import Sampler
+from ftm_sim.errors.sessions import draw_sessions
 
 
 def edited(tmp_path, **changes):
@@ -27,8 +28,9 @@ def normal_level(rssi_dbm, scale_ps=1000.0, **more):
 @pytest.mark.parametrize("true_rtt_ps", [50_000, 50_781])
 def test_the_published_model_gives_table_3_steps_included(power_dbm, mean_ps, std_ps, true_rtt_ps):
     sampler = Sampler(load_model("esp32"), 20)
-    batch = Batch(power_dbm=np.array([power_dbm]), session=np.zeros(400_000, int))
-    errors_ps = sampler.rtts_ps(true_rtt_ps, batch, np.random.default_rng(0)) - true_rtt_ps
+    links = Links(power_dbm=np.array([power_dbm], float), true_rtt_ps=true_rtt_ps)
+    rows, rng = Rows(link=np.zeros(400_000, int)), np.random.default_rng(0)
+    errors_ps = draw_sessions(sampler, links, rows, rng).rtt_ps - true_rtt_ps
     assert errors_ps.mean() == pytest.approx(mean_ps, abs=std_ps / 150)
     assert errors_ps.std() == pytest.approx(std_ps, rel=0.005)
 
@@ -41,8 +43,8 @@ def test_levels_are_interpolated():
 
 def test_measured_failures_hold_where_measured_and_the_link_fades_beyond(tmp_path):
     levels = [normal_level(-40, failure_rate=0.1), normal_level(-60, failure_rate=0.3)]
-    sampler = Sampler(load_model(edited(tmp_path, levels=levels)), 20)
-    rates = [sampler.failure_rate(dbm) for dbm in (-30, -50, -70, -100)]
+    sampler = Sampler(load_model(edited(tmp_path, levels=levels)), 20, sensitivity_dbm=-89)
+    rates = sampler.failure_rate(np.array([-30, -50, -70, -100]))
     assert rates == pytest.approx([0.1, 0.2, 0.3, 1.0], abs=1e-3)
 
 

@@ -4,26 +4,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ftm_drivers import RadioSettings, Schedule
-from ftm_sim import load_model
 from ftm_sim.clock import Clock
-from ftm_sim.errors.sampler import Sampler
-from ftm_sim.ranging import Link, simulate_session
 from support.rigs import make_bench
 
 SCHEDULE = Schedule(bursts=8, frames_per_burst=4, period_s=0.2)
-ERRORS = Sampler(load_model("esp32"), 20)
 CLOCKS = st.builds(Clock, st.floats(279, 282) | st.floats(0, 281), st.floats(-20, 20))
 
 
 def frames(initiator, responder, start_s=0.0):
-    link = Link(
-        power_dbm=-42,
-        true_rtt_ps=66_713,
-        errors=ERRORS,
-        initiator_clock=initiator,
-        responder_clock=responder,
-    )
-    return simulate_session(link, SCHEDULE, start_s, np.random.default_rng(1)).frames
+    bench, radio = make_bench(start_s=start_s), RadioSettings()
+    bench.responders["ap"], bench._clocks = radio, (initiator, responder)
+    return bench.range(radio, "ap", SCHEDULE).frames
 
 
 @given(CLOCKS, CLOCKS, st.sampled_from([0.0, 1e3, 1e7]))

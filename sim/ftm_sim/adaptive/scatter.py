@@ -23,8 +23,10 @@ def back_to_back(
     walkers: int,
     drift_ppm: float,
     rng: np.random.Generator,
+    *,
+    one_room: bool = True,
 ) -> Results:
-    """Let each walker run some sessions in a row, walker after walker."""
+    """Let each walker run some sessions in a row: in `one_room`, or each in a room of its own."""
     layout = layout_of(parameters)
     start_s = _SETTLED_S * (mobility == "random direction")
     duration_s = start_s + SESSIONS_EACH * layout.session_s
@@ -32,8 +34,9 @@ def back_to_back(
     walk = make_walk(mobility, [walking] * walkers, duration_s, session_s=layout.session_s)
     walker, number = np.divmod(np.arange(walkers * SESSIONS_EACH), SESSIONS_EACH)
     layouts = np.tile(layout, (len(walker), 1))
+    room = walker if one_room else np.arange(len(walker))
     return Walkers(sampler, walk, walkers, drift_ppm, rng).range(
-        walker, start_s + number * layout.session_s, layouts
+        walker, start_s + number * layout.session_s, layouts, room
     )
 
 

@@ -1,6 +1,6 @@
 """Sessions of moving initiators, many at once, each alone on its channel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -9,18 +9,14 @@ import numpy as np
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.adaptive.mobility import Walk
 from ftm_sim.arrays import Floats, Integers, sums
-from ftm_sim.errors.batch import Batch, places_in
-from ftm_sim.errors.field import BiasField
+from ftm_sim.errors.links import Links, Rows, places_in
 from ftm_sim.errors.sampler import Sampler
-from ftm_sim.propagation import Channel
+from ftm_sim.errors.sessions import draw_sessions
 from ftm_sim.protocol.timing import BURST_DURATIONS_US, FTM_BYTES, PHYS, FtmParameters
 
 # The thesis ran FTM-ns3, which sends FTM frames at 1 Mb/s.
 PHY = PHYS["dsss-1"]
-_CHANNEL = Channel()
 _FRAME_GAP_S = PHY.exchange_ps(FTM_BYTES) * 1e-12
-# Walkers this far apart in one multipath field have fields of their own.
-_APART_M = 100.0
 
 
 @cache
@@ -77,55 +73,36 @@ class Walkers:
         self, sampler: Sampler, walk: Walk, count: int, drift_ppm: float, rng: np.random.Generator
     ) -> None:
         self._sampler, self._walk, self._rng = sampler, walk, rng
-        seed = int(rng.integers(2**63))
-        self._field = BiasField(sampler.multipath, seed) if sampler.multipath else None
+        self._first_room = int(rng.integers(2**62))
         apart_ppm = np.subtract(*rng.uniform(-drift_ppm, drift_ppm, (2, count)))
         self._drift_ps = PHY.turnaround_ps(FTM_BYTES) * apart_ppm * 1e-6
 
-    def range(self, walker: Integers, start_s: Floats, layouts: Floats) -> Results:
-        """`layouts` has a Layout for each session, as a row. A burst is too short to move in."""
+    def range(self, walker: Integers, start_s: Floats, layouts: Floats, room: Integers) -> Results:
+        """Each session has its Layout, as a row, and its room. A burst is too short to move in."""
         bursts, per_burst = layouts[:, :2].astype(np.int64).T
         session = np.arange(len(walker)).repeat(bursts)
         number, period_s = places_in(session), layouts[session, 2]
         xy_m = self._walk(walker[session], start_s[session] + number * period_s)
-        true_m = np.hypot(*xy_m.T)
-        power_dbm = _CHANNEL.mean_dbm(true_m)
-        seen_ps = true_m / METRES_PER_RTT_PS + self._drift_ps[walker[session]]
-        seen_ps += self._multipath_ps(xy_m, walker[session]) * self._sampler.place_scale(power_dbm)
+        links = Links.between(xy_m, np.zeros(2), self._first_room + room[session])
         last = bursts.cumsum() - 1
         rtts = per_burst[session]
         rtts[last] -= 1
         gap_s = np.full(rtts.sum(), _FRAME_GAP_S)
         gap_s[(rtts.cumsum() - rtts)[rtts > 0]] = period_s[rtts > 0]
-        batch = Batch(
-            power_dbm=sums(session, power_dbm) / bursts,
-            session=session.repeat(rtts),
-            gap_s=gap_s,
-            faded_dbm=power_dbm.repeat(rtts),
-        )
-        step_ps = self._sampler.step_ps
-        steps = np.rint(
-            (self._sampler.errors_ps(batch, self._rng) + seen_ps.repeat(rtts)) / step_ps
-        )
-        counts = bursts * per_burst - 1
-        means = sums(batch.session, steps, len(walker)) / counts
-        squares = np.maximum(sums(batch.session, steps * steps, len(walker)) - counts * means**2, 0)
-        failed = self._rng.random(len(walker)) < self._sampler.failure_rate(batch.power_dbm)
-        metres = np.where(failed, np.nan, step_ps * METRES_PER_RTT_PS)
+        link = np.arange(len(session)).repeat(rtts)
+        rows = Rows(link=link, gap_s=gap_s, drift_ps=self._drift_ps[walker[session]][link])
+        drawn = draw_sessions(self._sampler, replace(links, session=session), rows, self._rng)
+        own, ranges_m = session[link[drawn.kept]], drawn.rtt_ps[drawn.kept] * METRES_PER_RTT_PS
+        counts, true_m = np.bincount(own, minlength=len(walker)), np.hypot(*xy_m.T)
+        means_m = sums(own, ranges_m, len(walker)) / np.where(counts, counts, np.nan)
+        squares = sums(own, (ranges_m - means_m[own]) ** 2, len(walker))
         return Results(
-            range_m=means * metres,
-            spread_m=np.sqrt(squares / np.maximum(counts - 1, 1)) * metres,
+            range_m=means_m,
+            spread_m=np.sqrt(squares / np.where(counts, np.maximum(counts - 1, 1), np.nan)),
             rtts=counts,
             first_m=true_m[last - bursts + 1],
             last_m=true_m[last],
         )
-
-    def _multipath_ps(self, xy_m: Floats, walker: Integers) -> Floats | float:
-        if self._field is None:
-            return 0.0
-        xy_m = xy_m + _APART_M * walker[:, None]
-        moved = np.append(True, (xy_m[1:] != xy_m[:-1]).any(axis=1))
-        return np.asarray(self._field.bias_ps(xy_m[moved])[moved.cumsum() - 1])
 
 
 def error_area_m_s(times_s: Floats, true_m: Floats, held_m: Floats) -> Floats:

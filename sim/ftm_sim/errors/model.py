@@ -12,6 +12,7 @@ from ftm_sim.arrays import Floats
 from ftm_sim.errors.families import FAMILIES
 
 Source = Literal["hardware", "emulated", "simulated", "imported"]
+Over = Literal["cable", "air"]
 Probability = Annotated[float, Field(ge=0, le=1)]
 # A millisecond of error, 150 km, is far beyond any radio, and keeps timestamps sound.
 _LARGEST_ERROR_PS = 1e9
@@ -205,6 +206,8 @@ class RecordedSession(Settings):
     rssi_dbm: float | None = None
     bandwidth_mhz: int | None = None
     channel: int | None = None
+    initiator: str | None = None
+    responder: str | None = None
     distance_m: float | None = None
     bursts_ps: list[Annotated[list[int], Field(min_length=1)]] = Field(min_length=1)
 
@@ -228,10 +231,13 @@ class ErrorModel(Settings):
     """How a radio errs at each received power."""
 
     format: Literal["ftm-testbed-model"] = "ftm-testbed-model"
-    version: Literal[1] = 1
+    #: Version 2 added `over`, and the devices of recorded sessions.
+    version: Literal[1, 2] = 1
     name: str
     source: Source
     description: str = ""
+    #: The kind of path that it was measured over. Null is unknown.
+    over: Over | None = None
     #: Errors are against the true RTT, or only against the mean at the strongest level.
     reference: Literal["truth", "strongest_level"] = "truth"
     #: How many frames' mean the levels describe. Null is unknown.
@@ -254,6 +260,11 @@ class ErrorModel(Settings):
         if len(set(keys)) < len(keys):
             raise ValueError("two levels have the same rssi_dbm and bandwidth_mhz")
         return self
+
+    @property
+    def holds_multipath(self) -> bool:
+        """Whether it was fitted at several positions over the air."""
+        return self.over != "cable" and bool(self.fitted_on and self.fitted_on.has_multipath)
 
     def for_the_record(self) -> dict[str, Any]:
         """What a capture keeps of the model behind it: all but the recorded sessions."""

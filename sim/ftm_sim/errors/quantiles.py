@@ -1,6 +1,7 @@
 """Distributions at a few powers, as a table that is quick to draw from at any power."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,12 @@ _Z_LIMIT = 4.5
 Z_GRID = np.linspace(-_Z_LIMIT, _Z_LIMIT, 1801)
 
 
+@lru_cache(maxsize=256)
+def on_grid(distribution_json: str) -> Floats:
+    """A distribution's quantile at each score of Z_GRID. Some families are slow to invert."""
+    return Distribution.model_validate_json(distribution_json).from_normal(Z_GRID)
+
+
 class Quantiles:
     """Between two powers each quantile is interpolated linearly in dBm, which for normal errors
     interpolates mean and scale. Beyond the outermost power the error stays as it is there.
@@ -25,7 +32,7 @@ class Quantiles:
         gaps_db = np.diff(self._powers_dbm, append=np.inf)
         self._per_db = np.divide(1, gaps_db, out=np.zeros(len(errors)), where=gaps_db > 0)
         # At each level and grid point: the quantile, and its changes along z, power and both.
-        table = np.array([error.from_normal(Z_GRID) for _, error in errors])
+        table = np.array([on_grid(error.model_dump_json()) for _, error in errors])
         self._means_ps = np.average(table, axis=1, weights=np.exp(-(Z_GRID**2) / 2))
         right, upward = (
             np.diff(table, append=table[:, -1:]),

@@ -2,29 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
 from ftm_sim.arrays import Floats, Integers
-from ftm_sim.errors.batch import Batch, SetUp, bursts_of
+from ftm_sim.errors.links import Links, Rows, SetUp, bursts_of
 from ftm_sim.errors.model import RecordedSession
 
 _ALIKE_DB = 1.0
 # A distance with fewer sessions than this has nothing to choose from.
 _FEWEST_AT_A_PLACE = 3
+# Far beyond the recorded powers, the outermost session alone would play again and again.
+_FAR_DB, _OUTERMOST = 3.0, 8
 
-_Key = tuple[int | None, int | None]
-
-
-def _millimetres(distance_m: float | None) -> int | None:
-    return None if distance_m is None else round(distance_m * 1000)
+_Key = tuple[str | int | None, ...]
 
 
 class RecordedErrors:
     """Each session is played from one that was recorded at nearly its power.
 
-    It is one of the same channel, and the same distance, as far as there are such.
+    It is one of the same responder, initiator, channel and distance, as far as there are such.
     """
 
     def __init__(self, sessions: Sequence[RecordedSession]) -> None:
@@ -36,47 +34,53 @@ class RecordedErrors:
         self._first_bursts = np.cumsum([0, *(len(one.bursts_ps) for one in sessions)])
         pools: dict[_Key, list[int]] = defaultdict(list)
         for index, one in enumerate(sessions):
-            for key in set(_keys(SetUp(one.channel, distance_m=one.distance_m))):
+            for key in _keys(SetUp(one.channel, one.initiator, one.responder, one.distance_m)):
                 pools[key].append(index)
         self._numbers: dict[_Key, int] = {}
         self._pools: list[Integers] = []
         for key, pool in pools.items():
-            if key[1] is None or len(pool) >= _FEWEST_AT_A_PLACE:
+            if key[-1] is None or len(pool) >= _FEWEST_AT_A_PLACE:
                 self._numbers[key] = len(self._pools)
                 self._pools.append(np.array(pool))
 
-    def draw_ps(self, batch: Batch, widen: Floats | float, rng: np.random.Generator) -> Floats:
+    def draw_ps(
+        self, links: Links, rows: Rows, widen: Floats | float, rng: np.random.Generator
+    ) -> Floats:
         """Rows are played as they were recorded, so `widen` does not apply."""
-        source = self._choose(batch, rng)[batch.session]
-        burst, place = bursts_of(batch.session, batch.gap_s)
+        source = self._choose(links, rng)[rows.link]
+        burst, place = bursts_of(rows.link, rows.gap_s)
         first, end = self._first_bursts[source], self._first_bursts[source + 1]
         start, stop = self._burst_starts[first], self._burst_starts[end]
-        longest = np.zeros(len(batch.power_dbm), np.int64)
-        np.maximum.at(longest, batch.session, place + 1)
+        longest = np.zeros(len(links.power_dbm), np.int64)
+        np.maximum.at(longest, rows.link, place + 1)
         # Bursts beyond the recorded ones take the frames that the first time round left over.
         turn, recorded = np.divmod(burst, end - first)
-        index = self._burst_starts[first + recorded] + turn * longest[batch.session] + place
-        errors_ps: Floats = self._errors_ps[start + (index - start) % (stop - start)]
-        return errors_ps + batch.by_row(batch.place_ps)
+        index = self._burst_starts[first + recorded] + turn * longest[rows.link] + place
+        return np.asarray(self._errors_ps[start + (index - start) % (stop - start)])
 
-    def _choose(self, batch: Batch, rng: np.random.Generator) -> Integers:
+    def _choose(self, links: Links, rng: np.random.Generator) -> Integers:
         known = self._numbers
-        pool_of = batch.by_session(
-            [next(known[k] for k in _keys(one) if k in known) for one in batch.set_ups]
+        pool_of = links.by_link(
+            [next(known[k] for k in _keys(one) if k in known) for one in links.set_ups]
         )
         draws, chosen = rng.random(len(pool_of)), np.zeros(len(pool_of), np.int64)
         for number in np.unique(pool_of):
             pool, own = self._pools[int(number)], pool_of == number
             powers_dbm = self._powers_dbm[pool]
             between = (powers_dbm[1:] + powers_dbm[:-1]) / 2
-            nearest_dbm = powers_dbm[np.searchsorted(between, batch.power_dbm[own])]
+            nearest_dbm = powers_dbm[np.searchsorted(between, links.power_dbm[own])]
             low = np.searchsorted(powers_dbm, nearest_dbm - _ALIKE_DB)
             high = np.searchsorted(powers_dbm, nearest_dbm + _ALIKE_DB, side="right")
+            above = links.power_dbm[own] > powers_dbm[-1] + _FAR_DB
+            below = links.power_dbm[own] < powers_dbm[0] - _FAR_DB
+            low[above] = low[above].clip(max=max(len(pool) - _OUTERMOST, 0))
+            high[below] = high[below].clip(min=min(_OUTERMOST, len(pool)))
             chosen[own] = pool[low + (draws[own] * (high - low)).astype(np.int64)]
         return chosen
 
 
 def _keys(set_up: SetUp) -> list[_Key]:
     """From the closest match to any."""
-    channel, place = set_up.channel, _millimetres(set_up.distance_m)
-    return [(channel, place), (channel, None), (None, place), (None, None)]
+    millimetres = None if set_up.distance_m is None else round(set_up.distance_m * 1000)
+    known = set_up.responder, set_up.initiator, set_up.channel, millimetres
+    return list(product(*([None] if one is None else [one, None] for one in known)))

@@ -1,15 +1,18 @@
 """Draw errors and losses from a model, at any received power."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from ftm_drivers.errors import InputError
-from ftm_sim.arrays import Floats, sums
-from ftm_sim.errors.batch import Batch
-from ftm_sim.errors.model import Curve, ErrorModel, Level
+from ftm_sim.arrays import Floats
+from ftm_sim.channel.field import BiasMap
+from ftm_sim.errors.links import Links, Rows
+from ftm_sim.errors.model import OFFSET_KINDS, ErrorModel, Level, Multipath
 from ftm_sim.errors.quantiles import Quantiles
 from ftm_sim.errors.recorded import RecordedErrors
+from ftm_sim.errors.room import Room
 from ftm_sim.errors.structured import StructuredErrors
 
 # Where a model has no loss figures. These are this project's own round numbers, not measurements:
@@ -17,111 +20,102 @@ from ftm_sim.errors.structured import StructuredErrors
 SENSITIVITY_DBM = -89.0
 _KNEE_WIDTH_DB = 1.2
 _STRONG_LINK_FRAME_LOSS = 0.04
+#: Where the FTM-ns3 paper measured its wired noise.
+WIRED_DBM = -40.0
+#: The parts of a model that a run may do `without`.
+FAILURES, LOST_FRAMES, RSSI_SCATTER = "failed sessions", "lost frames", "RSSI scatter"
+STRUCTURE = "structure (trend, offsets, session bias, noise, correlation) or recorded sessions"
+_NOT_AS_PUBLISHED = dict.fromkeys(
+    (STRUCTURE, FAILURES, LOST_FRAMES, RSSI_SCATTER), "FTM-ns3 draws only from the table of levels"
+)
 
 
 class Sampler:
-    """A model at one bandwidth, ready to draw from. `multipath` is its bias of a place, if any."""
+    """A model at one bandwidth, ready to draw from.
+
+    `without` names the parts that have no meaning in a run, each with the reason: they are not
+    drawn, and the run's notes say so. A run that has no channel to lose its frames gives a
+    `sensitivity_dbm`, about which links fade where the model has no rates of its own.
+    """
 
     def __init__(
         self,
         model: ErrorModel,
         bandwidth_mhz: int | None,
-        sensitivity_dbm: float = SENSITIVITY_DBM,
+        *,
+        sensitivity_dbm: float | None = None,
+        without: Mapping[str, str] | None = None,
+        bias_map: BiasMap | None = None,
+        borrowed: Multipath | None = None,
+        as_published: bool = False,
     ) -> None:
-        self.step_ps = model.step_ps or 1.0
-        self.rssi_std_db = model.rssi_std_db
-        #: Single frames scatter more widely than a model of means says.
-        self.frame_widening = float(np.sqrt(model.averaged or 1))
-        self.multipath = model.multipath
-        self._averaged = model.averaged
-        self._bias_scale: Curve | None = None
-        self._sensitivity_dbm = sensitivity_dbm
-        self._levels = sorted(_levels_for(model, bandwidth_mhz), key=_power)
-        self.levels = Quantiles([(one.rssi_dbm, one.error) for one in self._levels if one.error])
-        width = self._levels[0].bandwidth_mhz
+        self.model, self.step_ps = model, model.step_ps or 1.0
+        self.without = _NOT_AS_PUBLISHED if as_published else without or {}
+        self.table = sorted(_levels_for(model, bandwidth_mhz), key=_power)
+        self.levels = _quantiles(self.table)
+        width = self.table[0].bandwidth_mhz
+        recorded = [one for one in model.recorded if one.bandwidth_mhz == width]
+        own = (one for one in model.structure if one.bandwidth_mhz == width and not recorded)
+        self.structure = next(own, None)
+        self.room = Room(model, self.structure, bias_map, borrowed, as_published)
+        #: The channels and devices that the model tells apart.
+        self.names: dict[str, list[str]] = {}
         self._sessions: RecordedErrors | StructuredErrors | None = None
-        if recorded := [one for one in model.recorded if one.bandwidth_mhz == width]:
+        self._published: Quantiles | None = None
+        if as_published:
+            others = [one for one in self.table if one.error and not one.wired]
+            self._published = _quantiles(others) if others and width else self.levels
+        elif recorded:
             self._sessions = RecordedErrors(recorded)
-        elif structure := next(
-            (one for one in model.structure if one.bandwidth_mhz == width), None
-        ):
-            self._sessions = StructuredErrors(structure)
-            self.multipath = structure.position or model.multipath
-            self._bias_scale = structure.bias_scale
+            for kind in OFFSET_KINDS:
+                if len(names := {getattr(one, kind) for one in recorded} - {None}) > 1:
+                    self.names[kind] = sorted(map(str, names))
+        elif self.structure:
+            self._sessions = StructuredErrors(self.structure)
+            self.names = {kind: list(one) for kind, one in self.structure.offsets_ps.items() if one}
+        self.failure_rate = _rate(self.table, "failure_rate", sensitivity_dbm)
+        self.frame_loss_rate = _rate(self.table, "frame_loss_rate", sensitivity_dbm)
 
-    @property
-    def is_independent(self) -> bool:
-        """Whether a frame's error depends on nothing but its power and its place."""
-        return self._sessions is None
+    def known_as(self, kind: str, *names: str) -> str:
+        """Choose the name that the model knows a device by, or else its first."""
+        return next((name for name in names if name in self.names.get(kind, ())), names[0])
 
-    def place_scale(self, power_dbm: Floats) -> Floats | float:
-        """What the multipath field's value is multiplied by."""
-        return self._bias_scale.at(power_dbm) if self._bias_scale else 1.0
-
-    def one_way_ps(self, true_rtt_ps: ArrayLike, batch: Batch, rng: np.random.Generator) -> Floats:
-        """Draw the errors of single arrival times, two of which add up to an RTT's.
-
-        Each has half of the bias and half of the noise's variance.
-        """
-        thrice = batch.repeated(np.full(len(batch.session), 3))
-        errors_ps = self.rtts_ps(true_rtt_ps, thrice, rng) - thrice.by_row(true_rtt_ps)
-        return np.asarray(errors_ps.reshape(-1, 3) @ [1 / 2, 8**-0.5, -(8**-0.5)])
-
-    def errors_ps(self, batch: Batch, rng: np.random.Generator) -> Floats:
-        """Draw single frames' errors, not yet rounded to the step."""
-        return self._draw(batch, self.frame_widening, rng)
-
-    def rtts_ps(self, true_rtt_ps: ArrayLike, batch: Batch, rng: np.random.Generator) -> Floats:
-        """Draw single frames' measured RTTs, on the radio's steps. The truth is by session."""
-        rtts_ps = batch.by_row(true_rtt_ps) + self.errors_ps(batch, rng)
-        return np.rint(rtts_ps / self.step_ps) * self.step_ps
-
-    def means_ps(
-        self, true_rtt_ps: ArrayLike, batch: Batch, averaged: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        """Draw rows that are each the mean of `averaged` frames, and those frames' variance.
-
-        NaN is unknown in both.
-        """
-        counts = np.nan_to_num(averaged, nan=1).clip(1, 256).astype(np.int64)
-        row = np.repeat(np.arange(len(counts)), counts)
-        frames_ps = self.rtts_ps(true_rtt_ps, batch.repeated(counts), rng)
-        means_ps = sums(row, frames_ps) / counts
-        squares = sums(row, (frames_ps - means_ps[row]) ** 2)
-        known = (counts > 1) & (self._averaged is not None)
-        variances = np.where(known, squares / np.maximum(counts - 1, 1), np.nan)
-        if self._averaged != 1:
-            # Such rows are what the model describes, shape and all.
-            widen = np.nan_to_num(np.sqrt((self._averaged or np.nan) / averaged.clip(1)), nan=1)
-            means_ps = batch.by_row(true_rtt_ps) + self._draw(batch, widen, rng)
-        return means_ps, variances
-
-    def _draw(self, batch: Batch, widen: Floats | float, rng: np.random.Generator) -> Floats:
+    def errors_ps(
+        self, links: Links, rows: Rows, widen: Floats | float, rng: np.random.Generator
+    ) -> Floats:
+        """Draw all but the room's bias, with the noise stretched by `widen`. Links are sessions."""
         if self._sessions is not None:
-            return self._sessions.draw_ps(batch, widen, rng)
-        z = rng.standard_normal(len(batch.session))
-        return self.levels.widened_ps(batch.rows_dbm, z, widen) + batch.by_row(batch.place_ps)
+            return self._sessions.draw_ps(links, rows, widen, rng)
+        z = rng.standard_normal(len(rows.link))
+        if self._published is None or rows.faded_dbm is None:
+            return self.levels.widened_ps(rows.power_dbm(links), z, widen)
+        # Unless the power is fixed, FTM-ns3 takes the nearest level and adds the wired noise again.
+        nearest_dbm = self._published.nearest_dbm(np.rint(rows.faded_dbm))
+        wired_ps = self.levels.widened_ps(WIRED_DBM, rng.standard_normal(len(z)), widen)
+        return self._published.widened_ps(nearest_dbm, z, widen) + wired_ps
 
-    def failure_rate(self, power_dbm: ArrayLike) -> Floats:
-        return self._rate("failure_rate", power_dbm, self._faded(power_dbm))
 
-    def frame_loss_rate(self, power_dbm: ArrayLike) -> Floats:
-        usual = _STRONG_LINK_FRAME_LOSS + self._faded(power_dbm) / 2
-        return self._rate("frame_loss_rate", power_dbm, usual)
+def _rate(
+    levels: list[Level], name: str, sensitivity_dbm: float | None
+) -> Callable[[Floats], Floats]:
+    """Interpolate the measured rates. Below the weakest, the link still fades as usual."""
+    known = [one for one in levels if getattr(one, name) is not None]
+    powers, rates = np.transpose([(_power(one), getattr(one, name)) for one in known] or [(0, 0)])
+    weakest_dbm = (known[0].rssi_dbm or -np.inf) - 1 if known else np.inf
 
-    def _faded(self, power_dbm: ArrayLike) -> Floats:
-        below_db = self._sensitivity_dbm - np.asarray(power_dbm, float)
-        return np.asarray(expit(below_db / _KNEE_WIDTH_DB))
+    def rate(power_dbm: Floats) -> Floats:
+        measured: Floats = np.interp(power_dbm, powers, rates)
+        if sensitivity_dbm is None:
+            return measured
+        faded = expit((sensitivity_dbm - power_dbm) / _KNEE_WIDTH_DB)
+        usual = faded if name == "failure_rate" else _STRONG_LINK_FRAME_LOSS + faded / 2
+        return np.maximum(measured, usual, where=power_dbm < weakest_dbm, out=measured)
 
-    def _rate(self, name: str, power_dbm: ArrayLike, usual: Floats) -> Floats:
-        """Interpolate the measured rates. Below the weakest, the link still fades as usual."""
-        known = [level for level in self._levels if getattr(level, name) is not None]
-        if not known:
-            return usual
-        powers, power_dbm = [_power(level) for level in known], np.asarray(power_dbm, float)
-        rate = np.interp(power_dbm, powers, [getattr(level, name) for level in known])
-        beyond = (known[0].rssi_dbm is not None) & (power_dbm < powers[0] - 1)
-        return np.asarray(np.where(beyond, np.maximum(rate, usual), rate))
+    return rate
+
+
+def _quantiles(levels: list[Level]) -> Quantiles:
+    return Quantiles([(one.rssi_dbm, one.error) for one in levels if one.error])
 
 
 def _power(level: Level) -> float:

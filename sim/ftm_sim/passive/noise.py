@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.batch import Batch
-from ftm_sim.errors.quantiles import Quantiles
+from ftm_sim.errors.links import Links, Rows
 from ftm_sim.errors.sampler import Sampler
-from ftm_sim.propagation import Channel
+from ftm_sim.errors.sessions import draw_sessions
+from ftm_sim.passive.observable import METRES_PER_PS
 
 SIGMA_PS = 1000.0
 _FRAME_GAP_S = 0.001
 
 #: Takes paths' lengths, and gives each path as many errors as are asked for, on a new last axis.
+#: NaN is an arrival that was not timed.
 Noise = Callable[[Floats, int, np.random.Generator], Floats]
 
 
@@ -35,18 +35,15 @@ def by_distance(distance_m: Floats, count: int, rng: np.random.Generator) -> Flo
 
 
 def of_radio(sampler: Sampler) -> Noise:
-    """Each path is one session, with a multipath bias of its own."""
-    places = sampler.multipath and Quantiles([(None, sampler.multipath.error)])
+    """Each path is one session, in a room of its own."""
 
     def draw(distance_m: Floats, count: int, rng: np.random.Generator) -> Floats:
         paths = distance_m.size
-        batch = Batch(
-            power_dbm=Channel().mean_dbm(distance_m.ravel()),
-            place_ps=places.errors_ps(0.0, rng.standard_normal(paths)) if places else 0.0,
-            session=np.arange(paths).repeat(count),
-            gap_s=np.full(paths * count, _FRAME_GAP_S),
-        )
-        errors_ps = sampler.one_way_ps(distance_m.ravel() / METRES_PER_RTT_PS, batch, rng)
-        return errors_ps.reshape(*distance_m.shape, count)
+        ends_m = np.outer(distance_m, [1, 0])
+        links = Links.between(ends_m, np.zeros(2), rng.integers(2**63, size=paths))
+        link = np.arange(paths).repeat(count)
+        rows = Rows(link=link, gap_s=np.full(len(link), _FRAME_GAP_S), one_way=True)
+        flights_ps = draw_sessions(sampler, links, rows, rng).reported_ps()
+        return flights_ps.reshape(*distance_m.shape, count) - distance_m[..., None] / METRES_PER_PS
 
     return draw

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftm_drivers.timing import SPEED_OF_LIGHT_M_PER_S
-from ftm_sim.arrays import Floats
+from ftm_sim.arrays import Floats, mean_known
 
 METRES_PER_PS = SPEED_OF_LIGHT_M_PER_S * 1e-12
 
@@ -46,12 +46,10 @@ def overhear(
     return plain_ps * METRES_PER_PS, compensated_ps * METRES_PER_PS
 
 
-def _rate(t1: Floats, heard1: Floats) -> Floats | float:
+def _rate(t1: Floats, heard1: Floats) -> Floats:
     """The listener's clock rate over the responder's: its arrivals' slope against their t1."""
-    if t1.shape[-1] < 2:
-        return 1.0
-    ahead, since = heard1 - t1, t1 - t1.mean(axis=-1, keepdims=True)
-    ahead -= ahead.mean(axis=-1, keepdims=True)
-    return np.asarray(
-        1 + (ahead * since).sum(axis=-1, keepdims=True) / (since**2).sum(axis=-1, keepdims=True)
-    )
+    ahead = heard1 - t1
+    since = t1 - mean_known(np.where(np.isnan(ahead), np.nan, t1))[..., None]
+    spread = mean_known(np.where(np.isnan(ahead), np.nan, since**2))
+    slope = mean_known((ahead - mean_known(ahead)[..., None]) * since) / np.maximum(spread, 1)
+    return 1 + slope[..., None]

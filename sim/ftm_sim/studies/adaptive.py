@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -20,13 +21,22 @@ PAUSES_S = (20, 40, 80, 200)
 HOUR_S = 3600.0
 _RUNS_AT_ONCE = 25
 _LOOK_EVERY_S = 0.1
-_METRICS = ("sessions", "session_s", "channel_s", "error_m", "error_area_m_s", "tracking_area_m_s")
+_METRICS = (
+    "sessions",
+    "session_s",
+    "channel_s",
+    "error_m",
+    "error_area_m_s",
+    "tracking_area_m_s",
+    "rtts",
+)
 
 
 def run_policy(
     setting: Setting,
     policy: str | Callable[[], Policy],
     runs: range,
+    *,
     drift_ppm: float,
     duration_s: float,
 ) -> Floats:
@@ -47,7 +57,7 @@ def run_policy(
 def _follow(walkers: Walkers, policies: Sequence[Policy], duration_s: float) -> Floats:
     """All walkers take their next session together, each at its own time. Return a row for each."""
     decisions = [policy.decide(None) for policy in policies]
-    active, now_s, log = np.arange(len(policies)), np.zeros(len(policies)), [np.empty((0, 7))]
+    active, now_s, log = np.arange(len(policies)), np.zeros(len(policies)), [np.empty((0, 8))]
     while True:
         layouts = np.array([_checked_layout(one) for one in decisions])
         start_s = now_s + [one.wait_s for one in decisions]
@@ -59,7 +69,7 @@ def _follow(walkers: Walkers, policies: Sequence[Policy], duration_s: float) -> 
             decisions = [one for one, kept in zip(decisions, fits, strict=True) if kept]
             if not decisions:
                 return np.concatenate(log)
-        found = walkers.range(active, start_s, layouts)
+        found = walkers.range(active, start_s, layouts, room=active)
         columns = active, start_s, layouts[:, 3], found.range_m, found.spread_m, found.rtts
         rows = zip(decisions, *(column.tolist() for column in columns), strict=True)
         decisions = [
@@ -71,9 +81,8 @@ def _follow(walkers: Walkers, policies: Sequence[Policy], duration_s: float) -> 
             for asked, n, start, length, range_m, spread_m, rtts in rows
         ]
         said_m = np.array([one.range_m for one in decisions], float)
-        log.append(
-            np.column_stack([active, now_s, *layouts[:, 3:].T, found.true_m, found.range_m, said_m])
-        )
+        ranges_m = found.true_m, found.range_m, said_m
+        log.append(np.column_stack([active, now_s, *layouts[:, 3:].T, *ranges_m, found.rtts]))
 
 
 def _checked_layout(decision: Decision) -> tuple[float, ...]:
@@ -86,7 +95,7 @@ def _checked_layout(decision: Decision) -> tuple[float, ...]:
 
 
 def _metrics(walk: Walk, walker: int, log: Floats, duration_s: float) -> list[float]:
-    end_s, session_s, channel_s, true_m, measured_m, said_m = log.T
+    end_s, session_s, channel_s, true_m, measured_m, said_m, rtts = log.T
     said_m = np.where(np.isnan(said_m), measured_m, said_m)
     if not (known := np.isfinite(said_m)).any():
         raise InputError(
@@ -103,6 +112,7 @@ def _metrics(walk: Walk, walker: int, log: Floats, duration_s: float) -> list[fl
         np.abs(held_m - true_m).mean(),
         float(error_area_m_s(end_s, true_m, held_m)),
         behind_m.sum() * _LOOK_EVERY_S,
+        rtts.mean(),
     ]
 
 
@@ -119,12 +129,8 @@ def adaptive_study(
     policies: dict[str, str | Callable[[], Policy]] = {name: name for name in POLICIES}
     policies |= {"yours": policy} if policy else {}
     batches = split_runs(runs, _RUNS_AT_ONCE)
-    tasks = [
-        (setting, one, batch, drift_ppm, duration_s)
-        for one in policies.values()
-        for batch in batches
-    ]
-    parts, rows = iter(mapper(run_policy, *zip(*tasks, strict=True))), []
+    task = partial(run_policy, setting, drift_ppm=drift_ppm, duration_s=duration_s)
+    parts, rows = iter(mapper(task, *zip(*product(policies.values(), batches), strict=True))), []
     for version in policies:
         found = np.concatenate([next(parts) for _ in batches], axis=1)
         for pause_s, by_run in zip(PAUSES_S, found, strict=True):

@@ -2,20 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import nearest
-from ftm_sim.arrays import Floats
+from ftm_sim.arrays import Floats, figure, rms
 from ftm_sim.broadcast.phases import broadcast_round
 from ftm_sim.broadcast.ranges import Stamps
 from ftm_sim.broadcast.round import Round
 from ftm_sim.broadcast.topologies import REACH_M, TOPOLOGIES, place_nodes
 from ftm_sim.broadcast.unicast import unicast_round
 from ftm_sim.clock import Clock
-from ftm_sim.errors.field import BiasField
 from ftm_sim.propagation import Channel
 from ftm_sim.protocol.ideal_access import IdealAccess
 from ftm_sim.protocol.medium import Medium
@@ -48,22 +47,17 @@ def network_rows(
     drift_ppm: float,
 ) -> list[Row]:
     """The protocols meet the same places, multipath and clocks."""
-    rng, sampler = (
-        stream(setting.seed, f"network {topology} {nodes} {degree}", run),
-        setting.sampler(),
-    )
+    rng = stream(setting.seed, f"network {topology} {nodes} {degree}", run)
     places_m, seed = place_nodes(topology, nodes, degree, rng), int(rng.integers(2**63))
     drifting = [Clock.random(rng, drift_ppm) for _ in range(nodes)]
     perfect = [Clock(clock.offset_s) for clock in drifting]
-    places_ps = np.zeros((nodes, nodes))
-    if sampler.multipath is not None:
-        field = BiasField(sampler.multipath, seed)
-        places_ps = np.array([field.bias_ps(places_m, node) for node in range(nodes)])
+    sampler = setting.sampler()
     rows: dict[str, Row] = {}
     for protocol in _PROTOCOLS:
         record = play(protocol, places_m, seed, loss)
         stamps = Stamps(record)
-        errors_ps = stamps.arrival_errors_ps(sampler, places_ps, rng)
+        errors_ps = stamps.arrival_errors_ps(sampler, places_m, seed, rng)
+        errors_m = stamps.range_errors_m(perfect, errors_ps)
         edges = [(a, b) for a, near in enumerate(record.access.neighbours) for b in near if a < b]
         rows[protocol] = {
             "topology": topology,
@@ -73,26 +67,17 @@ def network_rows(
             "mean_degree": 2 * len(edges) / nodes,
             "protocol": protocol,
             **_costs(record),
-            "noiseless_error_m": _rms(stamps.range_errors_m(perfect)),
-            "error_m": _rms(stamps.range_errors_m(perfect, errors_ps)),
-            "drifting_error_m": _rms(stamps.range_errors_m(drifting, errors_ps)),
-            **_gaps(record, edges),
+            "noiseless_error_m": figure(rms(stamps.range_errors_m(perfect))),
+            "error_m": figure(rms(errors_m)),
+            "drifting_error_m": figure(rms(stamps.range_errors_m(drifting, errors_ps))),
+            **_gaps(set(compress(record.known, np.isfinite(errors_m))), edges),
         }
     paced = rows.pop("compensated")
-    for key, own in {
-        "drifting_error_m": "error_m",
-        "timestamps": "timestamps",
-        "completion_ms": "completion_ms",
-    }.items():
-        rows["unicast"][f"compensated_{own}"], rows["broadcast"][f"compensated_{own}"] = (
-            None,
-            paced[key],
-        )
+    paced["error_m"] = paced["drifting_error_m"]
+    for key in ("error_m", "timestamps", "completion_ms"):
+        rows["unicast"][f"compensated_{key}"] = None
+        rows["broadcast"][f"compensated_{key}"] = paced[key]
     return list(rows.values())
-
-
-def _rms(errors_m: Floats) -> float | None:
-    return float(np.sqrt((errors_m**2).mean())) if errors_m.size else None
 
 
 def _costs(record: Round) -> Row:
@@ -108,9 +93,9 @@ def _costs(record: Round) -> Row:
     }
 
 
-def _gaps(record: Round, edges: list[tuple[int, int]]) -> Row:
-    ends = [((a, b) in record.known) + ((b, a) in record.known) for a, b in edges]
-    missing = [f"{a}-{b}" for (a, b), known in zip(edges, ends, strict=True) if not known]
+def _gaps(known: set[tuple[int, int]], edges: list[tuple[int, int]]) -> Row:
+    ends = [((a, b) in known) + ((b, a) in known) for a, b in edges]
+    missing = [f"{a}-{b}" for (a, b), count in zip(edges, ends, strict=True) if not count]
     return {
         "pairs_known_at_one_end": ends.count(1),
         "pairs_without_range": len(missing),

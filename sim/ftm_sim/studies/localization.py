@@ -3,12 +3,13 @@
 A station ranges from random positions within 30 m in x and y, to find a responder at the origin.
 """
 
-from itertools import product
+from functools import partial
+from itertools import product, repeat
 from typing import get_args
 
 import numpy as np
 
-from ftm_sim.arrays import Floats
+from ftm_sim.arrays import Floats, figure, mean_known
 from ftm_sim.positioning import Method, combine, locate
 from ftm_sim.protocol.timing import PHYS, FtmParameters
 from ftm_sim.randomness import stream
@@ -19,6 +20,7 @@ RANGINGS = (1, 5, 15, 39)
 METHODS: tuple[Method, ...] = get_args(Method)
 _HALF_SIDE_M = 30
 _RUNS_PER_TASK = 250
+_QUANTILES = {"q25_m": 0.25, "median_m": 0.5, "q75_m": 0.75, "q90_m": 0.9}
 
 
 def run_batch(setting: Setting, scenario: str, runs: range) -> Floats:
@@ -28,12 +30,8 @@ def run_batch(setting: Setting, scenario: str, runs: range) -> Floats:
     places = [
         stream(setting.seed, "places", n).uniform(-_HALF_SIDE_M, _HALF_SIDE_M, shape) for n in runs
     ]
-    drawn = [
-        ranger.ranges_m(
-            positions_m, schedule, run, stream(setting.seed, f"locating {scenario}", run)
-        )
-        for run, positions_m in zip(runs, places, strict=True)
-    ]
+    rngs = (stream(setting.seed, f"locating {scenario}", run) for run in runs)
+    drawn = list(map(ranger.ranges_m, places, repeat(schedule), runs, rngs))
     ranges_m, power_dbm = np.array(drawn).swapaxes(0, 1)
     combined = np.array(
         [[combine(ranges_m[..., :n], power_dbm[..., :n], how) for n in RANGINGS] for how in METHODS]
@@ -44,27 +42,18 @@ def run_batch(setting: Setting, scenario: str, runs: range) -> Floats:
 
 def localization_study(setting: Setting, runs: int, mapper: Mapper = map) -> list[Row]:
     batches = split_runs(runs, _RUNS_PER_TASK)
-    tasks = list(product(CHANNELS, batches))
-    parts = iter(mapper(run_batch, [setting] * len(tasks), *zip(*tasks, strict=True)))
+    parts = iter(
+        mapper(partial(run_batch, setting), *zip(*product(CHANNELS, batches), strict=True))
+    )
     rows = []
     for scenario in CHANNELS:
         errors_m = np.concatenate([next(parts) for _ in batches], axis=-1).reshape(-1, runs)
         cases = product(METHODS, RANGINGS, POSITIONS)
         for (method, rangings, positions), errors in zip(cases, errors_m, strict=True):
             found = errors[np.isfinite(errors)]
-            quantiles = (
-                np.quantile(found, [0.25, 0.5, 0.75, 0.9]).tolist() if found.size else [None] * 4
-            )
-            rows.append(
-                {
-                    "scenario": scenario,
-                    "method": method,
-                    "rangings": rangings,
-                    "positions": positions,
-                    "runs": runs,
-                    "degenerate": runs - found.size,
-                    "mean_m": float(found.mean()) if found.size else None,
-                    **dict(zip(("q25_m", "median_m", "q75_m", "q90_m"), quantiles, strict=True)),
-                }
-            )
+            quantiles = np.quantile(found if found.size else [np.nan], list(_QUANTILES.values()))
+            case = {"scenario": scenario, "method": method, "rangings": rangings}
+            counts = {"positions": positions, "runs": runs, "degenerate": runs - found.size}
+            figures = {"mean_m": mean_known(found), **dict(zip(_QUANTILES, quantiles, strict=True))}
+            rows.append(case | counts | {key: figure(value) for key, value in figures.items()})
     return rows

@@ -1,5 +1,6 @@
 """The adaptive FTM thesis's chapter 5: each parameter against each way of moving."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ftm_sim.adaptive.mobility import MOBILITIES
 from ftm_sim.adaptive.scatter import SESSIONS_EACH, back_to_back
 from ftm_sim.adaptive.sessions import coded, error_area_m_s, layout_of
-from ftm_sim.arrays import Floats
+from ftm_sim.arrays import Floats, figure, mean_known
 from ftm_sim.randomness import stream
 from ftm_sim.studies.setting import Mapper, Row, Setting, split_runs
 
@@ -25,28 +26,26 @@ _WALKERS_AT_ONCE = 200
 def run_combination(
     setting: Setting, mobility: str, runs: int, drift_ppm: float, codes: tuple[int, ...]
 ) -> Floats:
-    """Return the sessions, and the mean of each metric. All meet the same multipath."""
+    """Return the sessions, and the mean of each metric.
+
+    Each session meets another multipath, and every combination meets the same ones.
+    """
     parameters, sampler = coded(*codes), setting.sampler()
     layout, rng = layout_of(parameters), stream(setting.seed, f"parameters {mobility}")
-    times_s, parts = np.arange(SESSIONS_EACH, dtype=np.float64) * layout.session_s, []
+    times_s, parts, rtts = np.arange(SESSIONS_EACH, dtype=np.float64) * layout.session_s, [], 0
     for walkers in split_runs(-(-runs // SESSIONS_EACH), _WALKERS_AT_ONCE):
-        found = back_to_back(sampler, mobility, parameters, len(walkers), drift_ppm, rng)
+        found = back_to_back(
+            sampler, mobility, parameters, len(walkers), drift_ppm, rng, one_room=False
+        )
         range_m, true_m = (one.reshape(-1, SESSIONS_EACH) for one in (found.range_m, found.true_m))
         held_m = error_area_m_s(times_s, true_m, range_m).repeat(SESSIONS_EACH) / times_s[-1]
+        rtts += found.rtts.sum()
         parts.append([found.range_m - found.true_m, found.range_m - found.last_m, held_m])
-    errors_m = np.ma.masked_invalid(np.abs(np.hstack(parts))).mean(axis=1).filled(np.nan)
+    errors_m = mean_known(np.abs(np.hstack(parts)))
     usage = layout.channel_s / layout.session_s
+    costs = layout.session_s, layout.channel_s * 1000, usage
     sessions = sum(len(part[0]) for part in parts)
-    return np.array(
-        [
-            sessions,
-            layout.session_s,
-            layout.channel_s * 1000,
-            usage,
-            *errors_m,
-            1 / (usage * errors_m[0]),
-        ]
-    )
+    return np.array([sessions, *costs, *errors_m, 1 / (usage * errors_m[0]), rtts / sessions])
 
 
 _METRICS = (
@@ -57,6 +56,7 @@ _METRICS = (
     "end_error_m",
     "held_error_m",
     "efficiency",
+    "rtts",
 )
 
 
@@ -64,23 +64,16 @@ def parameters_study(
     setting: Setting, runs: int, mapper: Mapper = map, *, drift_ppm: float = 0.0
 ) -> list[Row]:
     """A row is the mean over all the values of the other three parameters."""
-    rows, count = [], len(COMBINATIONS)
+    rows = []
     for mobility in MOBILITIES:
-        shared = ([value] * count for value in (setting, mobility, runs, drift_ppm))
-        found = np.array(list(mapper(run_combination, *shared, COMBINATIONS)))
+        task = partial(run_combination, setting, mobility, runs, drift_ppm)
+        found = np.array(list(mapper(task, COMBINATIONS)))
         for column, (name, codes) in enumerate(CODES.items()):
             for code in codes:
                 own = found[np.array(COMBINATIONS)[:, column] == code]
                 values = {"burst_duration_ms": 2 ** (code - 4), "burst_period_ms": 100 * code}
-                means = [
-                    None if np.isnan(mean) else mean for mean in own[:, 1:].mean(axis=0).tolist()
-                ]
+                means = map(figure, own[:, 1:].mean(axis=0))
                 case = {"mobility": mobility, "parameter": name, "value": values.get(name, code)}
-                rows.append(
-                    {
-                        **case,
-                        "sessions": int(own[:, 0].sum()),
-                        **dict(zip(_METRICS, means, strict=True)),
-                    }
-                )
+                counts = {"sessions": int(own[:, 0].sum()), "places": int(own[0, 0])}
+                rows.append(case | counts | dict(zip(_METRICS, means, strict=True)))
     return rows

@@ -1,11 +1,12 @@
 """The passive TDOA paper's grid (its Figs. 4 to 7); and beyond it, positions, drift and airtime."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from ftm_drivers.errors import InputError
-from ftm_sim.arrays import Floats
+from ftm_sim.arrays import Floats, figure, mean_known, rms
 from ftm_sim.engine import simulate
 from ftm_sim.passive import noise
 from ftm_sim.passive.observable import METRES_PER_PS, overhear
@@ -63,14 +64,14 @@ def _grid_rmse_m(
 
 def _rmse_m(errors_m: Floats, samples: int) -> Floats:
     sets = errors_m[..., : _ERRORS // samples * samples].reshape(*errors_m.shape[:-1], -1, samples)
-    return np.asarray(np.sqrt((sets.mean(axis=-1) ** 2).mean(axis=-1)))
+    return rms(mean_known(sets))
 
 
 def grid_rows(setting: Setting, name: str) -> list[Row]:
     """Every grid point is the initiator's once, and the listener's once, paired at random."""
     rng, draw = stream(setting.seed, f"grid {name}"), _noises(setting)[name]
     rmse_m = _grid_rmse_m(draw, rng.permutation(_GRID), _GRID, rng)
-    means_m = zip(SAMPLE_SETS, *rmse_m.mean(axis=-1).tolist(), strict=True)
+    means_m = zip(SAMPLE_SETS, *(map(figure, way) for way in mean_known(rmse_m)), strict=True)
     rows: list[Row] = [
         {"part": "grid", "noise": name, "samples": n, "active_rmse_m": a, "passive_rmse_m": p}
         for n, a, p in means_m
@@ -106,7 +107,7 @@ def _listen(
     drifts_ppm = rng.uniform(-drift_ppm, drift_ppm, (2, *paths_m.shape[1:]))
     drifts_ppm[1] = drifts_ppm[1, :, :1]  # A listener has one clock, whichever responder it hears.
     perfect_m = overhear(*burst, 0 * drifts_ppm)[0]
-    return np.asarray(np.mean([perfect_m, *overhear(*burst, drifts_ppm)], axis=-1))
+    return mean_known(np.array([perfect_m, *overhear(*burst, drifts_ppm)]))
 
 
 def position_rows(
@@ -132,7 +133,8 @@ def position_rows(
     std_m = noise.SIGMA_PS * METRES_PER_PS * (3 / BURST) ** 0.5
     if name != "gaussian":
         listener, initiator, heard_m = survey(_LISTENERS_AT_ONCE, stream(setting.seed, "survey"))
-        std_m = float((heard_m[0] - observables_m(responders, listener, initiator)).std()) or 1e-9
+        off_m = (heard_m[0] - observables_m(responders, listener, initiator)).ravel()
+        std_m = figure(rms(off_m - mean_known(off_m))) or 1e-9
     found: dict[str, list[Floats]] = {"perfect": [], "drifting": [], "compensated": []}
     for batch in split_runs(runs, _LISTENERS_AT_ONCE):
         rng = stream(setting.seed, f"passive {dimensions}D", batch.start)
@@ -157,18 +159,14 @@ def _errors(misses_m: Floats, bounds_m: Floats, doubtful: Floats) -> Row:
     found, trusted, ratios = np.isfinite(misses_m), doubtful == 0, misses_m / bounds_m
     return {
         "degenerate": int((~found).sum()),
-        "rmse_m": _rms(misses_m[found]),
-        "bound_m": _rms(bounds_m[found]),
+        "rmse_m": figure(rms(misses_m)),
+        "bound_m": figure(rms(bounds_m[found])),
         "median_m": float(np.median(misses_m[found])) if found.any() else None,
-        "over_bound": _rms(ratios[found]),
+        "over_bound": figure(rms(ratios)),
         "doubtful_share": float(doubtful.mean()),
-        "trusted_rmse_m": _rms(misses_m[trusted]),
-        "trusted_over_bound": _rms(ratios[trusted]),
+        "trusted_rmse_m": figure(rms(misses_m[trusted])),
+        "trusted_over_bound": figure(rms(ratios[trusted])),
     }
-
-
-def _rms(values: Floats) -> float | None:
-    return float(np.sqrt((values**2).mean())) if values.size else None
 
 
 def airtime_row(setting: Setting, stations: int, count: int) -> Row:
@@ -215,14 +213,13 @@ def passive_study(
     if responders > 64:
         raise InputError(f"--responders {responders}: give at most 64")
     cases = [
-        (setting, name, dimensions, joint, runs, responders, drift_ppm)
+        (name, dimensions, joint, runs, responders, drift_ppm)
         for name, dimensions, joint in product(("gaussian", "model"), (2, 3), (False, True))
         if responders >= fewest_responders(dimensions, joint=joint)
     ]
-    names = list(_noises(setting))
     parts = [
-        *mapper(grid_rows, [setting] * len(names), names),
-        *mapper(position_rows, *zip(*cases, strict=True)),
+        *mapper(partial(grid_rows, setting), list(_noises(setting))),
+        *mapper(partial(position_rows, setting), *zip(*cases, strict=True)),
         [airtime_row(setting, stations, responders) for stations in STATIONS],
     ]
     return [row for part in parts for row in part]

@@ -1,6 +1,7 @@
 """The FTM-ns3 paper's ranging experiment (its Fig. 14): 180 positions on each of three circles."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,9 @@ class Summary:
         np.add.at(self.histogram, bins.ravel(), 1)
 
     def row(self) -> Row:
-        count = int(self.sums[0])
+        if (count := int(self.sums[0])) < 2:
+            figures = ["mean_m", "std_m", "skew", *_QUANTILES, "mean_rssi_dbm"]
+            return {"count": count, **dict.fromkeys(figures)}
         mean, square, cube, rssi_dbm = (self.sums[1:] / count).tolist()
         variance = max(square - mean**2, 1e-18)
         edges_m = (np.arange(_BINS) + 1 - _BINS // 2) * _BIN_M
@@ -67,11 +70,8 @@ def run_batch(setting: Setting, scenario: str, radius_m: int, runs: range) -> Su
 def ranging_row(
     setting: Setting, scenario: str, radius_m: int, runs: int, mapper: Mapper = map
 ) -> Row:
-    batches = split_runs(runs, _RUNS_PER_TASK)
-    total, count = Summary(), len(batches)
-    for part in mapper(
-        run_batch, [setting] * count, [scenario] * count, [radius_m] * count, batches
-    ):
+    total, batches = Summary(), split_runs(runs, _RUNS_PER_TASK)
+    for part in mapper(partial(run_batch, setting, scenario, radius_m), batches):
         total.sums += part.sums
         total.histogram += part.histogram
     return {"scenario": scenario, "radius_m": radius_m, "runs": runs, **total.row()}

@@ -1,7 +1,7 @@
-"""The four scenarios of the FTM-ns3 paper's Table 4, which its two studies share."""
+"""What the studies share, and the four scenarios of the FTM-ns3 paper's Table 4."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,13 @@ import numpy as np
 from ftm_drivers.session import Schedule
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.field import Bias, BiasField
-from ftm_sim.errors.files import load_model
-from ftm_sim.errors.frame_errors import WIRED_DBM, FrameErrors
-from ftm_sim.errors.model import ErrorModel
-from ftm_sim.errors.sampler import Sampler
+from ftm_sim.channel.field import BiasMap
+from ftm_sim.errors.links import Links, rows_of
+from ftm_sim.errors.model import ErrorModel, Multipath
+from ftm_sim.errors.sampler import RSSI_SCATTER, WIRED_DBM, Sampler
+from ftm_sim.errors.sessions import draw_sessions
 from ftm_sim.propagation import Channel
-from ftm_sim.randomness import stream
-from ftm_sim.vectorised import range_links
+from ftm_sim.randomness import seed_for
 
 DEFAULT_MODEL = "intel-8260-hallway"
 #: The built-in `map`, or an executor's.
@@ -33,16 +32,34 @@ CHANNELS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """What a study's tasks share. A `bias_map` takes the place of each run's own field."""
+    """What a study's tasks share. All but the seed is for the Sampler."""
 
     model: ErrorModel
     seed: int = 0
     as_published: bool = False
     bandwidth_mhz: int = 20
-    bias_map: Bias | None = None
+    bias_map: BiasMap | None = None
+    borrowed: Multipath | None = None
+    without: Mapping[str, str] = field(
+        default_factory=lambda: {RSSI_SCATTER: "no figure depends on it"}
+    )
 
     def sampler(self) -> Sampler:
-        return Sampler(self.model, self.bandwidth_mhz)
+        return Sampler(**{key: value for key, value in vars(self).items() if key != "seed"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """`study` is "scenario" for any scenario, and `name` is then its own. `rows` are flat dicts."""
+
+    study: str
+    name: str = ""
+    source: str = "simulated"
+    model: str
+    seed: int
+    as_published: bool
+    rows: list[Row]
+    notes: list[str]
 
 
 def split_runs(runs: int, per_task: int) -> list[range]:
@@ -50,34 +67,29 @@ def split_runs(runs: int, per_task: int) -> list[range]:
     return [range(runs)[n : n + per_task] for n in range(0, runs, per_task)]
 
 
-def borrows_multipath(setting: Setting) -> bool:
-    """A model fitted over a cable, or at one position, knows no room. It gets the paper's."""
-    origin = setting.model.fitted_on
-    return not (origin and origin.has_multipath) and setting.model.multipath is None
-
-
 class Ranger:
     """Ranges from positions to a responder at the origin, in one of the scenarios."""
 
     def __init__(self, setting: Setting, scenario: str) -> None:
-        self._setting, self._scenario = setting, scenario
-        self._errors = FrameErrors(
-            setting.model, setting.bandwidth_mhz, as_published=setting.as_published
-        )
-        borrowed = load_model(DEFAULT_MODEL).multipath if borrows_multipath(setting) else None
-        self._multipath = self._errors.multipath or borrowed
+        self._seed, self._channel, self._wired = setting.seed, CHANNELS[scenario], scenario == "S1"
+        self._sampler = (replace(setting, bias_map=None) if self._wired else setting).sampler()
 
     def ranges_m(
         self, positions_m: Floats, schedule: Schedule, run: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """Return ranges and powers, a row for each position. Each run has a field of its own."""
-        setting, bias_ps = self._setting, np.zeros(len(positions_m))
-        if self._scenario != "S1" and setting.bias_map is not None:
-            bias_ps = setting.bias_map.bias_ps(positions_m)
-        elif self._scenario != "S1" and self._multipath is not None:
-            seed = int(stream(setting.seed, "field", run).integers(2**63))
-            field = BiasField(self._multipath, seed, as_published=setting.as_published)
-            bias_ps = field.bias_ps(positions_m)
-        distance_m, channel = np.linalg.norm(positions_m, axis=-1), CHANNELS[self._scenario]
-        rtt_ps, power_dbm = range_links(distance_m, bias_ps, schedule, self._errors, channel, rng)
-        return rtt_ps * METRES_PER_RTT_PS, power_dbm
+        """Return ranges and RSSI, a row for each position. Each run has a room of its own."""
+        distance_m, count = np.linalg.norm(positions_m, axis=-1), len(positions_m)
+        links = Links(
+            power_dbm=self._channel.mean_dbm(distance_m),
+            true_rtt_ps=distance_m / METRES_PER_RTT_PS,
+            over="cable" if self._wired else "air",
+            initiator_m=positions_m,
+            room=seed_for(self._seed, "field", run),
+        )
+        rows = rows_of(schedule, count)
+        if not self._channel.is_constant:
+            faded_dbm = self._channel.detected_dbm(distance_m, schedule.rtts, rng)
+            rows = replace(rows, faded_dbm=faded_dbm.ravel())
+        drawn = draw_sessions(self._sampler, links, rows, rng)
+        ranges_m = drawn.reported_ps() * METRES_PER_RTT_PS
+        return ranges_m.reshape(count, -1), drawn.rssi_dbm.reshape(count, -1)

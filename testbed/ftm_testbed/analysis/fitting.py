@@ -15,7 +15,7 @@ from ftm_testbed.analysis.observations import Observations, budget_offset_db, gr
 from ftm_testbed.analysis.recordings import record_sessions
 from ftm_testbed.analysis.structure.parts import FEWEST_SESSIONS, fit_structure
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
-from ftm_testbed.capture.reader import Capture, digests, over_cable
+from ftm_testbed.capture.reader import Capture, digests
 from ftm_testbed.outputs import StrPath, write_text
 from ftm_testbed.phrases import count
 
@@ -57,12 +57,16 @@ def fit(
             "\n".join([f"{capture.name} cannot be fitted:", *problems[:6], "Record more sessions."])
         )
     if kind == "structured":
-        structure = _structures(seen, levels, has_truth, notes)
+        structure = _structures(
+            seen, levels, notes, has_truth=has_truth, wired=capture.over == "cable"
+        )
     if left_out := seen.rtt_ps.size - sum(one.evidence.frames for one in levels if one.evidence):
         notes.append(f"Left out {count(left_out, 'frame')} with no RSSI or no true distance.")
     model = ErrorModel(
+        version=2,
         name=capture.provenance.get("name") or Path(capture.name).stem,
         source=capture.source,
+        over=capture.over,
         reference="truth" if has_truth else "strongest_level",
         averaged=seen.fewest_averaged,
         step_ps=seen.step_ps,
@@ -76,7 +80,7 @@ def fit(
             rf_path_digest=capture.provenance.get("rf_path_digest"),
             rssi_offset_db=budget_offset_db(seen.power_dbm, seen.expected_dbm),
             digests=digests(capture),
-            has_multipath=has_truth and not over_cable(capture) and bool(np.ptp(seen.place)),
+            has_multipath=has_truth and capture.over != "cable" and bool(np.ptp(seen.place)),
             second_taps_db=_second_taps_db(capture),
         ),
         notes=notes + problems,
@@ -100,14 +104,14 @@ def _with_assumed_truth(seen: Observations) -> Observations:
 
 
 def _structures(
-    seen: Observations, levels: list[Level], has_truth: bool, notes: list[str]
+    seen: Observations, levels: list[Level], notes: list[str], *, has_truth: bool, wired: bool
 ) -> list[Structure]:
     widths = dict.fromkeys(level.bandwidth_mhz for level in levels if level.error)
     found = []
     for width in widths:
         chosen = seen.measured() & (np.nan_to_num(seen.bandwidth_mhz) == (width or 0))
         if chosen.sum() >= FEWEST_SESSIONS:
-            found.append(fit_structure(seen.only(chosen), width, has_truth=has_truth))
+            found.append(fit_structure(seen.only(chosen), width, has_truth=has_truth, wired=wired))
         else:
             notes.append(
                 f"Telling the parts of the error apart needs {FEWEST_SESSIONS} sessions, so "

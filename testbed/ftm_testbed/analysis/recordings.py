@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ftm_sim.errors.batch import bursts_of
-from ftm_sim.errors.model import Level, RecordedSession
+from ftm_sim.errors.links import bursts_of
+from ftm_sim.errors.model import OFFSET_KINDS, Level, RecordedSession
 from ftm_testbed.analysis.level_fit import plain_normal
 from ftm_testbed.analysis.observations import Observations
 
@@ -31,8 +31,7 @@ def record_sessions(
         RecordedSession(
             rssi_dbm=None if np.isnan(power_dbm) else power_dbm,
             bandwidth_mhz=int(width) or None,
-            channel=seen.set_ups[set_up].channel,
-            distance_m=seen.set_ups[set_up].distance_m,
+            **{key: getattr(seen.set_ups[set_up], key) for key in (*OFFSET_KINDS, "distance_m")},
             bursts_ps=own,
         )
         for own, power_dbm, width, set_up in zip(

@@ -1,6 +1,7 @@
 """Run a capture's sessions again in the simulator."""
 
-from dataclasses import asdict
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,21 +10,21 @@ import pyarrow as pa
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK
 from ftm_drivers.timing import TIMESTAMP_WRAP_PS
-from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_sim.errors.batch import Batch, places_in
-from ftm_sim.errors.caveats import model_caveats
+from ftm_sim.arrays import Integers
+from ftm_sim.bench import FAILED
+from ftm_sim.errors.caveats import caveats, range_caveats
+from ftm_sim.errors.links import Links, Rows, places_in
 from ftm_sim.errors.model import ErrorModel
-from ftm_sim.errors.quantiles import Quantiles
-from ftm_sim.errors.sampler import Sampler
+from ftm_sim.errors.sampler import LOST_FRAMES, RSSI_SCATTER, SENSITIVITY_DBM, Sampler
+from ftm_sim.errors.sessions import draw_sessions
 from ftm_sim.randomness import checked_seed, stream
-from ftm_sim.ranging import FAILED
 from ftm_testbed.analysis.fitting import fit
 from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.analysis.observations import Observations, group_means, observe
 from ftm_testbed.analysis.what_if import WhatIf
 from ftm_testbed.capture.columns import floats, with_columns
 from ftm_testbed.capture.opening import CaptureLike, open_capture
-from ftm_testbed.capture.reader import Capture, over_cable
+from ftm_testbed.capture.reader import Capture
 from ftm_testbed.capture.statuses import confirmed
 from ftm_testbed.capture.writer import new_capture, sole_writer
 from ftm_testbed.outputs import StrPath, check_free
@@ -38,8 +39,10 @@ _KEPT_OF_SESSION = [
     "responder",
     "initiator",
 ]
+_Noting = Callable[[Sampler, Links], Iterable[str]]
 _STRONG_DBM = 0.0
 _LONGEST_STAMPED_PS = 10**9
+_AS_RECORDED = dict.fromkeys((LOST_FRAMES, RSSI_SCATTER), "a replay keeps the recorded frames")
 
 
 def replay(
@@ -73,21 +76,23 @@ def replay(
         raise InputError(f"{capture.name} holds no frames to replay; `testbed info` says why")
     errors = _fitted(capture, recorded) if model is None else load_model(model)
     capture, changes = what_if.apply(capture)
-    seen = observe(capture)
+    # Sessions that are replayed as they were, from their own fit, leave nothing of it out.
+    noting = range_caveats if model is None and not changes else caveats
+    sessions, frames, notes = _simulate(capture, errors, noting, stream(seed, "replay"))
     provenance = {
         "source": "simulated",
         "complete": capture.complete,
         "name": f"Replay of {capture.name}",
         "seed": seed,
+        "over": capture.over,
         "model": errors.for_the_record(),
         "replay_of": {
             "capture": capture.name,
             "capture_id": capture.provenance["id"],
             **asdict(what_if),
         },
-        "notes": changes + _notes(seen, errors),
+        "notes": changes + notes,
     }
-    sessions, frames = _simulate(capture, seen, errors, stream(seed, "replay"))
     with sole_writer(out), new_capture(out, provenance) as writer:
         for name, table in (("points", capture.points), ("sessions", sessions), ("frames", frames)):
             writer.add_rows(name, table)
@@ -103,67 +108,58 @@ def _fitted(capture: Capture, recorded: bool) -> ErrorModel:
 
 
 def _notes(seen: Observations, model: ErrorModel) -> list[str]:
-    known = np.isfinite(seen.power_dbm[seen.session])
-    heard = np.unique(seen.session[known])
-    notes = model_caveats(
-        model,
-        zip(
-            np.nan_to_num(seen.bandwidth_mhz[heard]).tolist(),
-            seen.power_dbm[heard].tolist(),
-            strict=True,
-        ),
-    )
-    if not seen.has_truth:
-        notes.append("the true distance is unknown, so the replay is centred on the recorded mean")
-    if not known.all() and any(level.rssi_dbm is not None for level in model.levels):
-        notes.append("sessions with no RSSI are simulated at the model's strongest level")
-    return notes
+    no_rssi = np.isnan(seen.power_dbm[seen.session]).any()
+    cases = {
+        "the true distance is unknown, so the replay is centred on the recorded mean, which takes "
+        "the place of the model's mean, offsets and multipath": not seen.has_truth,
+        "sessions with no RSSI are simulated at the model's strongest level": no_rssi
+        and any(level.rssi_dbm is not None for level in model.levels),
+    }
+    return [note for note, applies in cases.items() if applies]
 
 
 def _simulate(
-    capture: Capture, seen: Observations, model: ErrorModel, rng: np.random.Generator
-) -> tuple[pa.Table, pa.Table]:
-    like = _sessions_like(seen, rng)
-    power_dbm = np.where(np.isnan(seen.power_dbm), seen.power_dbm[like], seen.power_dbm)
-    power_dbm = np.nan_to_num(power_dbm, nan=_STRONG_DBM)
-    widths = np.nan_to_num(seen.bandwidth_mhz)
-    samplers = {width: Sampler(model, int(width) or None) for width in np.unique(widths)}
-    failed = np.zeros(len(like), bool)
-    for width, sampler in samplers.items():
-        own = widths == width
-        failed[own] = rng.random(own.sum()) < sampler.failure_rate(power_dbm[own])
-    counts = seen.frames_per_session
-    session = np.arange(len(like)).repeat(np.where(failed, 0, counts[like]))
+    capture: Capture, model: ErrorModel, noting: _Noting, rng: np.random.Generator
+) -> tuple[pa.Table, pa.Table, list[str]]:
+    """Return the new sessions and frames, and notes. Each place is in a room of its own."""
+    seen, notes = observe(capture), list[str]()
+    like, counts = _sessions_like(seen, rng), seen.frames_per_session
+    known_dbm = np.where(np.isnan(seen.power_dbm), seen.power_dbm[like], seen.power_dbm)
+    power_dbm, widths = np.nan_to_num(known_dbm, nan=_STRONG_DBM), np.nan_to_num(seen.bandwidth_mhz)
+    session, room = np.arange(len(like)).repeat(counts[like]), rng.integers(2**62) + seen.place
     source = (counts.cumsum() - counts)[like[session]] + places_in(session)
-    true_rtt_ps = seen.true_rtt_ps.copy()
-    rtt_ps, variance = np.zeros(len(session)), np.full(len(session), np.nan)
-    scores = rng.standard_normal(seen.place.max() + 1)[seen.place]
-    for width, sampler in samplers.items():
-        bias = None if over_cable(capture) or not seen.has_truth else sampler.multipath
-        place_ps = Quantiles([(None, bias.error)]).errors_ps(0, scores) if bias else 0.0
-
-        def batch(rows: Mask, place_ps: Floats | float = place_ps) -> Batch:
-            return Batch(
-                power_dbm=power_dbm,
-                place_ps=place_ps,
-                set_up=seen.set_up,
-                set_ups=seen.set_ups,
-                session=session[rows],
-                gap_s=seen.gap_s[source[rows]],
-            )
-
-        own, single = (widths == width)[session], seen.averaged[source] == 1
-        if (unknown := own & np.isnan(seen.true_rtt_ps[session])).any():
+    kept, (rtt_ps, variance) = np.zeros(len(session), bool), np.full((2, len(session)), np.nan)
+    for width in np.unique(widths):
+        sampler = Sampler(
+            model, int(width) or None, sensitivity_dbm=SENSITIVITY_DBM, without=_AS_RECORDED
+        )
+        own, its = widths == width, (widths == width)[session]
+        links = Links(
+            power_dbm=power_dbm[own],
+            true_rtt_ps=np.nan_to_num(seen.true_rtt_ps[own]),
+            over=capture.over or "air",
+            initiator_m=(1.0, 0.0),
+            room=room[own],
+            set_up=seen.set_up[own],
+            set_ups=seen.set_ups,
+        )
+        link, averaged = (own.cumsum() - 1)[session[its]], seen.averaged[source[its]]
+        means = averaged if (averaged != 1).any() else None
+        rows = Rows(link=link, gap_s=seen.gap_s[source[its]], averaged=means)
+        if (unknown := np.isnan(seen.true_rtt_ps[own])).any():
             # The truth at which the model would give each place's recorded mean.
-            apparent_ps = seen.rtt_ps[source[unknown]] - sampler.errors_ps(batch(unknown), rng)
-            by_place = group_means(apparent_ps, seen.place[session[unknown]], len(scores))
-            true_rtt_ps[session[unknown]] = by_place[seen.place[session[unknown]]]
-        rtt_ps[own & single] = np.floor(sampler.rtts_ps(true_rtt_ps, batch(own & single), rng))
-        if (means := own & ~single).any():
-            averaged = seen.averaged[source[means]]
-            rtt_ps[means], variance[means] = sampler.means_ps(
-                true_rtt_ps, batch(means), averaged, rng
+            apparent_ps = seen.rtt_ps[source[its]] - draw_sessions(sampler, links, rows, rng).rtt_ps
+            found_ps = group_means(apparent_ps, seen.place[own][link], seen.place.max() + 1)
+            links = replace(
+                links, true_rtt_ps=np.where(unknown, found_ps[seen.place[own]], links.true_rtt_ps)
             )
+        drawn = draw_sessions(sampler, links, rows, rng)
+        kept[its] = drawn.kept
+        rtt_ps[its] = np.floor(drawn.rtt_ps) if means is None else drawn.rtt_ps
+        variance[its] = np.nan if drawn.variance_ps2 is None else drawn.variance_ps2
+        notes += noting(sampler, replace(links, power_dbm=known_dbm[own & (counts > 0)]))
+    failed = np.bincount(session, kept, len(like)) == 0
+    session, source, rtt_ps, variance = session[kept], source[kept], rtt_ps[kept], variance[kept]
     sessions = capture.sessions.select(_KEPT_OF_SESSION)
     sessions = sessions.append_column("status", pa.array(np.where(failed, FAILED.status, OK)))
     frames = capture.frames.filter(capture.frames["rtt_ps"].is_valid()).take(source)
@@ -174,7 +170,8 @@ def _simulate(
         rssi_dbm=seen.rssi_dbm[source] + (power_dbm - power_dbm[like]).round()[session],
         rtt_variance_ps2=variance,
     )
-    return sessions, _with_rtts(frames, np.rint(rtt_ps).astype(np.int64))
+    frames = _with_rtts(frames, np.rint(rtt_ps).astype(np.int64))
+    return sessions, frames, [*dict.fromkeys(notes), *_notes(seen, model)]
 
 
 def _sessions_like(seen: Observations, rng: np.random.Generator) -> Integers:

@@ -66,6 +66,7 @@ class Summary:
     capture: str
     name: str | None
     source: str
+    over: str | None
     complete: bool
     created_at: str
     seed: int | None
@@ -117,6 +118,7 @@ def info(capture: CaptureLike) -> Summary:
         capture=capture.name,
         name=capture.provenance.get("name") or None,
         source=capture.source,
+        over=capture.over,
         complete=capture.complete,
         created_at=capture.provenance["created_at"],
         seed=capture.provenance.get("seed"),

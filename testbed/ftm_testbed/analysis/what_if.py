@@ -6,10 +6,10 @@ import numpy as np
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.batch import bursts_of, places_in
+from ftm_sim.errors.links import bursts_of, places_in
 from ftm_testbed.analysis.observations import gaps_s
 from ftm_testbed.capture.columns import floats, with_columns
-from ftm_testbed.capture.reader import Capture, over_cable, session_of_frames
+from ftm_testbed.capture.reader import Capture, session_of_frames
 
 _NEAREST_M = 0.1
 
@@ -39,7 +39,7 @@ class WhatIf:
             notes.append(f"what if: a burst has at most {self.frames_per_burst} frames")
         if self.distance_m is not None:
             was_m = floats(capture.points, "true_distance_m")
-            follows = not over_cable(capture) and np.isfinite(was_m).any()
+            follows = capture.over != "cable" and np.isfinite(was_m).any()
             if follows:
                 ratio = np.maximum(was_m, _NEAREST_M) / max(self.distance_m, _NEAREST_M)
                 shift_db += np.nan_to_num(20 * np.log10(ratio))

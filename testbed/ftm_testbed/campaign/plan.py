@@ -15,8 +15,6 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.session import RadioSettings, SessionRequest
 from ftm_drivers.settings import nearest, validate
 from ftm_sim.adaptive.policy import Policy
-from ftm_sim.errors.caveats import model_caveats
-from ftm_sim.errors.model import ErrorModel
 from ftm_sim.errors.sampler import SENSITIVITY_DBM
 from ftm_sim.randomness import checked_seed
 from ftm_testbed.campaign.abilities import Radios, unreadable
@@ -124,10 +122,6 @@ class Plan:
 
     def silence_advice(self) -> str:
         return self.points[0].radios.silence_advice(self.rig)
-
-    def caveats(self, model: ErrorModel) -> list[str]:
-        levels = [(point.radio.bandwidth_mhz, point.expected_rssi_dbm) for point in self.points]
-        return model_caveats(model, levels)
 
     def duration_s(self) -> float:
         """Estimate the time that `sessions` take on hardware."""

@@ -8,7 +8,7 @@ from ftm_sim.errors.model import ErrorModel
 from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.steering import check_steering
-from ftm_testbed.campaign.virtual import make_bench
+from ftm_testbed.campaign.virtual import make_bench, model_notes
 from ftm_testbed.outputs import StrPath
 
 
@@ -64,5 +64,5 @@ def preview(plan: Plan, model: ErrorModel | None = None) -> Preview:
             }
             for number, point in enumerate(plan.points)
         ],
-        warnings=plan.warnings() + (plan.caveats(model) if model else plan.cautions()),
+        warnings=plan.warnings() + ([] if model else plan.cautions()) + model_notes(plan, model),
     )

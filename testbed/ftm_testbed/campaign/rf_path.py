@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from ftm_drivers.settings import Settings, nearest
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.cable import CABLE_TYPES, Route, Tap, cable_loss_db, free_space_loss_db
+from ftm_sim.errors.model import Over
 
 
 def _as_list(given: Any) -> Any:
@@ -104,6 +105,10 @@ class RfPath(Branch):
         if self.antenna_gains_dbi and (len(self.antenna_gains_dbi) < 2 or not self.over_the_air):
             raise ValueError("antenna_gains_dbi needs over_the_air = true, and a gain for each end")
         return self
+
+    @property
+    def over(self) -> Over:
+        return "air" if self.over_the_air else "cable"
 
     def second_tap_of(self, branch: Branch) -> SecondTap | None:
         return branch.second_tap or self.second_tap

@@ -22,7 +22,7 @@ from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices
 from ftm_testbed.campaign.signals import gated_signals
 from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.sweep import Progress, Sweep, fixed_points, store_events
-from ftm_testbed.campaign.virtual import make_bench, rf_path_digest
+from ftm_testbed.campaign.virtual import make_bench, model_notes, rf_path_digest
 from ftm_testbed.capture.copies import CaptureReplaced
 from ftm_testbed.capture.database import is_database, read_provenance, snapshot
 from ftm_testbed.capture.statuses import status_warnings
@@ -155,7 +155,8 @@ def record(
     ):
         # A simulated device knows no more once it is open.
         plan = plan if model else plan.checked_on(rig.devices)
-        notes = plan.caveats(model) if model else [*plan.cautions(), *_calibration_notes(plan, rig)]
+        notes = [] if model else [*plan.cautions(), *_calibration_notes(plan, rig)]
+        notes += model_notes(plan, model)
         warn = hooks.warn or (lambda _: None)
         for note in notes:
             warn(note)
@@ -200,6 +201,7 @@ def _create(out: Path, plan: Plan, rig: Rig, model: ErrorModel | None, notes: li
         "name": plan.campaign.name,
         "seed": plan.campaign.seed,
         "rf_path_digest": rf_path_digest(plan.rig),
+        "over": plan.rig.path.over,
         "notes": notes,
     }
     if not plan.open_ended:

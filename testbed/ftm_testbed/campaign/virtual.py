@@ -7,11 +7,16 @@ from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ftm_drivers.session import RadioSettings
 from ftm_sim.bench import Bench, Flaws, Routes
 from ftm_sim.cable import Route, frequency_mhz
+from ftm_sim.errors.caveats import caveats
 from ftm_sim.errors.files import published_models
+from ftm_sim.errors.links import Links, SetUp
 from ftm_sim.errors.model import ErrorModel
+from ftm_sim.errors.sampler import Sampler
 from ftm_testbed.analysis.models import load_model
 from ftm_testbed.campaign.calibration_file import Calibration
 from ftm_testbed.campaign.plan import Plan
@@ -53,18 +58,53 @@ def make_bench(plan: Plan, simulate: ErrorModel | None, start_s: float = 0.0) ->
     return bench
 
 
+def model_notes(plan: Plan, simulate: ErrorModel | None) -> list[str]:
+    """The caveats of a virtual rig's model. A stand-in's own published model is its truth."""
+    rig, notes = plan.rig, []
+    is_plain = not rig.emulated or rig.emulator.model in (None, "esp32", "intel-8260")
+    if simulate is None and is_plain:
+        return []
+    model = simulate or emulator_model(rig)
+    ends = _ends(rig, model)
+    for width_mhz in plan.campaign.sweep.bandwidth_mhz:
+        points = [one for one in plan.points if one.radio.bandwidth_mhz == width_mhz]
+        links = Links(
+            power_dbm=np.array([one.expected_rssi_dbm for one in points]),
+            over=rig.path.over,
+            set_up=np.arange(len(points)),
+            set_ups=[
+                ends._replace(
+                    channel=p.radio.channel, distance_m=p.true_distance_m, position_m=p.position_m
+                )
+                for p in points
+            ],
+        )
+        notes += caveats(Sampler(model, width_mhz), links)
+    return list(dict.fromkeys(notes))
+
+
+def _ends(rig: RigSpec, model: ErrorModel) -> SetUp:
+    """A model may know a radio by its name in the rig file, or by an address given there."""
+    sampler, names = Sampler(model, None), []
+    for kind, name in (("initiator", rig.path.initiator), ("responder", rig.path.responder)):
+        addresses = (getattr(rig.devices[name].settings, key, "") for key in ("ap_mac", "mac"))
+        names.append(sampler.known_as(kind, name, *addresses))
+    return SetUp(None, names[0], names[1], responder_m=tuple(rig.path.responder_position_m))
+
+
 def emulated_bench(rig: RigSpec, seed: int, start_s: float = 0.0) -> Bench | None:
     """Return None for hardware."""
     if not rig.emulated:
         return None
     return Bench(
         _routes(rig),
-        emulator_model(rig),
+        model := emulator_model(rig),
         seed=seed,
         purpose="emulated",
         start_s=start_s,
         speed=rig.emulator.speed,
         flaws=Flaws(**rig.emulator.model_dump(exclude={"model", "speed"})),
+        ends=_ends(rig, model),
     )
 
 
@@ -83,7 +123,15 @@ def _simulated_bench(plan: Plan, model: ErrorModel, start_s: float) -> Bench:
                 echoes_in_model.add(name)
     routes = _routes(rig, rig.calibration, echoes_in_model)
     seed = plan.campaign.seed
-    return Bench(routes, model, seed=seed, purpose="simulated", start_s=start_s, flaws=flaws)
+    return Bench(
+        routes,
+        model,
+        seed=seed,
+        purpose="simulated",
+        start_s=start_s,
+        flaws=flaws,
+        ends=_ends(rig, model),
+    )
 
 
 def _routes(

@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import legible
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_sim.errors.model import Source
+from ftm_sim.errors.model import Over, Source
 from ftm_testbed.capture.columns import floats, group_numbers
 from ftm_testbed.capture.database import read_provenance
 from ftm_testbed.capture.schema import GRANTED, OPTIONAL, TABLES, key_of
@@ -42,6 +42,23 @@ class Capture:
     events: pa.Table = field(repr=False)
     _path: Path | None = field(default=None, repr=False)
 
+    @property
+    def over(self) -> Over | None:
+        """The kind of path, or None if the capture does not tell. It is then taken for the air."""
+        said, points = self.provenance, self.points
+        if said.get("over") in ("cable", "air"):
+            return cast("Over", said["over"])
+        if "definition" in said:
+            return "air" if said["definition"]["path"]["over_the_air"] else "cable"
+        if "scenario" in said:
+            return "cable" if said["scenario"]["channel"]["loss"] == "cable" else "air"
+        # A replay keeps its campaign's points. A rig on one path has one length, unless it moves.
+        paths, lengths = (len(points[name].unique()) for name in ("path", "true_distance_m"))
+        if points["purpose"].drop_null() and (points["position_m"].drop_null() or lengths > paths):
+            return "air"
+        wired = ("attenuation_db", "second_tap_db", "path")
+        return "cable" if any(points[name].drop_null() for name in wired) else None
+
 
 def true_rtts_ps(sessions: pa.Table) -> Floats:
     """Return what errors are measured from: the true RTT, plus the calibrated zero offset."""
@@ -58,10 +75,6 @@ def has_purpose(capture: Capture, purpose: str) -> Mask:
     """Mark the sessions of "sweep", "search" or "reference" points. Imported ones are "sweep"."""
     purposes = capture.sessions["purpose"].fill_null("sweep").to_numpy()
     return np.asarray(purposes == purpose, dtype=bool)
-
-
-def over_cable(capture: Capture) -> bool:
-    return bool(capture.points["attenuation_db"].drop_null())
 
 
 def digests(capture: Capture) -> list[str]:

@@ -54,6 +54,9 @@ def import_(
     rows_per_session: Annotated[
         int | None, typer.Option(metavar="N", help="For a table with no session column.")
     ] = None,
+    over: Annotated[
+        str | None, typer.Option(metavar="cable|air", help="The kind of path; by default the air.")
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -69,6 +72,7 @@ def import_(
         missing=missing or (),
         decimal=decimal,
         rows_per_session=rows_per_session,
+        over=over,
         force=force,
     )
     terminal.show(ftm_testbed.info(capture), views.brief_summary, json, wrote=[out])

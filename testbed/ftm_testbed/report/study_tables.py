@@ -76,11 +76,15 @@ def _passive(rows: Rows) -> Tables:
         return [row for row in rows if row["part"] == name]
 
     grid = [row for row in part("grid") if row["samples"] in (1, 7, 31, 121)]
+    fixes, case = part("positions"), ["noise", "dimensions", "initiator", "clocks"]
+    errors = ["degenerate", "rmse_m", "bound_m", "median_m", "over_bound"]
+    trusted = ["doubtful_share", "trusted_rmse_m", "trusted_over_bound"]
     return [
         (
             "The paper's grid: the initiator's distance, and the listener's observable.",
             _table(grid),
         ),
-        ("The listener's position, beside the Cramér-Rao bound.", _table(part("positions"))),
+        ("The listener's position, beside the Cramér-Rao bound.", _table(fixes, case + errors)),
+        ("The same without the doubtful fixes.", _table(fixes, case + trusted)),
         ("Placing every station once.", _table(part("airtime"))),
     ]

@@ -99,6 +99,8 @@ def parts_table(structure: Structure) -> TextTable:
         found[f"offset by {kind}"] = f"{low:+.2f} to {high:+.2f} m, over {len(offsets)}"
     if position is not None:
         found["position bias"] = f"{bias(position.error)}; known at {len(structure.places)} places"
+    elif structure.places:
+        found["bias by cable"] = f"known at {len(structure.places)} lengths"
     if structure.session is not None:
         found["session bias"] = bias(structure.session)
     families = ", ".join(dict.fromkeys(FAMILY_NAMES[one.error.family] for one in noise.shapes))

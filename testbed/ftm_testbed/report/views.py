@@ -18,6 +18,7 @@ from ftm_testbed.report.tables import (
 
 if TYPE_CHECKING:
     from ftm_sim.errors.model import ErrorModel
+    from ftm_sim.studies.setting import Study
     from ftm_testbed.analysis.comparison import Comparison
     from ftm_testbed.analysis.correcting import Corrected
     from ftm_testbed.analysis.correction import Correction
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from ftm_testbed.campaign.preview import Preview
     from ftm_testbed.campaign.runner import RunResult
     from ftm_testbed.loop import DemoResult
-    from ftm_testbed.studies.running import Study
 
 View = Iterator[str | TextTable]
 _MOST_POINTS_SHOWN = 200
@@ -108,6 +108,7 @@ def run_result(result: RunResult) -> View:
 def _overview(found: Summary) -> View:
     yield f"{found.capture}: {found.name}" if found.name else found.capture
     yield f"  source    {source_label(found.source)}{'' if found.complete else ', INCOMPLETE'}"
+    yield f"  over      {found.over or 'not stated, so taken for air (see import --over)'}"
     reasons = f" ({tally(found.failures)})" if found.failures else ""
     yield f"  sessions  {found.sessions:,}, {found.failed_sessions:,} failed{reasons}"
     yield f"  frames    {found.frames:,}"
@@ -173,7 +174,8 @@ def summary(found: Summary) -> View:
 
 
 def model(fitted: ErrorModel) -> View:
-    yield f"Error model {fitted.name!r}; source: {source_label(fitted.source)}"
+    over = f"; over {fitted.over}" if fitted.over else ""
+    yield f"Error model {fitted.name!r}; source: {source_label(fitted.source)}{over}"
     columns = ("dBm", "MHz", "frames", "failed", "mean ps", "std ps", "family", "p")
     yield model_table(fitted).only(*columns)
     yield "Errors of the RTT, with 95 % intervals. A small p means that the family fits poorly."

@@ -3,15 +3,19 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.settings import nearest
 from ftm_sim.adaptive.policy import Policy
-from ftm_sim.errors.field import BiasMap, read_map
+from ftm_sim.channel.field import read_map
+from ftm_sim.errors.caveats import caveats
+from ftm_sim.errors.links import Links
 from ftm_sim.randomness import checked_seed
 from ftm_sim.scenario import Scenario
 from ftm_sim.studies.adaptive import adaptive_study
@@ -20,46 +24,40 @@ from ftm_sim.studies.localization import localization_study
 from ftm_sim.studies.parameters import parameters_study
 from ftm_sim.studies.passive import passive_study
 from ftm_sim.studies.ranging import ranging_study
-from ftm_sim.studies.setting import DEFAULT_MODEL, Row, Setting, borrows_multipath
+from ftm_sim.studies.setting import DEFAULT_MODEL, Row, Setting, Study
 from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.outputs import StrPath, check_free
-from ftm_testbed.studies.scenarios import load_scenario, run_scenario
+from ftm_testbed.studies.scenarios import run_scenario
 
 
 class _Kind(NamedTuple):
-    """`options` are the keywords that the experiment takes."""
+    """The experiment takes the keywords `options`, and its links span `powers_dbm`."""
 
     experiment: Callable[..., list[Row]]
     usual_runs: int
+    powers_dbm: tuple[float, float]
     options: tuple[str, ...] = ()
     most_runs: int = 1_000_000
+    notes: tuple[str, ...] = ()
 
 
+_OF_A_NETWORK = ("drift_ppm", "topology", "nodes", "degree", "loss")
+_SWAPS = (
+    "with an unknown initiator the two positions can be swapped; the errors are for the right "
+    "choice. rmse_m and over_bound include the doubtful fixes, and the trusted columns leave them "
+    "out. Cases that need more responders are left out"
+)
 STUDIES = {
-    "ranging": _Kind(ranging_study, 1),
-    "localization": _Kind(localization_study, 500),
-    "parameters": _Kind(parameters_study, 500, ("drift_ppm",)),
-    "adaptive": _Kind(adaptive_study, 5, ("drift_ppm", "policy")),
-    "broadcast": _Kind(
-        broadcast_study, 1, ("drift_ppm", "topology", "nodes", "degree", "loss"), 10_000
+    "ranging": _Kind(ranging_study, 1, (-40, -82)),
+    "localization": _Kind(localization_study, 500, (-33, -82)),
+    "parameters": _Kind(parameters_study, 500, (-33, -58), ("drift_ppm",)),
+    "adaptive": _Kind(adaptive_study, 5, (-33, -58), ("drift_ppm", "policy")),
+    "broadcast": _Kind(broadcast_study, 1, (-33, -61), _OF_A_NETWORK, 10_000),
+    "passive": _Kind(
+        passive_study, 200, (-33, -64), ("drift_ppm", "responders"), 10_000, (_SWAPS,)
     ),
-    "passive": _Kind(passive_study, 200, ("drift_ppm", "responders"), 10_000),
 }
 _OF_FTM_NS3 = ("ranging", "localization")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Study:
-    """`study` is "scenario" for any scenario, and `name` is then its own. `rows` are flat dicts."""
-
-    study: str
-    name: str = ""
-    source: str = "simulated"
-    model: str
-    seed: int
-    as_published: bool
-    rows: list[Row]
-    notes: list[str]
 
 
 def study(
@@ -90,16 +88,15 @@ def study(
     and draws `figures`. A scenario writes `out`: a capture, or with `.pcap` all on the air.
     """
     seed = None if seed is None else checked_seed(seed)
-    options = {
-        "drift_ppm": drift_ppm,
-        "topology": topology,
-        "nodes": nodes,
-        "degree": degree,
-        "loss": loss,
-        "responders": responders,
-        "policy": policy_factory,
-    }
-    options = {key: value for key, value in options.items() if value is not None}
+    options = _given(
+        drift_ppm=drift_ppm,
+        topology=topology,
+        nodes=nodes,
+        degree=degree,
+        loss=loss,
+        responders=responders,
+        policy=policy_factory,
+    )
     if isinstance(name, Scenario) or name not in STUDIES:
         if not isinstance(name, Scenario) and not Path(name).is_file():
             advice = nearest(str(name), STUDIES)
@@ -107,49 +104,58 @@ def study(
         if any(value is not None for value in (runs, executor, scheduler, figures, bandwidth_mhz)):
             raise InputError("--runs, --bandwidth, --scheduler and --figures are for a named study")
         _check_options(options, ())
-        given = {"seed": seed, "as_published": as_published or None}
-        more = {"model": model and load_model(model), "map": map_file and str(map_file)}
-        changes = {key: value for key, value in {**given, **more}.items() if value is not None}
-        scenario = load_scenario(name).model_copy(update=changes)
-        used, rows, notes = run_scenario(
-            scenario, out and Path(out), force, [name, model, scenario.model, scenario.map]
-        )
-        about: dict[str, Any] = {"seed": scenario.seed, "as_published": scenario.as_published}
-        return Study(
-            study="scenario", name=scenario.name, model=used, rows=rows, notes=notes, **about
-        )
+        changes = _given(seed=seed, as_published=as_published or None, model=model)
+        return run_scenario(name, changes | _given(map=map_file and str(map_file)), out, force)
     if out is not None:
         raise InputError("--out is for a scenario file; a named study has --json and --figures")
-    kind = STUDIES[str(name)]
-    _check_options(options, kind.options)
-    if name not in _OF_FTM_NS3 and (as_published or map_file is not None):
-        raise InputError(f"--as-published and --map are for {' and '.join(_OF_FTM_NS3)}")
-    if not 1 <= (runs := kind.usual_runs if runs is None else runs) <= kind.most_runs:
-        raise InputError(f"--runs {runs}: give 1 to {kind.most_runs:,}")
-    for earlier in Path(figures).glob(f"{name}*.svg") if figures is not None else ():
-        check_free(earlier, force)  # Now, and not once the study has run.
-    bias_map = None if map_file is None else read_map(Path(map_file))
     setting = Setting(
         model=load_model(model or DEFAULT_MODEL),
-        seed=seed or 0,
         as_published=as_published,
-        bandwidth_mhz=20 if bandwidth_mhz is None else bandwidth_mhz,
-        bias_map=bias_map,
+        bias_map=None if map_file is None else read_map(Path(map_file)),
+        **_given(seed=seed, bandwidth_mhz=bandwidth_mhz),
     )
-    with _workers(executor, scheduler) as workers:
-        rows = kind.experiment(setting, runs, workers.map, **options)
+    for earlier in Path(figures).glob(f"{name}*.svg") if figures is not None else ():
+        check_free(earlier, force)  # Now, and not once the study has run.
+    result = _run(str(name), setting, runs, options, _workers(executor, scheduler))
     if figures is not None:
         from ftm_testbed.report.rendering import save_figures
         from ftm_testbed.report.study_charts import study_figures
 
-        save_figures(study_figures(str(name), rows), Path(figures), force, [model, map_file])
+        save_figures(study_figures(result.study, result.rows), Path(figures), force, [model, map_file])
+    return result
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _run(
+    name: str,
+    setting: Setting,
+    runs: int | None,
+    options: dict[str, Any],
+    workers: AbstractContextManager[Executor],
+) -> Study:
+    kind = STUDIES[name]
+    _check_options(options, kind.options)
+    if name in _OF_FTM_NS3:
+        setting = replace(setting, borrowed=load_model(DEFAULT_MODEL).multipath)
+    elif setting.as_published or setting.bias_map:
+        raise InputError(f"--as-published and --map are for {' and '.join(_OF_FTM_NS3)}")
+    if name == "localization":  # It weights ranges by their RSSI.
+        setting = replace(setting, without={})
+    if not 1 <= (runs := kind.usual_runs if runs is None else runs) <= kind.most_runs:
+        raise InputError(f"--runs {runs}: give 1 to {kind.most_runs:,}")
+    notes = caveats(setting.sampler(), Links(power_dbm=np.array(kind.powers_dbm)))
+    with workers as executor:
+        rows = kind.experiment(setting, runs, executor.map, **options)
     return Study(
-        study=str(name),
+        study=name,
         model=setting.model.name,
         seed=setting.seed,
-        as_published=as_published,
+        as_published=setting.as_published,
         rows=rows,
-        notes=_notes(str(name), setting, bias_map),
+        notes=[*notes, *kind.notes],
     )
 
 
@@ -160,17 +166,6 @@ def _check_options(options: dict[str, Any], allowed: tuple[str, ...]) -> None:
         raise InputError(f"{option} is only for these studies: {takers}")
     if not 0 <= options.get("drift_ppm", 0) <= 1000:
         raise InputError(f"--drift {options['drift_ppm']}: give 0 to 1000 parts per million")
-
-
-def _notes(name: str, setting: Setting, bias_map: BiasMap | None) -> list[str]:
-    if bias_map is not None:
-        return [f"the map covers {bias_map.extent()}; beyond that there is no bias"]
-    if name in _OF_FTM_NS3 and borrows_multipath(setting):
-        return ["the model has no multipath, so S2 to S4 take the paper's long hallway"]
-    return [
-        "with an unknown initiator the two positions can be swapped; the errors are for the "
-        "right choice. Cases that need more responders are left out"
-    ] * (name == "passive")
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """Read a user's scenario, run it on the event engine, and tabulate or store what happened."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.engine import SimulatedSession, Simulation, simulate
 from ftm_sim.errors.files import published_models
 from ftm_sim.scenario import Scenario, node_mac
-from ftm_sim.studies.setting import Row
+from ftm_sim.studies.setting import Row, Study
 from ftm_testbed.analysis.models import load_model
 from ftm_testbed.campaign.toml_file import read_toml
 from ftm_testbed.capture.writer import new_capture, sole_writer
@@ -37,13 +38,14 @@ def load_scenario(source: StrPath | Scenario) -> Scenario:
 
 
 def run_scenario(
-    scenario: Scenario, out: StrPath | None, force: bool, inputs: Iterable[object]
-) -> tuple[str, list[Row], list[str]]:
-    """Return the model's name, a row for each pair of nodes, and notes."""
+    source: StrPath | Scenario, changes: Mapping[str, Any], out: StrPath | None, force: bool
+) -> Study:
+    """Give a row for each pair of nodes. The `changes` take the place of the scenario's keys."""
+    scenario = load_scenario(source).model_copy(update=changes)
     path = None if out is None else Path(out)
     as_pcap = path is not None and path.suffix.lower() == ".pcap"
     if path is not None:
-        check_free(path, force, inputs)
+        check_free(path, force, [source, scenario.model, scenario.map])
     scenario = scenario.model_copy(update={"model": load_model(scenario.model)})
     simulation = simulate(scenario, trace=as_pcap)
     if path is not None and as_pcap:
@@ -63,8 +65,17 @@ def run_scenario(
         f"{simulation.duration_s:.3f} s simulated, with {airtime_s:.4f} s of airtime, "
         f"{count(simulation.collisions, 'collision')} and {simulation.retries:,} retransmissions",
         *[f"failed sessions: {tally(failures)}"] * bool(failures),
+        *simulation.notes,
     ]
-    return simulation.model.name, [_row(pairs[pair]) for pair in sorted(pairs)], notes
+    return Study(
+        study="scenario",
+        name=scenario.name,
+        model=simulation.model.name,
+        seed=scenario.seed,
+        as_published=scenario.as_published,
+        rows=[_row(pairs[pair]) for pair in sorted(pairs)],
+        notes=notes,
+    )
 
 
 def _row(sessions: list[SimulatedSession]) -> Row:
@@ -92,6 +103,8 @@ def _store(simulation: Simulation, path: Path) -> None:
         "complete": True,
         "name": scenario.name,
         "seed": scenario.seed,
+        "over": scenario.over,
+        "notes": simulation.notes,
         "scenario": scenario.model_dump(exclude={"model"}),
         "model": simulation.model.for_the_record(),
     }
@@ -107,6 +120,7 @@ def _store(simulation: Simulation, path: Path) -> None:
                     point=points[key],
                     label=f"{session.initiator} to {session.responder}",
                     true_distance_m=session.true_distance_m,
+                    channel=scenario.channel.number,
                     bandwidth_mhz=scenario.channel.bandwidth_mhz,
                     frames_requested=given.bursts * given.frames_per_burst,
                     **given.model_dump(

@@ -11,9 +11,10 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.session import UNCONFIRMED
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.batch import Batch, SetUp
+from ftm_sim.errors.links import Links, Rows, SetUp
 from ftm_sim.errors.model import ErrorModel
 from ftm_sim.errors.sampler import Sampler
+from ftm_sim.errors.sessions import draw_sessions
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis.cells import binned, to_cells
 from ftm_testbed.analysis.observations import Sample, find_step
@@ -79,13 +80,10 @@ class CurrentPoint:
     ) -> Floats:
         assert self.model is not None
         session = np.arange(_SESSIONS_DRAWN).repeat(_ROWS_DRAWN if averaged == 1 else 1)
-        batch = Batch(
-            power_dbm=np.full(_SESSIONS_DRAWN, power_dbm), session=session, set_ups=[SetUp(channel)]
+        powers_dbm = np.full(_SESSIONS_DRAWN, float(power_dbm))
+        links = Links(
+            power_dbm=powers_dbm, true_rtt_ps=true_ps, over="cable", set_ups=[SetUp(channel)]
         )
-        sampler, rng = Sampler(self.model, width), stream(0, "live")
-        if averaged == 1:
-            return sampler.rtts_ps(true_ps, batch, rng) - true_ps
-        return (
-            sampler.means_ps(true_ps, batch, np.full(len(session), averaged, float), rng)[0]
-            - true_ps
-        )
+        means = None if averaged == 1 else np.full(len(session), averaged, float)
+        rows, rng = Rows(link=session, averaged=means), stream(0, "live")
+        return draw_sessions(Sampler(self.model, width), links, rows, rng).rtt_ps - true_ps

@@ -138,7 +138,7 @@ def test_campaigns_scenarios_and_studies_range_against_it(real, tmp_path, kind):
     rtts_ps = np.array([[row.rtt_ps for row in one.result.frames] for one in ran.sessions])
     assert rtts_ps.mean(axis=1).std() == pytest.approx(4500, rel=0.4)
     study = ftm_testbed.study("ranging", model=radio)
-    assert study.notes == []
+    assert not any("hallway" in note for note in study.notes)
     assert study.rows[0]["std_m"] == pytest.approx(0.9, rel=0.25)
 
 

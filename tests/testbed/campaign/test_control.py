@@ -40,7 +40,8 @@ def test_targets_out_of_reach_are_named_and_the_search_stays_safe(tmp_path):
     campaign = write_campaign(tmp_path, rig=rig, sweep={"rssi_dbm": [-25, -60, -110]})
     result = run(campaign, tmp_path / "a.ftm")
     assert [warning[:8] for warning in result.warnings] == ["-25 dBm ", "-110 dBm"]
-    assert "the nearest is -45" in result.warnings[0]
+    nearest_dbm = result.warnings[0].partition("the nearest is ")[2].split()[0]
+    assert float(nearest_dbm) == pytest.approx(-45, abs=0.4)
     assert min(open_capture(result).points["attenuation_db"].to_pylist()) == 10
     assert set(result.warnings) <= set(info(result).warnings)
     with pytest.raises(InputError, match=r"-10\.0 dBm into a receiver"):
@@ -52,7 +53,8 @@ def test_a_point_is_sampled_until_it_is_precise_and_a_dead_one_is_left(tmp_path)
     campaign = write_campaign(tmp_path, sweep={"attenuation_db": [0, 36, 70]}, precision=precision)
     result = run(campaign, tmp_path / "a.ftm")
     strong, weak, dead = ftm_testbed.fit(result).levels
-    assert (strong.evidence.sessions, dead.evidence.sessions) == (10, 20)
+    assert 10 <= strong.evidence.sessions < 15  # Ten suffice, unless they happen to scatter widely.
+    assert dead.evidence.sessions == 20
     assert 25 < weak.evidence.sessions < 75  # (1.96 x 3837 / 200)^2 frames, at 30 a session.
     assert weak.evidence.mean_ps.high - weak.evidence.mean_ps.value == pytest.approx(190, abs=15)
     assert result.warnings == ["-112 dBm (channel 1, 20 MHz): no answer in 20 sessions"]

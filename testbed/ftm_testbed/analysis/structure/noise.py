@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from ftm_sim.arrays import Floats, Integers, sums
-from ftm_sim.errors.batch import Batch
+from ftm_sim.errors.links import Links, Rows
 from ftm_sim.errors.model import Correlation, Noise, Shape
 from ftm_sim.errors.structured import NoiseErrors
 from ftm_sim.randomness import stream
@@ -172,10 +172,9 @@ def _shapes(real: _Seen, layout: Layout, log_std: Floats) -> list[Shape]:
 def _simulate(noise: Noise, layout: Layout) -> _Seen:
     """Every round draws the same numbers, so that only the corrections tell rounds apart."""
     rng, sessions = stream(0, "noise fit"), len(layout.power_dbm)
-    batch = Batch(
-        power_dbm=np.nan_to_num(layout.power_dbm), session=layout.session, gap_s=layout.gap_s
-    )
-    errors_ps = NoiseErrors(noise).draw_ps(batch, np.zeros(sessions), rng)
+    links = Links(power_dbm=np.nan_to_num(layout.power_dbm))
+    rows = Rows(link=layout.session, gap_s=layout.gap_s)
+    errors_ps = NoiseErrors(noise).draw_ps(links, rows, np.zeros(sessions), rng)
     if layout.step_ps is not None:
         phase = rng.random(sessions)[layout.session]
         errors_ps = (np.rint(errors_ps / layout.step_ps + phase) - phase) * layout.step_ps

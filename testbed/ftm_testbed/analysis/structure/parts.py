@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ftm_sim.arrays import Floats, Integers, Mask
+from ftm_sim.arrays import Floats, Integers, Mask, rms
 from ftm_sim.errors.model import OFFSET_KINDS, Distribution, Noise, Structure
 from ftm_testbed.analysis.observations import Observations, group_means
 from ftm_testbed.analysis.structure.noise import (
@@ -22,17 +22,25 @@ FEWEST_SESSIONS = 5
 _LEAST_BIAS = 0.2
 
 
-def fit_structure(seen: Observations, bandwidth_mhz: int | None, *, has_truth: bool) -> Structure:
-    """`seen` holds only sessions that have frames and a true RTT, and RSSI in all or in none."""
+def fit_structure(
+    seen: Observations, bandwidth_mhz: int | None, *, has_truth: bool, wired: bool
+) -> Structure:
+    """`seen` holds only sessions that have frames and a true RTT, and RSSI in all or in none.
+
+    A `wired` bench has no room, so it gets no field. Its cables of different lengths may each keep
+    a bias of their own; what its other settings add counts as the sessions' bias.
+    """
     by = predictors(seen)
     errors_ps = seen.rtt_ps - seen.true_rtt_ps[seen.session]
     means_ps = group_means(errors_ps, seen.session, len(by.place))
     mean, scale = smooth_mean(by.power_dbm, means_ps, by.units, by.groups)
     # From here on, a session's bias is in units of the usual size of biases at its power.
     sizes_ps, bias_sizes_ps = np.exp(scale.fitted), np.exp(scale.values)
-    unit_ps = _rms(sizes_ps)
+    unit_ps = float(rms(sizes_ps))
     biases = (means_ps - mean.fitted) / sizes_ps
-    positions = fit_positions(biases, by.place) if has_truth else None
+    count = int(by.place.max()) + 1
+    told_apart = not wired or len(measured_places(seen, by.place, np.zeros(count))) == count
+    positions = fit_positions(biases, by.place) if has_truth and told_apart else None
     own = biases - positions.biases[by.place] if positions else biases
     left_out, session, ends_ps = _left_out(by, mean, positions, has_truth), None, None
     long = seen.frames_per_session > 1
@@ -49,26 +57,20 @@ def fit_structure(seen: Observations, bandwidth_mhz: int | None, *, has_truth: b
     by_session = scale.at(np.nan_to_num(by.power_dbm), bias_sizes_ps)
     places = []
     if positions:
-        units_ps = group_means(sizes_ps / by_session, by.place, len(positions.biases)) * _rms(
-            by_session
-        )
+        units_ps = group_means(sizes_ps / by_session, by.place, count) * rms(by_session)
         places = measured_places(seen, by.place, positions.biases * units_ps)
     return Structure(
         bandwidth_mhz=bandwidth_mhz,
         mean_ps=mean.curve(),
         offsets_ps=by.named(mean.offsets),
-        bias_scale=scale.curve(bias_sizes_ps / _rms(by_session)),
-        position=positions.multipath(unit_ps) if positions else None,
+        bias_scale=scale.curve(bias_sizes_ps / rms(by_session)),
+        position=positions.multipath(unit_ps) if positions and not wired else None,
         places=places,
         session=session,
         session_range_ps=ends_ps,
         noise=noise,
-        left_out=left_out,
+        left_out=left_out | ({"position bias": "the path is a cable"} if wired else {}),
     )
-
-
-def _rms(values: Floats) -> float:
-    return float(np.sqrt((values**2).mean()))
 
 
 def _widening(seen: Observations) -> Floats | float:
@@ -98,7 +100,7 @@ def _session_bias(
     if not exceeds(own[long], chance):
         return None, None, found.noise
     noise_share = min(float(chance.var() / own[long].var()), 1 - _LEAST_BIAS**2)
-    shape = fit_shape(own[long] * _rms(sizes_ps))
+    shape = fit_shape(own[long] * rms(sizes_ps))
     coupled = found.noise.model_copy(update={"coupling": coupling(found, own[long], noise_share)})
     shrink, mean_ps = (1 - noise_share) ** 0.5, shape.moments_ps()[0]
     ends_ps = np.quantile(own * sizes_ps, [0, 1])

@@ -40,17 +40,20 @@ def import_files(
     missing: Collection[float] = (),
     decimal: str | None = None,
     rows_per_session: int | None = None,
+    over: str | None = None,
     force: bool = False,
 ) -> Capture:
     """Read tables, ESP-IDF logs, iw output and pcap files into the capture `out`, and return it.
 
-    `distance` is the true one in metres, or "from-name" to take each file's from its name. The
-    other options are for tables; docs/importing.md describes them.
+    `distance` is the true one in metres, or "from-name" to take each file's from its name.
+    `over` is "cable" or "air". The other options are for tables; docs/importing.md describes them.
     """
     names = [files] if isinstance(files, str | os.PathLike) else files
     paths, out = [Path(name) for name in names], Path(out)
     if not paths:
         raise InputError("name at least one file to import")
+    if over not in (None, "cable", "air"):
+        raise InputError(f"--over {over}: give cable or air")
     if decimal not in (None, "point", "comma"):
         raise InputError(f"--decimal {decimal}: give point or comma")
     if rows_per_session is not None and not 1 <= rows_per_session <= 10**9:
@@ -63,7 +66,7 @@ def import_files(
         has_distance=distance is not None,
     )
     check_free(out, force, paths)
-    with sole_writer(out), new_capture(out, _PROVENANCE) as writer:
+    with sole_writer(out), new_capture(out, {**_PROVENANCE, "over": over}) as writer:
         frames = _write(writer, paths, distance, options)
         return read_capture(cast(sqlite3.Connection, writer.connection), out.name, frames)
 

@@ -1,30 +1,28 @@
-"""The multipath bias: a fixed error for each place, computed where it is asked for."""
+"""The multipath bias: a fixed error for each pair of places, computed where it is asked for.
+
+A field is independent values on an endless grid, each a hash of its place, joined by a spline.
+"""
 
 import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import encoding_of, read_bytes
-from ftm_sim.arrays import Floats
-from ftm_sim.errors.model import Distribution, Multipath
-from ftm_sim.errors.quantiles import Z_GRID
+from ftm_sim.arrays import Floats, Integers
 
-# A cubic spline's weights fall 3.7-fold with each node, so four on either side hold nearly all.
-_REACH = np.arange(-3, 5)
 _NODE_BITS = 16
+#: The equally likely normal scores that a node of the grid may take.
+NODE_SCORES = ndtri((np.arange(2**_NODE_BITS) + 0.5) / 2**_NODE_BITS)
+# Two ways to lay a place on the grid, a turn of 2 radians apart. Height counts along one axis.
+_FLAT = np.array([[1.0, 0.0], [0.0, 1.0], [0.6, 0.8]])
+_TURNED = _FLAT @ [[np.cos(2), np.sin(2)], [-np.sin(2), np.cos(2)]]
 _Words = NDArray[np.uint64]
-
-
-class Bias(Protocol):
-    def bias_ps(self, xy_m: Floats, responder: int = 0) -> Floats:
-        """Return the RTT bias for an initiator at each position. Only x and y count."""
 
 
 def _mix(words: _Words) -> _Words:
@@ -37,54 +35,50 @@ def _mix(words: _Words) -> _Words:
 
 
 @cache
-def _spline_polynomials() -> Floats:
+def _spline_polynomials(reach: int) -> Floats:
     """Each node's weight in an interpolating cubic spline, as a cubic of the place in its cell."""
     from scipy.interpolate import CubicSpline
 
     nodes = np.arange(-15, 17)
-    impulses = (nodes[:, None] == _REACH).astype(float)
+    impulses = (nodes[:, None] == np.arange(1 - reach, 1 + reach)).astype(float)
     return np.asarray(CubicSpline(nodes, impulses).c[:, 15], dtype=np.float64)
 
 
-class BiasField:
-    """Independent values on an endless grid, each a hash of its place, joined by a cubic spline.
+def _joined(at: Floats, key: _Words, values: Floats, reach: int) -> tuple[Floats, Floats]:
+    """Return the spline through `reach` nodes on either side, and those nodes' weights."""
+    cells, within = np.divmod(at, 1)
+    weights = (np.vander(within.ravel(), 4) @ _spline_polynomials(reach)).reshape(
+        *at.shape, 2 * reach
+    )
+    nodes = (cells.astype(np.int64)[..., None] + np.arange(1 - reach, 1 + reach)).view(np.uint64)
+    axes = _mix(nodes + key[..., None])
+    words = _mix(axes[..., 0, :, None] + axes[..., 1, None, :]) >> np.uint64(64 - _NODE_BITS)
+    grid = values.take(words.view(np.int64))
+    return (weights[..., :1, :] @ grid @ weights[..., 1, :, None])[..., 0, 0], weights
 
-    The spline joins normal scores, scaled to keep their variance, so every place has the model's
-    distribution; and each responder has a field of its own. `as_published` joins the biases
-    themselves, which leaves 0.876 of their spread, and has one field for all responders.
+
+def pair_scores(a_m: ArrayLike, b_m: ArrayLike, spacing_m: float, room: Integers | int) -> Floats:
+    """Return a standard normal score for each pair of places, the same from either end.
+
+    It is a new one once either end has moved by `spacing_m`, and smooth in between.
     """
-
-    def __init__(self, multipath: Multipath, seed: int, *, as_published: bool = False) -> None:
-        self._spacing_m = multipath.spacing_m
-        self._quantiles_ps, self._node_values = _tables(
-            multipath.error.model_dump_json(), as_published
-        )
-        self._seed = seed
-        self._as_published = as_published
-
-    def bias_ps(self, xy_m: Floats, responder: int = 0) -> Floats:
-        cells, within = np.divmod(np.asarray(xy_m, float)[..., :2] / self._spacing_m, 1)
-        powers = np.vander(within.ravel(), 4)
-        weights = (powers @ _spline_polynomials()).reshape(*within.shape, _REACH.size)
-        nodes = (cells.astype(np.int64)[..., None] + _REACH).view(np.uint64)
-        identity = [self._seed, 0 if self._as_published else responder]
-        key = np.random.SeedSequence(identity).generate_state(2, np.uint64)
-        x, y = _mix(nodes[..., 0, :] + key[0]), _mix(nodes[..., 1, :] + key[1])
-        words = _mix(x[..., :, None] + y[..., None, :]) >> np.uint64(64 - _NODE_BITS)
-        values = self._node_values.take(words.view(np.int64))
-        joined: Floats = (weights[..., :1, :] @ values @ weights[..., 1, :, None])[..., 0, 0]
-        if self._as_published:
-            return joined
-        scores = joined / np.sqrt((weights**2).sum(axis=-1).prod(axis=-1))
-        return np.asarray(np.interp(scores, Z_GRID, self._quantiles_ps))
+    a, b = np.divide(a_m, spacing_m), np.divide(b_m, spacing_m)
+    there = a @ _FLAT[: a.shape[-1]] + b @ _TURNED[: b.shape[-1]]
+    back = b @ _FLAT[: b.shape[-1]] + a @ _TURNED[: a.shape[-1]]
+    key = _mix(_mix(np.asarray(room, np.uint64)[..., None, None]) + np.array([1, 2], np.uint64))
+    joined, weights = _joined(np.stack([there, back], axis=-2), key, NODE_SCORES, reach=2)
+    variances = weights**2 @ np.ones(4)
+    return np.asarray((joined / np.sqrt(2 * variances[..., 0] * variances[..., 1])).sum(axis=-1))
 
 
-@cache
-def _tables(distribution_json: str, as_published: bool) -> tuple[Floats, Floats]:
-    """Return the bias at each score of Z_GRID, and the equally likely values a node may take."""
-    quantiles_ps = Distribution.model_validate_json(distribution_json).from_normal(Z_GRID)
-    scores = ndtri((np.arange(2**_NODE_BITS) + 0.5) / 2**_NODE_BITS)
-    return quantiles_ps, np.interp(scores, Z_GRID, quantiles_ps) if as_published else scores
+def published_field(at_m: ArrayLike, spacing_m: float, room: int, values_ps: Floats) -> Floats:
+    """FTM-ns3's field joins the biases themselves, and knows only the initiator's x and y.
+
+    `values_ps` are the biases at NODE_SCORES. Joining them leaves 0.876 of their spread.
+    """
+    key = np.random.SeedSequence([room, 0]).generate_state(2, np.uint64).astype(np.uint64)
+    # A cubic spline's weights fall 3.7-fold with each node, so four on either side hold nearly all.
+    return _joined(np.asarray(at_m, float)[..., :2] / spacing_m, key, values_ps, reach=4)[0]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -104,7 +98,7 @@ class BiasMap:
         x, y = self.x_min, self.y_max
         return f"x from {x:g} to {x + width_m:g} m and y from {y - height_m:g} to {y:g} m"
 
-    def bias_ps(self, xy_m: Floats, responder: int = 0) -> Floats:
+    def bias_ps(self, xy_m: ArrayLike) -> Floats:
         xy_m = np.asarray(xy_m, float)
         places = (self.y_max - xy_m[..., 1], xy_m[..., 0] - self.x_min)
         row, column = (np.floor(p / self.resolution_m + 1e-9).astype(np.int64) for p in places)
