@@ -1,49 +1,124 @@
-"""The simulator's speed and memory, on one core."""
+"""The simulator's speed beside release 0.1.0, by CPU time on one core, and its memory."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks import Figure, peak_memory_mb, timed
+import ftm_testbed
+from benchmarks import Figure, peak_memory_mb
+from ftm_testbed.studies.running import STUDIES
+from support import planted
+
+ROOT, RELEASE, TURNS = Path(__file__).parents[2], "a42643a", 15
+#: It runs in either tree. For each case named on its input, it prints that case's units a second.
+WORKER = """
+import sys, time
+from ftm_drivers import RadioSettings, Schedule
 from ftm_sim import Scenario, load_model, simulate
 from ftm_sim.studies.ranging import ranging_row
 from ftm_sim.studies.setting import DEFAULT_MODEL, Setting
+from support.rigs import make_bench
 
-RUNS, PER_RUN = 200, 180 * 79
-HUNDRED_MILLION = f"""
+def ranging(model=DEFAULT_MODEL, **keys):
+    setting = Setting(model=load_model(model), **keys)
+    return lambda: ranging_row(setting, "S4", 50, 50)["runs"] * 180 * 79
+
+def engine():
+    nodes = {"ap": {"position_m": [0, 0]}, "sta": {"position_m": [50, 0]}}
+    sessions = [{"initiator": "sta", "responder": "ap", "count": 100}]
+    done = simulate(Scenario(nodes=nodes, sessions=sessions, channel={"fading": True}))
+    return sum(len(session.result.frames) for session in done.sessions)
+
+def rig(model):
+    bench, radio = make_bench(model=model), RadioSettings()
+    bench.responders["ap"], schedule = radio, Schedule(bursts=8, frames_per_burst=4, period_s=0.2)
+    return lambda: len([bench.range(radio, "ap", schedule) for _ in range(500)])
+
+cases = {
+    "published": ranging(),
+    "as published": ranging(as_published=True),
+    "structured": ranging(sys.argv[1]),
+    "engine": engine,
+    "rig": rig("esp32"),
+    "structured rig": rig(sys.argv[1]),
+}
+for line in sys.stdin:
+    start = time.process_time()
+    print(cases[line.strip()]() / (time.process_time() - start), flush=True)
+"""
+#: Each case's title, its unit, and how many times as fast as the release it must be.
+CASES = {
+    "published": ("S4, the published model", "RTTs", 1),
+    "as published": ("S4, as published", "RTTs", None),
+    "structured": ("S4, a structured model", "RTTs", None),
+    "engine": ("the event engine in S4", "RTTs", 1.5),
+    "rig": ("a virtual rig", "sessions", 1),
+    "structured rig": ("a virtual rig, with a structured model", "sessions", 1),
+}
+HUNDRED_MILLION = """
 from ftm_sim import load_model
 from ftm_sim.studies.ranging import ranging_row
-from ftm_sim.studies.setting import Setting
-assert ranging_row(Setting(model=load_model({DEFAULT_MODEL!r})), "S4", 50, 7033)["count"] >= 10**8
+from ftm_sim.studies.setting import DEFAULT_MODEL, Setting
+assert ranging_row(Setting(model=load_model(DEFAULT_MODEL)), "S4", 50, 7033)["count"] >= 10**8
 """
 
 
-def bare_draws(as_published):
-    """What S4 cannot do without: a fade in dB, a Johnson SU error and any wired noise."""
-    rng = np.random.default_rng(0)
-    for _ in range(RUNS):
-        np.log10(rng.standard_gamma(1.5, PER_RUN))
-        np.sinh(rng.standard_normal(PER_RUN))
-        if as_published:
-            rng.standard_normal(PER_RUN)
+def structured_model(folder):
+    """A model with every part, in a file that the release can read too."""
+    parts = {"position_ps": 4000, "session_ps": 2000, "widths": 0.3, "share": 0.5}
+    capture = planted.capture(
+        folder, trend=planted.knee, noise_ps=lambda dbm: planted.knee(dbm) / 2, **parts
+    )
+    model, path = ftm_testbed.fit(capture).model_copy(update={"version": 1}), folder / "model.json"
+    path.write_text(model.model_dump_json(exclude={"over"}))
+    return path
+
+
+def speeds(folder):
+    """Return each case's units a second, by turn and tree: this one, and the release."""
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "release", filter="data")
+    command = [sys.executable, "-c", WORKER, structured_model(folder)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with ExitStack() as stack:
+        workers = []
+        for tree in (ROOT, folder / "release"):
+            path = os.pathsep.join(str(tree / name) for name in ("sim", "drivers", "tests"))
+            environment = {**os.environ, "PYTHONPATH": path}
+            workers.append(stack.enter_context(subprocess.Popen(command, env=environment, **pipes)))
+
+        def speed(worker, case):
+            print(case, file=worker.stdin, flush=True)
+            return float(worker.stdout.readline())
+
+        # In turns, so that a busy moment of the machine flatters neither. The first warms up.
+        turns = [[[speed(w, case) for w in workers] for case in CASES] for _ in range(1 + TURNS)]
+    return dict(zip(CASES, np.swapaxes(turns[1:], 0, 1), strict=True))
+
+
+def speed_figures(folder):
+    found = speeds(folder)
+    for case, (title, unit, least) in CASES.items():
+        ours, theirs = found[case].T
+        low, ratio, high = np.quantile(ours / theirs, [0.25, 0.5, 0.75])
+        text = f"{np.median(ours):,.0f} {unit} a second, {ratio:.2f} x as fast as {RELEASE}"
+        text += f" (quartiles {low:.2f} and {high:.2f})"
+        yield Figure(title, text, f"{least} x" if least else "", ratio >= (least or 0))
+    ours, theirs = np.median(found["published"] / found["structured"], axis=0)
+    text = f"{ours:.2f} x as long as the published one; in {RELEASE}, {theirs:.2f} x"
+    yield Figure("a structured model takes", text, "2.5 x", ours <= 2.5)
 
 
 def measure(folder):
-    for name, as_published in {"S4": False, "S4, as published": True}.items():
-        setting = Setting(model=load_model(DEFAULT_MODEL), as_published=as_published)
-        # In turns, so that a busy moment of the machine does not flatter the ratio.
-        turns = [
-            (timed(bare_draws, as_published)[0], timed(ranging_row, setting, "S4", 50, RUNS)[0])
-            for _ in range(9)
-        ]
-        bare, ours = RUNS * PER_RUN / np.median(turns, axis=0) / 1e6
-        text = f"{ours:.1f} million RTTs a second, at {bare / ours:.1f} x the cost of the bare"
-        text += f" draws ({bare:.1f} million)"
-        yield Figure(name, text, "3 million, 3 x", ours >= 3 and bare <= 3 * ours)
-    nodes = {"ap": {"position_m": [0, 0]}, "sta": {"position_m": [50, 0]}}
-    sessions = [{"initiator": "sta", "responder": "ap", "count": 500}]
-    seconds, result = timed(
-        simulate, Scenario(nodes=nodes, sessions=sessions, channel={"fading": True})
-    )
-    rate = sum(len(session.result.frames) for session in result.sessions) / seconds
-    yield Figure("the event engine in S4", f"{rate:,.0f} RTTs a second", "15,000", rate >= 15_000)
-    memory_mb = peak_memory_mb(HUNDRED_MILLION)
-    yield Figure("100 million RTTs summarised", f"{memory_mb:.0f} MB", "500 MB", memory_mb < 500)
+    yield from speed_figures(folder)
+    studies = {f"study {name}": f"import ftm_testbed as t; t.study({name!r})" for name in STUDIES}
+    for title, code in {"100 million RTTs summarised": HUNDRED_MILLION, **studies}.items():
+        memory_mb = peak_memory_mb(code)
+        yield Figure(title, f"{memory_mb:.0f} MB", "500 MB", memory_mb < 500)
