@@ -45,7 +45,7 @@ class Channel(Settings):
                 self.tx_power_dbm - self.reference_loss_db - self.loss_db_per_m * metres
             )
         loss_db = 10 * self.exponent * np.log10(np.maximum(metres, 1.0))
-        if self.loss == "three-log-distance":
+        if self.loss == "three-log-distance" and (metres > _FAR_M).any():
             beyond = np.log10(np.maximum(metres / _FAR_M, 1.0))
             loss_db = loss_db + 10 * (_FAR_EXPONENT - self.exponent) * beyond
         return np.asarray(self.tx_power_dbm - self.reference_loss_db - loss_db)

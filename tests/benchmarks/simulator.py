@@ -1,6 +1,7 @@
 """The simulator's speed beside release 0.1.0, by CPU time on one core, and its memory."""
 
 import io
+import json
 import os
 import subprocess
 import sys
@@ -75,8 +76,17 @@ def structured_model(folder):
     capture = planted.capture(
         folder, trend=planted.knee, noise_ps=lambda dbm: planted.knee(dbm) / 2, **parts
     )
-    model, path = ftm_testbed.fit(capture).model_copy(update={"version": 1}), folder / "model.json"
-    path.write_text(model.model_dump_json(exclude={"over"}))
+    model, path = ftm_testbed.fit(capture).model_dump(exclude={"over"}), folder / "model.json"
+    # Real noise is not normal: a fit of a recording has several bands, often of two normals each.
+    mixed = {"weight": 0.8, "loc1_ps": -200, "scale1_ps": 700, "loc2_ps": 800}
+    model["structure"][0]["noise"]["shapes"] = [
+        {
+            "rssi_dbm": -dbm,
+            "error": {"family": "mixture", "parameters": mixed | {"scale2_ps": 25 * dbm}},
+        }
+        for dbm in range(40, 80, 5)
+    ]
+    path.write_text(json.dumps(model | {"version": 1}))
     return path
 
 

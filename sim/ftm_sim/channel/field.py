@@ -22,6 +22,8 @@ NODE_SCORES = ndtri((np.arange(2**_NODE_BITS) + 0.5) / 2**_NODE_BITS)
 # Two ways to lay a place on the grid, a turn of 2 radians apart. Height counts along one axis.
 _FLAT = np.array([[1.0, 0.0], [0.0, 1.0], [0.6, 0.8]])
 _TURNED = _FLAT @ [[np.cos(2), np.sin(2)], [-np.sin(2), np.cos(2)]]
+#: By axis of the grid, way of laying, and coordinate of the place.
+_THERE_AND_BACK = np.stack([_FLAT.T, _TURNED.T], axis=1)
 _Words = NDArray[np.uint64]
 
 
@@ -45,16 +47,19 @@ def _spline_polynomials(reach: int) -> Floats:
 
 
 def _joined(at: Floats, key: _Words, values: Floats, reach: int) -> tuple[Floats, Floats]:
-    """Return the spline through `reach` nodes on either side, and those nodes' weights."""
-    cells, within = np.divmod(at, 1)
-    weights = (np.vander(within.ravel(), 4) @ _spline_polynomials(reach)).reshape(
-        *at.shape, 2 * reach
-    )
-    nodes = (cells.astype(np.int64)[..., None] + np.arange(1 - reach, 1 + reach)).view(np.uint64)
-    axes = _mix(nodes + key[..., None])
-    words = _mix(axes[..., 0, :, None] + axes[..., 1, None, :]) >> np.uint64(64 - _NODE_BITS)
-    grid = values.take(words.view(np.int64))
-    return (weights[..., :1, :] @ grid @ weights[..., 1, :, None])[..., 0, 0], weights
+    """Return the spline through `reach` nodes on either side, and the sum of its squared weights.
+
+    `at` and `key` have x and y on their first axis. The places come last, which is the fastest.
+    """
+    cells = np.floor(at)
+    within = (at - cells).ravel()
+    powers = np.array([within * within * within, within * within, within, np.ones_like(within)])
+    weights = (_spline_polynomials(reach).T @ powers).reshape(2 * reach, *at.shape)
+    nodes = np.add.outer(np.arange(1 - reach, 1 + reach), cells.astype(np.int64)).view(np.uint64)
+    axes = _mix(nodes + key)
+    words = _mix(axes[:, None, 0] + axes[None, :, 1]) >> np.uint64(64 - _NODE_BITS)
+    along_x = (values.take(words.view(np.int64)) * weights[:, 1]).sum(axis=1)
+    return (along_x * weights[:, 0]).sum(axis=0), (weights * weights).sum(axis=0).prod(axis=0)
 
 
 def pair_scores(a_m: ArrayLike, b_m: ArrayLike, spacing_m: float, room: Integers | int) -> Floats:
@@ -62,13 +67,11 @@ def pair_scores(a_m: ArrayLike, b_m: ArrayLike, spacing_m: float, room: Integers
 
     It is a new one once either end has moved by `spacing_m`, and smooth in between.
     """
-    a, b = np.divide(a_m, spacing_m), np.divide(b_m, spacing_m)
-    there = a @ _FLAT[: a.shape[-1]] + b @ _TURNED[: b.shape[-1]]
-    back = b @ _FLAT[: b.shape[-1]] + a @ _TURNED[: a.shape[-1]]
-    key = _mix(_mix(np.asarray(room, np.uint64)[..., None, None]) + np.array([1, 2], np.uint64))
-    joined, weights = _joined(np.stack([there, back], axis=-2), key, NODE_SCORES, reach=2)
-    variances = weights**2 @ np.ones(4)
-    return np.asarray((joined / np.sqrt(2 * variances[..., 0] * variances[..., 1])).sum(axis=-1))
+    a, b = np.atleast_2d(a_m).T / spacing_m, np.atleast_2d(b_m).T / spacing_m
+    at = _THERE_AND_BACK[..., : len(a)] @ a + _THERE_AND_BACK[:, ::-1, : len(b)] @ b
+    key = _mix(_mix(np.array(room, np.uint64, ndmin=1)) + np.array([[[1]], [[2]]], np.uint64))
+    joined, variances = _joined(at, key, NODE_SCORES, reach=2)
+    return np.asarray((joined / np.sqrt(2 * variances)).sum(axis=0))
 
 
 def published_field(at_m: ArrayLike, spacing_m: float, room: int, values_ps: Floats) -> Floats:
@@ -78,7 +81,7 @@ def published_field(at_m: ArrayLike, spacing_m: float, room: int, values_ps: Flo
     """
     key = np.random.SeedSequence([room, 0]).generate_state(2, np.uint64).astype(np.uint64)
     # A cubic spline's weights fall 3.7-fold with each node, so four on either side hold nearly all.
-    return _joined(np.asarray(at_m, float)[..., :2] / spacing_m, key, values_ps, reach=4)[0]
+    return _joined(np.atleast_2d(at_m).T[:2] / spacing_m, key[:, None], values_ps, reach=4)[0]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

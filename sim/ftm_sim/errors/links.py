@@ -64,7 +64,7 @@ class Links:
         )
 
     def by_link(self, by_set_up: ArrayLike) -> Floats:
-        return np.full(len(self.power_dbm), np.take(by_set_up, self.set_up), float)
+        return np.full(len(self.power_dbm), np.asarray(by_set_up)[self.set_up], float)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -43,19 +43,21 @@ class Quantiles:
 
     def errors_ps(self, power_dbm: ArrayLike, z: Floats) -> Floats:
         """Turn standard normal draws into errors, not yet rounded to the step."""
-        power_dbm = np.asarray(power_dbm, float)
-        weaker = _reached(self._powers_dbm[1:], power_dbm)
-        up = np.maximum(power_dbm - self._powers_dbm.take(weaker), 0) * self._per_db.take(weaker)
         # The grid is even, so a draw's place in it needs no search.
-        across = np.clip(z, -_Z_LIMIT, _Z_LIMIT)
+        across = np.minimum(np.maximum(z, -_Z_LIMIT), _Z_LIMIT)
         across += _Z_LIMIT
         across *= (len(Z_GRID) - 1) / (2 * _Z_LIMIT)
-        left = across.astype(np.intp)
+        left, up = across.astype(np.intp), None
         across -= left
-        corner = self._corners.take(left + weaker * len(Z_GRID), axis=0)
+        if len(self._powers_dbm) > 1:
+            weaker = _reached(self._powers_dbm[1:], np.asarray(power_dbm, float))
+            up = np.maximum(power_dbm - self._powers_dbm.take(weaker), 0)
+            up *= self._per_db.take(weaker)
+            left += weaker * len(Z_GRID)
+        corner = self._corners.take(left, axis=0)
         errors: Floats = across * corner[..., 1]
         errors += corner[..., 0]
-        if up.any():
+        if up is not None and up.any():
             upward = across * corner[..., 3]
             upward += corner[..., 2]
             upward *= up

@@ -46,7 +46,7 @@ class Room:
         if self.bias_map is not None:
             return self.bias_map.bias_ps(links.initiator_m)
         bias_ps = self._field_ps(links)
-        if self._scale and (self.position or self._places):
+        if self._scale and (self._places or (self.position and links.over == "air")):
             scale, measured_ps = self._scale.at(links.power_dbm), self.measured_ps(links)
             unmeasured_ps = bias_ps * scale if self.position else bias_ps
             return np.where(np.isnan(measured_ps), unmeasured_ps, measured_ps * scale)
@@ -63,9 +63,9 @@ class Room:
 
     def measured_ps(self, links: Links) -> Floats:
         """The bias that was measured at each link's place, or NaN."""
-        alike = self._over in (None, links.over)
-        found = [self._measured_ps(one) if alike else math.nan for one in links.set_ups]
-        return np.asarray(np.take(found, links.set_up))
+        if self._over not in (None, links.over):
+            return np.array(math.nan)
+        return np.asarray(np.array(list(map(self._measured_ps, links.set_ups)))[links.set_up])
 
     def _measured_ps(self, link: SetUp) -> float:
         """Either end may be the one that initiated when the place was measured."""

@@ -64,8 +64,8 @@ def _readings_ps(
         # Single frames scatter more widely than a model of means says.
         rtt_ps = sampler.errors_ps(links, frames, float(described or 1) ** 0.5, rng)
         rtt_ps += true_ps
-        rtt_ps /= sampler.step_ps
-        return np.multiply(np.rint(rtt_ps, out=rtt_ps), sampler.step_ps, out=rtt_ps)
+        step_ps = sampler.step_ps
+        return np.rint(rtt_ps, out=rtt_ps) if step_ps == 1 else np.rint(rtt_ps / step_ps) * step_ps
 
     if rows.one_way:
         thrice = rows.repeated(np.full(len(rows.link), 3))

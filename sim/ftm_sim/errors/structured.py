@@ -76,6 +76,7 @@ def _slow_scores(correlation: Correlation, rows: Rows, rng: np.random.Generator)
     # The recurrence is a system of equations with two diagonals, of which the main one is 1.
     bands = np.zeros((len(lengths) + 1, 2))
     keep = np.exp(-lengths, out=bands[:-1, 1])
-    keep[np.diff(rows.link, prepend=-1) != 0] = 0
+    keep[:1] = 0
+    keep[1:] *= rows.link[1:] == rows.link[:-1]
     new = rng.standard_normal(len(keep)) * np.sqrt(1 - keep**2)
     return dtbsv(1, -bands[1:].T, new, lower=1, diag=1) if new.size else new

@@ -25,14 +25,15 @@ class Summary:
     histogram: Integers = field(default_factory=lambda: np.zeros(_BINS, np.int64))
 
     def add(self, errors_m: Floats, power_dbm: Floats) -> None:
-        kept = np.isfinite(errors_m)
-        if not kept.all():
+        errors_m, power_dbm = errors_m.ravel(), power_dbm.ravel()
+        if not (kept := np.isfinite(errors_m)).all():
             errors_m, power_dbm = errors_m[kept], power_dbm[kept]
         squares = errors_m * errors_m
         powers = errors_m.sum(), squares.sum(), (squares * errors_m).sum()
         self.sums += [errors_m.size, *powers, power_dbm.sum()]
-        bins = (errors_m / _BIN_M + _BINS // 2).clip(0, _BINS - 1).astype(np.int64)
-        np.add.at(self.histogram, bins.ravel(), 1)
+        bins = np.divide(errors_m, _BIN_M, out=squares)
+        bins += _BINS // 2
+        np.add.at(self.histogram, bins.clip(0, _BINS - 1, out=bins).astype(np.int64), 1)
 
     def row(self) -> Row:
         if (count := int(self.sums[0])) < 2:
