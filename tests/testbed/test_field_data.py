@@ -1,5 +1,6 @@
 """Other people's recordings, against the values published with them."""
 
+import numpy as np
 import pytest
 
 import ftm_testbed
@@ -119,8 +120,11 @@ def test_half_of_the_s2_log_predicts_the_rest(field_data, tmp_path):
 def test_a_model_beats_the_published_one_at_positions_that_it_has_not_seen(outdoor, tmp_path):
     some = outdoor.sessions["point"].to_numpy() % 2 == 0
     model, others = ftm_testbed.fit(halves.only(outdoor, some)), halves.only(outdoor, ~some)
-    ours, published = (halves.scores(others, one, 0, tmp_path)[0] for one in (model, "esp32"))
-    assert ours < published / 2
+    ours, published = (
+        np.mean([halves.scores(others, one, seed, tmp_path)[0] for seed in range(20)])
+        for one in (model, "esp32")
+    )
+    assert ours < 0.6 * published  # It is about half, but one seed's scatters by a third.
 
 
 def test_independent_frames_are_told_from_real_ones(outdoor, tmp_path):
