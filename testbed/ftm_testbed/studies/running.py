@@ -121,7 +121,9 @@ def study(
         from ftm_testbed.report.rendering import save_figures
         from ftm_testbed.report.study_charts import study_figures
 
-        save_figures(study_figures(result.study, result.rows), Path(figures), force, [model, map_file])
+        save_figures(
+            study_figures(result.study, result.rows), Path(figures), force, [model, map_file]
+        )
     return result
 
 
