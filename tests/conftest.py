@@ -10,9 +10,9 @@ import pytest
 from hypothesis import settings
 
 import ftm_testbed
-from ftm_sim.emulated.esp32 import Esp32StandIn
-from ftm_sim.emulated.esp32_stock import StockStandIn
-from ftm_sim.emulated.ftm_engine import Air
+from ftm_sim.bench.emulated.esp32 import Esp32StandIn
+from ftm_sim.bench.emulated.esp32_stock import StockStandIn
+from ftm_sim.bench.emulated.ftm_engine import Air
 from support.boards import Cable, HostBuild, StandInBoard
 from support.rigs import make_bench
 

@@ -16,9 +16,9 @@ import ftm_sim
 import ftm_testbed
 from ftm_drivers.registry import GROUP, entry_points, find_driver
 from ftm_drivers.remote.connection import RemoteSettings
-from ftm_sim.propagation import Channel
+from ftm_sim.channel.propagation import Channel
+from ftm_sim.protocol.scenario import Node, Ranging, Scenario
 from ftm_sim.protocol.timing import FtmParameters
-from ftm_sim.scenario import Node, Ranging, Scenario
 from ftm_testbed.campaign import campaign_file, rf_path, rig_file
 from ftm_testbed.capture.schema import TABLES
 from ftm_testbed.cli import app

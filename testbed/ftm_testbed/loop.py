@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ftm_sim.errors.model import ErrorModel
+from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.analysis.comparison import Comparison
 from ftm_testbed.analysis.fitting import fit
 from ftm_testbed.campaign.runner import run

@@ -5,7 +5,7 @@ from scipy.stats import binomtest
 
 import ftm_testbed
 from benchmarks import Figure
-from ftm_sim.errors.sampler import Sampler
+from ftm_sim.models.sampler import Sampler
 from ftm_testbed.campaign.campaign_file import Precision
 from ftm_testbed.campaign.outcomes import Outcome, Tally
 from support.rigs import PATH, write_campaign

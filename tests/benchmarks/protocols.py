@@ -2,7 +2,7 @@
 
 import ftm_testbed
 from benchmarks import Figure, timed
-from ftm_sim.adaptive.mobility import MOBILITIES
+from ftm_sim.channel.mobility import MOBILITIES
 from ftm_sim.studies.adaptive import PAUSES_S
 from ftm_sim.studies.parameters import COMBINATIONS
 

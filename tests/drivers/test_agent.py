@@ -12,10 +12,10 @@ from ftm_drivers.registry import find_driver
 from ftm_drivers.remote import calls
 from ftm_drivers.remote.connection import RemoteSettings
 from ftm_drivers.remote.proxy import RemoteDevice
-from ftm_sim.emulated.dial import Dial
-from ftm_sim.emulated.intel_card import IntelCard
-from ftm_sim.emulated.minicircuits import RcdatStandIn
-from ftm_sim.emulated.servers import serve_tcp
+from ftm_sim.bench.emulated.dial import Dial
+from ftm_sim.bench.emulated.intel_card import IntelCard
+from ftm_sim.bench.emulated.minicircuits import RcdatStandIn
+from ftm_sim.bench.emulated.servers import serve_tcp
 from support.cards import card_keys, make_air
 from support.rigs import make_bench
 

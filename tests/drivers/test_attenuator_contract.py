@@ -12,10 +12,15 @@ from ftm_drivers import Context, DeviceError, open_device
 from ftm_drivers.devices import ReadsAttenuation
 from ftm_drivers.locks import Claim
 from ftm_drivers.registry import find_driver
-from ftm_sim.emulated.attenuators import AdauraStandIn, JfwStandIn, ScpiStandIn, WeinschelStandIn
-from ftm_sim.emulated.dial import Dial
-from ftm_sim.emulated.minicircuits import RcdatStandIn, SwitchStandIn
-from ftm_sim.emulated.servers import serve_http, serve_pty, serve_tcp
+from ftm_sim.bench.emulated.attenuators import (
+    AdauraStandIn,
+    JfwStandIn,
+    ScpiStandIn,
+    WeinschelStandIn,
+)
+from ftm_sim.bench.emulated.dial import Dial
+from ftm_sim.bench.emulated.minicircuits import RcdatStandIn, SwitchStandIn
+from ftm_sim.bench.emulated.servers import serve_http, serve_pty, serve_tcp
 from support.rigs import make_bench
 
 SECRET = "s3cret-word"

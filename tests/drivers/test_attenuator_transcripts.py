@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from ftm_drivers import Context, DeviceError, Limits, open_device
 from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.registry import find_driver
-from ftm_sim.emulated.attenuators import ScpiStandIn
-from ftm_sim.emulated.dial import Dial
-from ftm_sim.emulated.servers import serve_tcp
+from ftm_sim.bench.emulated.attenuators import ScpiStandIn
+from ftm_sim.bench.emulated.dial import Dial
+from ftm_sim.bench.emulated.servers import serve_tcp
 from support.rigs import make_bench
 from support.transcripts import transcript
 

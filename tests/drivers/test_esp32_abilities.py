@@ -10,10 +10,10 @@ import pytest
 from ftm_drivers import Context, DeviceError, InputError, RadioSettings, SessionRequest
 from ftm_drivers.esp32.driver import Esp32, Esp32Settings
 from ftm_drivers.esp32.stock import StockEsp32, StockSettings
-from ftm_sim.emulated.esp32 import Esp32StandIn
-from ftm_sim.emulated.esp32_stock import StockStandIn
-from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.emulated.servers import serve_pty
+from ftm_sim.bench.emulated.esp32 import Esp32StandIn
+from ftm_sim.bench.emulated.esp32_stock import StockStandIn
+from ftm_sim.bench.emulated.ftm_engine import Air
+from ftm_sim.bench.emulated.servers import serve_pty
 from ftm_testbed import FtmError, info, run
 from support.rigs import PATH, command, make_bench, write_campaign
 

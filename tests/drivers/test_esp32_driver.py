@@ -4,9 +4,9 @@ import pytest
 
 from ftm_drivers import Context, DeviceError, InputError, RadioSettings, SessionRequest
 from ftm_drivers.esp32.driver import Esp32, Esp32Settings
-from ftm_sim.emulated.esp32 import Esp32StandIn
-from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.emulated.servers import serve_pty, serve_tcp
+from ftm_sim.bench.emulated.esp32 import Esp32StandIn
+from ftm_sim.bench.emulated.ftm_engine import Air
+from ftm_sim.bench.emulated.servers import serve_pty, serve_tcp
 from support.rigs import make_bench
 
 RADIO = RadioSettings(channel=6)

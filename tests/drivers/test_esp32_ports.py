@@ -18,11 +18,11 @@ from ftm_drivers.esp32 import wire
 from ftm_drivers.esp32.driver import Esp32, Esp32Settings
 from ftm_drivers.esp32.stock import StockEsp32, StockSettings
 from ftm_drivers.transports import serial_lines
-from ftm_sim.emulated import servers
-from ftm_sim.emulated.esp32 import Esp32StandIn
-from ftm_sim.emulated.esp32_stock import StockStandIn
-from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.emulated.servers import serve_pty
+from ftm_sim.bench.emulated import servers
+from ftm_sim.bench.emulated.esp32 import Esp32StandIn
+from ftm_sim.bench.emulated.esp32_stock import StockStandIn
+from ftm_sim.bench.emulated.ftm_engine import Air
+from ftm_sim.bench.emulated.servers import serve_pty
 from support.rigs import make_bench, write_campaign
 from support.usb import list_usb
 

@@ -16,10 +16,10 @@ from ftm_drivers.intel.bursts import burst_parameters, session_from
 from ftm_drivers.intel.channels import define_channel
 from ftm_drivers.intel.hostapd import HostapdSettings, configuration
 from ftm_drivers.intel.iw_output import IwOutput
-from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.emulated.intel_card import IntelCard
-from ftm_sim.emulated.nl80211 import INTERFACE, Nl80211StandIn
-from ftm_sim.emulated.servers import serve_packets
+from ftm_sim.bench.emulated.ftm_engine import Air
+from ftm_sim.bench.emulated.intel_card import IntelCard
+from ftm_sim.bench.emulated.nl80211 import INTERFACE, Nl80211StandIn
+from ftm_sim.bench.emulated.servers import serve_packets
 from support.rigs import make_bench
 
 MAC = "02:00:00:00:00:01"

@@ -21,11 +21,11 @@ from ftm_drivers.intel.bursts import Burst, burst_parameters, session_from
 from ftm_drivers.intel.iw_output import IwOutput
 from ftm_drivers.intel.netlink import Netlink
 from ftm_drivers.registry import find_driver
-from ftm_sim.emulated import intel_card
-from ftm_sim.emulated.intel_card import IntelCard
-from ftm_sim.emulated.netlink_bytes import number
-from ftm_sim.emulated.nl80211 import Nl80211StandIn
-from ftm_sim.emulated.servers import serve_packets
+from ftm_sim.bench.emulated import intel_card
+from ftm_sim.bench.emulated.intel_card import IntelCard
+from ftm_sim.bench.emulated.netlink_bytes import number
+from ftm_sim.bench.emulated.nl80211 import Nl80211StandIn
+from ftm_sim.bench.emulated.servers import serve_packets
 from support.cards import card_keys, make_air, open_card
 
 MAC = "02:00:00:00:07:07"

@@ -8,9 +8,9 @@ import pytest
 
 from ftm_drivers import Context, DeviceError
 from ftm_drivers.attenuators.minicircuits import Rcdat, RcdatSettings
-from ftm_sim.emulated.dial import Dial
-from ftm_sim.emulated.minicircuits import RcdatStandIn
-from ftm_sim.emulated.servers import serve_tcp
+from ftm_sim.bench.emulated.dial import Dial
+from ftm_sim.bench.emulated.minicircuits import RcdatStandIn
+from ftm_sim.bench.emulated.servers import serve_tcp
 from support.rigs import make_bench
 from support.transcripts import transcript
 

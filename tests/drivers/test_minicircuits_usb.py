@@ -5,9 +5,9 @@ import sys
 import pytest
 
 from ftm_drivers import DeviceError, InputError, open_device
-from ftm_sim.emulated.dial import Dial
-from ftm_sim.emulated.minicircuits import RcdatStandIn
-from ftm_sim.emulated.servers import serve_tcp
+from ftm_sim.bench.emulated.dial import Dial
+from ftm_sim.bench.emulated.minicircuits import RcdatStandIn
+from ftm_sim.bench.emulated.servers import serve_tcp
 from support.hid import Hid, UsbAttenuator, UsbSwitch
 from support.rigs import make_bench
 

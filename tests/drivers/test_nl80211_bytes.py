@@ -15,7 +15,7 @@ from ftm_drivers.intel import messages, netlink
 from ftm_drivers.intel.bursts import burst_parameters, session_from
 from ftm_drivers.intel.channels import define_channel
 from ftm_drivers.intel.nl80211 import Nl80211Initiator, Nl80211Settings
-from ftm_sim.emulated.servers import serve_packets
+from ftm_sim.bench.emulated.servers import serve_packets
 
 TRAFFIC = json.loads(Path(__file__).with_name("nl80211_traffic.json").read_text())
 FULL = SessionRequest(frames=20, bursts=4, burst_duration_us=8000, retries=5, asap=False)

@@ -6,11 +6,16 @@ from contextlib import ExitStack
 import pytest
 
 from ftm_drivers import DeviceError, open_device
-from ftm_sim.emulated.attenuators import AdauraStandIn, JfwStandIn, ScpiStandIn, WeinschelStandIn
-from ftm_sim.emulated.dial import Dial
-from ftm_sim.emulated.minicircuits import RcdatStandIn
-from ftm_sim.emulated.servers import serve_pty, serve_tcp
-from ftm_sim.emulated.unit import Unit
+from ftm_sim.bench.emulated.attenuators import (
+    AdauraStandIn,
+    JfwStandIn,
+    ScpiStandIn,
+    WeinschelStandIn,
+)
+from ftm_sim.bench.emulated.dial import Dial
+from ftm_sim.bench.emulated.minicircuits import RcdatStandIn
+from ftm_sim.bench.emulated.servers import serve_pty, serve_tcp
+from ftm_sim.bench.emulated.unit import Unit
 from support.hostile import Hostile
 from support.rigs import make_bench
 from support.usb import list_usb

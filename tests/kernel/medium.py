@@ -9,7 +9,7 @@ import struct
 import threading
 import time
 
-from ftm_sim.emulated.netlink_bytes import (
+from ftm_sim.bench.emulated.netlink_bytes import (
     attribute,
     each,
     generic,

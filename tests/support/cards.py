@@ -4,11 +4,11 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from ftm_drivers import open_device
-from ftm_sim.emulated import programs
-from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.emulated.intel_card import IntelCard
-from ftm_sim.emulated.nl80211 import INTERFACE, Nl80211StandIn
-from ftm_sim.emulated.servers import serve_packets
+from ftm_sim.bench.emulated import programs
+from ftm_sim.bench.emulated.ftm_engine import Air
+from ftm_sim.bench.emulated.intel_card import IntelCard
+from ftm_sim.bench.emulated.nl80211 import INTERFACE, Nl80211StandIn
+from ftm_sim.bench.emulated.servers import serve_packets
 from support.rigs import make_bench
 
 

@@ -7,13 +7,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from ftm_sim import load_model
-from ftm_sim.bench import Bench
-from ftm_sim.cable import Route, Tap
-from ftm_sim.emulated.dial import Dial
-from ftm_sim.emulated.esp32 import Esp32StandIn
-from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.emulated.minicircuits import RcdatStandIn
-from ftm_sim.emulated.servers import serve_pty, serve_tcp
+from ftm_sim.bench.emulated.dial import Dial
+from ftm_sim.bench.emulated.esp32 import Esp32StandIn
+from ftm_sim.bench.emulated.ftm_engine import Air
+from ftm_sim.bench.emulated.minicircuits import RcdatStandIn
+from ftm_sim.bench.emulated.servers import serve_pty, serve_tcp
+from ftm_sim.bench.virtual import Bench
+from ftm_sim.channel.cable import Route, Tap
 
 TESTBED = [sys.executable, "-m", "ftm_testbed"]
 #: At 20 dBm and 0 dB this path delivers -42 dBm, and it reads as 10 m.

@@ -10,10 +10,10 @@ from functools import partial
 from unittest import mock
 
 import ftm_testbed
-from ftm_sim.bench import Bench
-from ftm_sim.emulated.esp32 import Esp32StandIn
-from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.emulated.minicircuits import RcdatStandIn, SwitchStandIn
+from ftm_sim.bench.emulated.esp32 import Esp32StandIn
+from ftm_sim.bench.emulated.ftm_engine import Air
+from ftm_sim.bench.emulated.minicircuits import RcdatStandIn, SwitchStandIn
+from ftm_sim.bench.virtual import Bench
 from support.rigs import PATH, write_campaign
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ftm_sim.adaptive.policy import Decision, Ranged
 from ftm_sim.adaptive.scatter import Scatters
-from ftm_sim.adaptive.sessions import coded
+from ftm_sim.adaptive.walkers import coded
 
 _BURST = coded(4, 0, 7, 7)
 _WAIT_IN_MOTION_S, _WAIT_AT_REST_S = 0.45, 1.8

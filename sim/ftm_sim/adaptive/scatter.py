@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ftm_sim.adaptive.mobility import make_walk
-from ftm_sim.adaptive.sessions import Results, Walkers, layout_of
-from ftm_sim.errors.sampler import Sampler
+from ftm_sim.adaptive.walkers import Results, Walkers, layout_of
+from ftm_sim.channel.mobility import make_walk
+from ftm_sim.models.sampler import Sampler
 from ftm_sim.protocol.timing import FtmParameters
 from ftm_sim.randomness import stream
 

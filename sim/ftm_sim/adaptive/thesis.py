@@ -2,7 +2,7 @@
 
 from ftm_sim.adaptive.policy import Decision, Ranged
 from ftm_sim.adaptive.scatter import Scatters
-from ftm_sim.adaptive.sessions import coded
+from ftm_sim.adaptive.walkers import coded
 from ftm_sim.protocol.timing import FtmParameters
 
 DYNAMIC, STATIC = coded(4, 1, 7, 7), coded(4, 4, 10, 10)

@@ -8,10 +8,10 @@ import numpy as np
 from ftm_drivers.timing import METRES_PER_RTT_PS, TIMESTAMP_WRAP_PS
 from ftm_sim.arrays import Floats, Integers
 from ftm_sim.broadcast.round import Round
-from ftm_sim.clock import Clock
-from ftm_sim.errors.links import Links, Rows
-from ftm_sim.errors.sampler import Sampler
-from ftm_sim.errors.sessions import draw_sessions
+from ftm_sim.models.drawing import draw_sessions
+from ftm_sim.models.links import Links, Rows
+from ftm_sim.models.sampler import Sampler
+from ftm_sim.protocol.clock import Clock
 
 
 class Stamps:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from ftm_sim.broadcast.round import HEADER_BYTES, Known, Round
-from ftm_sim.propagation import TRIES
+from ftm_sim.channel.propagation import TRIES
 from ftm_sim.protocol.ideal_access import IdealAccess
 from ftm_sim.protocol.session import Process
 from ftm_sim.protocol.timing import US

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.links import Links, Rows
-from ftm_sim.errors.sampler import Sampler
-from ftm_sim.errors.sessions import draw_sessions
+from ftm_sim.models.drawing import draw_sessions
+from ftm_sim.models.links import Links, Rows
+from ftm_sim.models.sampler import Sampler
 from ftm_sim.passive.observable import METRES_PER_PS
 
 SIGMA_PS = 1000.0

@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats, Mask
-from ftm_sim.positioning import directions, least_squares
+from ftm_sim.positioning.multilateration import directions, least_squares
 from ftm_sim.randomness import stream
 
 # The misfit has several minima, and the more so with two unknown positions.

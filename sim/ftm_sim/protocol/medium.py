@@ -12,7 +12,7 @@ import simpy
 
 from ftm_drivers.timing import SPEED_OF_LIGHT_M_PER_S
 from ftm_sim.arrays import Floats
-from ftm_sim.propagation import Channel
+from ftm_sim.channel.propagation import Channel
 from ftm_sim.protocol.timing import ACK_BYTES, US, Phy
 
 _MOST_SLOTS = 1024

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import simpy
 
 from ftm_drivers.session import OK
-from ftm_sim.propagation import TRIES
+from ftm_sim.channel.propagation import TRIES
 from ftm_sim.protocol.medium import NOBODY, Medium
 from ftm_sim.protocol.timing import (
     ACCEPTED,

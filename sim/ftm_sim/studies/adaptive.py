@@ -8,12 +8,12 @@ from itertools import product
 import numpy as np
 
 from ftm_drivers.errors import InputError
-from ftm_sim.adaptive.mobility import Walk, make_walk
-from ftm_sim.adaptive.policies import POLICIES, named_policy
+from ftm_sim.adaptive.by_name import POLICIES, named_policy
 from ftm_sim.adaptive.policy import Decision, Policy, Ranged
 from ftm_sim.adaptive.scatter import Scatters
-from ftm_sim.adaptive.sessions import Walkers, error_area_m_s, layout_of
+from ftm_sim.adaptive.walkers import Walkers, error_area_m_s, layout_of
 from ftm_sim.arrays import Floats
+from ftm_sim.channel.mobility import Walk, make_walk
 from ftm_sim.randomness import stream
 from ftm_sim.studies.setting import Mapper, Row, Setting, split_runs
 

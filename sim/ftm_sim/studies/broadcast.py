@@ -14,8 +14,8 @@ from ftm_sim.broadcast.ranges import Stamps
 from ftm_sim.broadcast.round import Round
 from ftm_sim.broadcast.topologies import REACH_M, TOPOLOGIES, place_nodes
 from ftm_sim.broadcast.unicast import unicast_round
-from ftm_sim.clock import Clock
-from ftm_sim.propagation import Channel
+from ftm_sim.channel.propagation import Channel
+from ftm_sim.protocol.clock import Clock
 from ftm_sim.protocol.ideal_access import IdealAccess
 from ftm_sim.protocol.medium import Medium
 from ftm_sim.protocol.timing import PHYS

@@ -10,7 +10,7 @@ from typing import get_args
 import numpy as np
 
 from ftm_sim.arrays import Floats, figure, mean_known
-from ftm_sim.positioning import Method, combine, locate
+from ftm_sim.positioning.multilateration import Method, combine, locate
 from ftm_sim.protocol.timing import PHYS, FtmParameters
 from ftm_sim.randomness import stream
 from ftm_sim.studies.setting import CHANNELS, Mapper, Ranger, Row, Setting, split_runs

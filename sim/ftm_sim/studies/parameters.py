@@ -5,10 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from ftm_sim.adaptive.mobility import MOBILITIES
 from ftm_sim.adaptive.scatter import SESSIONS_EACH, back_to_back
-from ftm_sim.adaptive.sessions import coded, error_area_m_s, layout_of
+from ftm_sim.adaptive.walkers import coded, error_area_m_s, layout_of
 from ftm_sim.arrays import Floats, figure, mean_known
+from ftm_sim.channel.mobility import MOBILITIES
 from ftm_sim.randomness import stream
 from ftm_sim.studies.setting import Mapper, Row, Setting, split_runs
 

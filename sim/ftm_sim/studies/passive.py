@@ -7,7 +7,6 @@ import numpy as np
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats, figure, mean_known, rms
-from ftm_sim.engine import simulate
 from ftm_sim.passive import noise
 from ftm_sim.passive.observable import METRES_PER_PS, overhear
 from ftm_sim.passive.solver import (
@@ -17,9 +16,10 @@ from ftm_sim.passive.solver import (
     locate_passive,
     observables_m,
 )
+from ftm_sim.protocol.engine import simulate
+from ftm_sim.protocol.scenario import Scenario
 from ftm_sim.protocol.timing import FTM_BYTES, PHYS
 from ftm_sim.randomness import stream
-from ftm_sim.scenario import Scenario
 from ftm_sim.studies.setting import Mapper, Row, Setting, split_runs
 
 SIDE_M, HEIGHT_M = 30.0, 10.0

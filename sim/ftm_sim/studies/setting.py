@@ -10,11 +10,11 @@ from ftm_drivers.session import Schedule
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
 from ftm_sim.channel.field import BiasMap
-from ftm_sim.errors.links import Links, rows_of
-from ftm_sim.errors.model import ErrorModel, Multipath
-from ftm_sim.errors.sampler import RSSI_SCATTER, WIRED_DBM, Sampler
-from ftm_sim.errors.sessions import draw_sessions
-from ftm_sim.propagation import Channel
+from ftm_sim.channel.propagation import Channel
+from ftm_sim.models.drawing import draw_sessions
+from ftm_sim.models.error_model import ErrorModel, Multipath
+from ftm_sim.models.links import Links, rows_of
+from ftm_sim.models.sampler import RSSI_SCATTER, WIRED_DBM, Sampler
 from ftm_sim.randomness import seed_for
 
 DEFAULT_MODEL = "intel-8260-hallway"

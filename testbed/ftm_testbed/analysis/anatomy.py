@@ -7,7 +7,7 @@ from scipy.stats import mannwhitneyu
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.links import places_in
+from ftm_sim.models.links import places_in
 from ftm_testbed.analysis.differences import FEWEST_SESSIONS
 from ftm_testbed.analysis.observations import Sample
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.errors.model import Estimate
+from ftm_sim.models.error_model import Estimate
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis import differences
 from ftm_testbed.analysis.anatomy import anatomy, p_values, traits

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ftm_sim.errors.model import Estimate
+from ftm_sim.models.error_model import Estimate
 from ftm_testbed.analysis.anatomy import Anatomy
 from ftm_testbed.analysis.cells import Cells
 from ftm_testbed.analysis.classifier import Classifier

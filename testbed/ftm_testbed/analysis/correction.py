@@ -10,7 +10,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.settings import Settings
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Mask
-from ftm_sim.errors.model import Curve, Picoseconds, Source
+from ftm_sim.models.error_model import Curve, Picoseconds, Source
 from ftm_testbed.analysis.learning import check_json_free, usable_sessions
 from ftm_testbed.analysis.observations import Observations
 from ftm_testbed.analysis.session_statistics import STATISTICS, Statistic, session_rtts_ps

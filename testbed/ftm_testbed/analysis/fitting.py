@@ -7,7 +7,7 @@ import numpy as np
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import nearest
-from ftm_sim.errors.model import ErrorModel, FittedOn, Level, RecordedSession, Structure
+from ftm_sim.models.error_model import ErrorModel, FittedOn, Level, RecordedSession, Structure
 from ftm_testbed.analysis.burst_counts import burst_count_warnings
 from ftm_testbed.analysis.learning import check_json_free, usable_sessions
 from ftm_testbed.analysis.level_table import fit_levels, level_groups

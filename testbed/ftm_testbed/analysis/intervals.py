@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.model import Estimate
+from ftm_sim.models.error_model import Estimate
 from ftm_testbed.analysis.cells import Cells
 from ftm_testbed.analysis.observations import Sample
 

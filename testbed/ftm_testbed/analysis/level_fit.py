@@ -6,8 +6,8 @@ import numpy as np
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.families import FAMILIES, NORMAL
-from ftm_sim.errors.model import EVEN_DRAWS, Distribution, Evidence
+from ftm_sim.models.error_model import EVEN_DRAWS, Distribution, Evidence
+from ftm_sim.models.families import FAMILIES, NORMAL
 from ftm_testbed.analysis import intervals
 from ftm_testbed.analysis.cells import Cells, to_cells
 from ftm_testbed.analysis.goodness import goodness_of_fit

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ftm_sim.arrays import Mask
-from ftm_sim.errors.model import Level
+from ftm_sim.models.error_model import Level
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis.level_fit import Unfittable, count_evidence, fit_level
 from ftm_testbed.analysis.levels import choose_bands

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, minimize
 
 from ftm_sim.arrays import Floats
-from ftm_sim.errors import families
-from ftm_sim.errors.families import Family
-from ftm_sim.errors.model import Distribution
+from ftm_sim.models import families
+from ftm_sim.models.error_model import Distribution
+from ftm_sim.models.families import Family
 from ftm_testbed.analysis.cells import Cells
 from ftm_testbed.analysis.johnson import fit_johnson_su
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ftm_sim.errors import files
-from ftm_sim.errors.model import ErrorModel
+from ftm_sim.models import files
+from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.capture.database import is_database
 from ftm_testbed.capture.reader import Capture
 

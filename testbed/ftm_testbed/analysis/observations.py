@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ftm_drivers.session import ANSWERED, CUT_SHORT
 from ftm_drivers.timing import ESP32_STEP_PS, TIMESTAMP_WRAP_PS
 from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_sim.errors.links import SetUp
+from ftm_sim.models.links import SetUp
 from ftm_testbed.capture.columns import first_rows, floats, group_numbers
 from ftm_testbed.capture.reader import Capture, session_of_frames, true_rtts_ps
 from ftm_testbed.capture.statuses import has_status

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ftm_sim.errors.links import bursts_of
-from ftm_sim.errors.model import OFFSET_KINDS, Level, RecordedSession
+from ftm_sim.models.error_model import OFFSET_KINDS, Level, RecordedSession
+from ftm_sim.models.links import bursts_of
 from ftm_testbed.analysis.level_fit import plain_normal
 from ftm_testbed.analysis.observations import Observations
 

@@ -11,12 +11,12 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK
 from ftm_drivers.timing import TIMESTAMP_WRAP_PS
 from ftm_sim.arrays import Integers
-from ftm_sim.bench import FAILED
-from ftm_sim.errors.caveats import caveats, range_caveats
-from ftm_sim.errors.links import Links, Rows, places_in
-from ftm_sim.errors.model import ErrorModel
-from ftm_sim.errors.sampler import LOST_FRAMES, RSSI_SCATTER, SENSITIVITY_DBM, Sampler
-from ftm_sim.errors.sessions import draw_sessions
+from ftm_sim.bench.virtual import FAILED
+from ftm_sim.models.caveats import caveats, range_caveats
+from ftm_sim.models.drawing import draw_sessions
+from ftm_sim.models.error_model import ErrorModel
+from ftm_sim.models.links import Links, Rows, places_in
+from ftm_sim.models.sampler import LOST_FRAMES, RSSI_SCATTER, SENSITIVITY_DBM, Sampler
 from ftm_sim.randomness import checked_seed, stream
 from ftm_testbed.analysis.fitting import fit
 from ftm_testbed.analysis.models import RadioLike, load_model

@@ -6,7 +6,7 @@ import numpy as np
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.links import bursts_of, places_in
+from ftm_sim.models.links import bursts_of, places_in
 from ftm_testbed.analysis.observations import gaps_s
 from ftm_testbed.capture.columns import floats, with_columns
 from ftm_testbed.capture.reader import Capture, session_of_frames

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from ftm_drivers.devices import Identity
 from ftm_drivers.settings import Settings
-from ftm_sim.errors.model import Estimate
 from ftm_sim.json_files import read_versioned
+from ftm_sim.models.error_model import Estimate
 
 
 class CalibratedRadio(Settings):

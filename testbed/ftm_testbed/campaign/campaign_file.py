@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import Settings, dotted, nearest, validate
-from ftm_sim.adaptive.policies import POLICIES
+from ftm_sim.adaptive.by_name import POLICIES
 from ftm_sim.randomness import LARGEST_SEED
 from ftm_testbed.campaign.rf_path import Position
 

@@ -15,7 +15,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.session import RadioSettings, SessionRequest
 from ftm_drivers.settings import nearest, validate
 from ftm_sim.adaptive.policy import Policy
-from ftm_sim.errors.sampler import SENSITIVITY_DBM
+from ftm_sim.models.sampler import SENSITIVITY_DBM
 from ftm_sim.randomness import checked_seed
 from ftm_testbed.campaign.abilities import Radios, unreadable
 from ftm_testbed.campaign.campaign_file import MOST_POINTS, Campaign, Sweep

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from ftm_drivers.session import RadioSettings, SessionRequest
-from ftm_sim.cable import frequency_mhz
+from ftm_sim.channel.cable import frequency_mhz
 from ftm_testbed.campaign.abilities import Radios
 from ftm_testbed.campaign.rig_file import RigSpec
 

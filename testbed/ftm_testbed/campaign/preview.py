@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.errors.model import ErrorModel
+from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.steering import check_steering

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import InputError
-from ftm_sim.errors.model import ErrorModel
+from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.rig import Rig
 from ftm_testbed.campaign.virtual import emulator_model

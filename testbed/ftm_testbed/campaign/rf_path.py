@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ftm_drivers.settings import Settings, nearest
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.cable import CABLE_TYPES, Route, Tap, cable_loss_db, free_space_loss_db
-from ftm_sim.errors.model import Over
+from ftm_sim.channel.cable import CABLE_TYPES, Route, Tap, cable_loss_db, free_space_loss_db
+from ftm_sim.models.error_model import Over
 
 
 def _as_list(given: Any) -> Any:

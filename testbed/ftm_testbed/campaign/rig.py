@@ -18,10 +18,10 @@ from ftm_drivers.devices import (
     no_operator,
 )
 from ftm_drivers.errors import FtmError
-from ftm_sim import simulated
-from ftm_sim.bench import Bench
-from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.errors.model import Source
+from ftm_sim.bench import simulated
+from ftm_sim.bench.emulated.ftm_engine import Air
+from ftm_sim.bench.virtual import Bench
+from ftm_sim.models.error_model import Source
 from ftm_testbed.campaign.rig_file import DeviceSpec, RigSpec
 from ftm_testbed.campaign.stand_ins import BY_HAND, STAND_INS, Slot
 

@@ -14,8 +14,8 @@ from ftm_drivers.registry import find_driver
 from ftm_drivers.remote.connection import RemoteSettings
 from ftm_drivers.remote.proxy import RemoteDevice
 from ftm_drivers.settings import KeyPath, Settings, nearest, validate
-from ftm_sim.errors.model import Source
-from ftm_sim.errors.sampler import SENSITIVITY_DBM
+from ftm_sim.models.error_model import Source
+from ftm_sim.models.sampler import SENSITIVITY_DBM
 from ftm_testbed.campaign.calibration_file import Calibration, load_calibration
 from ftm_testbed.campaign.rf_path import Branch, RfPath
 from ftm_testbed.campaign.stand_ins import with_placeholder_address

@@ -14,7 +14,7 @@ from typing import Any
 from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_sim.adaptive.policy import Policy
-from ftm_sim.errors.model import ErrorModel
+from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.analysis.models import RadioLike, load_model
 from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.resume import Earlier, definition, read_earlier

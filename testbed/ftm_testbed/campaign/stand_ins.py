@@ -8,15 +8,21 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ftm_drivers.session import RadioSettings
-from ftm_sim.emulated import attenuators, programs
-from ftm_sim.emulated.dial import Dial
-from ftm_sim.emulated.esp32 import Esp32StandIn
-from ftm_sim.emulated.esp32_stock import StockStandIn
-from ftm_sim.emulated.ftm_engine import Air
-from ftm_sim.emulated.intel_card import IntelCard
-from ftm_sim.emulated.minicircuits import RcdatStandIn, SwitchStandIn
-from ftm_sim.emulated.nl80211 import INTERFACE, Nl80211StandIn
-from ftm_sim.emulated.servers import LineDevice, serve_http, serve_packets, serve_serial, serve_tcp
+from ftm_sim.bench.emulated import attenuators, programs
+from ftm_sim.bench.emulated.dial import Dial
+from ftm_sim.bench.emulated.esp32 import Esp32StandIn
+from ftm_sim.bench.emulated.esp32_stock import StockStandIn
+from ftm_sim.bench.emulated.ftm_engine import Air
+from ftm_sim.bench.emulated.intel_card import IntelCard
+from ftm_sim.bench.emulated.minicircuits import RcdatStandIn, SwitchStandIn
+from ftm_sim.bench.emulated.nl80211 import INTERFACE, Nl80211StandIn
+from ftm_sim.bench.emulated.servers import (
+    LineDevice,
+    serve_http,
+    serve_packets,
+    serve_serial,
+    serve_tcp,
+)
 
 Changes = dict[str, Any]
 #: Drivers with no wire protocol. An emulated rig simulates them, and asks nothing of the operator.

@@ -10,7 +10,7 @@ from ftm_drivers.devices import Initiator
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import Schedule, SessionRequest
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.adaptive.policies import make_policy
+from ftm_sim.adaptive.by_name import make_policy
 from ftm_sim.adaptive.policy import Policy, Ranged
 from ftm_sim.protocol.timing import FtmParameters
 from ftm_testbed.campaign.outcomes import Outcome

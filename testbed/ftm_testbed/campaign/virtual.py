@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from ftm_drivers.session import RadioSettings
-from ftm_sim.bench import Bench, Flaws, Routes
-from ftm_sim.cable import Route, frequency_mhz
-from ftm_sim.errors.caveats import caveats
-from ftm_sim.errors.files import published_models
-from ftm_sim.errors.links import Links, SetUp
-from ftm_sim.errors.model import ErrorModel
-from ftm_sim.errors.sampler import Sampler
+from ftm_sim.bench.virtual import Bench, Flaws, Routes
+from ftm_sim.channel.cable import Route, frequency_mhz
+from ftm_sim.models.caveats import caveats
+from ftm_sim.models.error_model import ErrorModel
+from ftm_sim.models.files import published_models
+from ftm_sim.models.links import Links, SetUp
+from ftm_sim.models.sampler import Sampler
 from ftm_testbed.analysis.models import load_model
 from ftm_testbed.campaign.calibration_file import Calibration
 from ftm_testbed.campaign.plan import Plan

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ftm_drivers.timing import TIMESTAMP_WRAP_PS
-from ftm_sim.cable import frequency_mhz
+from ftm_sim.channel.cable import frequency_mhz
 from ftm_sim.protocol.frames import FORMATS, FtmFrame, FtmRequest, ParametersElement
 from ftm_sim.protocol.pcap import AirFrame
 from ftm_sim.protocol.timing import ACCEPTED, INCAPABLE, REFUSALS

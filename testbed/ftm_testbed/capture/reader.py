@@ -15,7 +15,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import legible
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_sim.errors.model import Over, Source
+from ftm_sim.models.error_model import Over, Source
 from ftm_testbed.capture.columns import floats, group_numbers
 from ftm_testbed.capture.database import read_provenance
 from ftm_testbed.capture.schema import GRANTED, OPTIONAL, TABLES, key_of

@@ -11,7 +11,7 @@ import numpy as np
 from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.devices import Identity
 from ftm_drivers.errors import DeviceError
-from ftm_sim.errors.sampler import SENSITIVITY_DBM
+from ftm_sim.models.sampler import SENSITIVITY_DBM
 from ftm_testbed.analysis.learning import check_json_free
 from ftm_testbed.campaign.power_guard import power_warnings
 from ftm_testbed.campaign.rig import Prompt, WallClock, open_devices

@@ -16,7 +16,7 @@ CaptureOrModel = Annotated[
 
 
 def _is_model(file: Path) -> bool:
-    from ftm_sim.errors.files import published_models
+    from ftm_sim.models.files import published_models
     from ftm_testbed.capture.opening import is_model
 
     return is_model(file) if file.exists() else str(file) in published_models()

@@ -7,7 +7,7 @@ import jinja2
 from markupsafe import Markup
 
 from ftm_drivers.errors import InputError
-from ftm_sim.errors.model import ErrorModel
+from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.analysis.comparison import Comparison
 from ftm_testbed.analysis.differences import FALSE_ALARM_RATE
 from ftm_testbed.analysis.fitting import fit

@@ -17,7 +17,7 @@ from ftm_testbed.report.tables import (
 )
 
 if TYPE_CHECKING:
-    from ftm_sim.errors.model import ErrorModel
+    from ftm_sim.models.error_model import ErrorModel
     from ftm_sim.studies.setting import Study
     from ftm_testbed.analysis.comparison import Comparison
     from ftm_testbed.analysis.correcting import Corrected

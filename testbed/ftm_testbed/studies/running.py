@@ -14,10 +14,10 @@ from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.settings import nearest
 from ftm_sim.adaptive.policy import Policy
 from ftm_sim.channel.field import read_map
-from ftm_sim.errors.caveats import caveats
-from ftm_sim.errors.links import Links
+from ftm_sim.models.caveats import caveats
+from ftm_sim.models.links import Links
+from ftm_sim.protocol.scenario import Scenario
 from ftm_sim.randomness import checked_seed
-from ftm_sim.scenario import Scenario
 from ftm_sim.studies.adaptive import adaptive_study
 from ftm_sim.studies.broadcast import broadcast_study
 from ftm_sim.studies.localization import localization_study

@@ -10,9 +10,9 @@ import numpy as np
 from ftm_drivers.session import OK
 from ftm_drivers.settings import validate
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.engine import SimulatedSession, Simulation, simulate
-from ftm_sim.errors.files import published_models
-from ftm_sim.scenario import Scenario, node_mac
+from ftm_sim.models.files import published_models
+from ftm_sim.protocol.engine import SimulatedSession, Simulation, simulate
+from ftm_sim.protocol.scenario import Scenario, node_mac
 from ftm_sim.studies.setting import Row, Study
 from ftm_testbed.analysis.models import load_model
 from ftm_testbed.campaign.toml_file import read_toml

@@ -11,10 +11,10 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.session import UNCONFIRMED
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
-from ftm_sim.errors.links import Links, Rows, SetUp
-from ftm_sim.errors.model import ErrorModel
-from ftm_sim.errors.sampler import Sampler
-from ftm_sim.errors.sessions import draw_sessions
+from ftm_sim.models.drawing import draw_sessions
+from ftm_sim.models.error_model import ErrorModel
+from ftm_sim.models.links import Links, Rows, SetUp
+from ftm_sim.models.sampler import Sampler
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis.cells import binned, to_cells
 from ftm_testbed.analysis.observations import Sample, find_step

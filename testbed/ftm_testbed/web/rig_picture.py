@@ -1,6 +1,6 @@
 """A rig's RF paths as rows of parts. The rig file gives no order, so they come in a usual one."""
 
-from ftm_sim.cable import frequency_mhz
+from ftm_sim.channel.cable import frequency_mhz
 from ftm_testbed.campaign.rf_path import Segment
 from ftm_testbed.campaign.rig_file import RigSpec
 from ftm_testbed.web.schemas import Part, RfPath

@@ -13,8 +13,8 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import FileResponse, StreamingResponse
 from starlette.background import BackgroundTask
 
-from ftm_sim.errors.files import load_model
-from ftm_sim.errors.model import ErrorModel
+from ftm_sim.models.error_model import ErrorModel
+from ftm_sim.models.files import load_model
 from ftm_testbed.outputs import as_json_text
 from ftm_testbed.report import views
 from ftm_testbed.web import limits, schemas

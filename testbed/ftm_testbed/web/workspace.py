@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from ftm_drivers.errors import FtmError
-from ftm_sim.errors.files import published_models
+from ftm_sim.models.files import published_models
 from ftm_testbed.capture.database import read_provenance, snapshot
 from ftm_testbed.capture.opening import is_model
 from ftm_testbed.capture.writer import is_being_written

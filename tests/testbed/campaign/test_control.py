@@ -8,7 +8,7 @@ import pyarrow.parquet
 import pytest
 
 import ftm_testbed
-from ftm_sim.bench import Bench
+from ftm_sim.bench.virtual import Bench
 from ftm_testbed import FtmError, InputError, dry_run, info, open_capture, run
 from support.rigs import PATH, command, lab, write_campaign
 from support.soak import soak

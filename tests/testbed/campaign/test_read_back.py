@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ftm_testbed
-from ftm_sim.bench import Bench
+from ftm_sim.bench.virtual import Bench
 from ftm_testbed import DeviceError, info, open_capture, run
 from support.rigs import PATH, lab, write_campaign
 

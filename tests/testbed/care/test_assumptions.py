@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from ftm_drivers import Frame, Grant, SessionResult
-from ftm_sim.bench import Bench
+from ftm_sim.bench.virtual import Bench
 from ftm_testbed import InputError, calibrate_rig, check_rig, load_model
 from support import own_radios
 from support.own_radios import answer

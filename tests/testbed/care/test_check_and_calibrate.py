@@ -48,7 +48,9 @@ def test_a_silent_device_fails_the_check(tmp_path):
 def test_a_planted_offset_is_in_its_interval_19_times_in_20(tmp_path, monkeypatch):
     rig, intervals = rig_with(tmp_path, emulator={"offset_ps": 23_456}), []
     for seed in range(30):
-        monkeypatch.setattr("ftm_sim.bench.stream", lambda _, *more, s=seed: stream(s, *more))
+        monkeypatch.setattr(
+            "ftm_sim.bench.virtual.stream", lambda _, *more, s=seed: stream(s, *more)
+        )
         intervals.append(calibrate_rig(rig, force=True).entries[0].offset_ps)
     assert sum(interval.low < 23_456 < interval.high for interval in intervals) >= 26
     assert np.mean([interval.value for interval in intervals]) == pytest.approx(23_456, abs=30)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from ftm_sim.emulated.servers import serve_tcp
+from ftm_sim.bench.emulated.servers import serve_tcp
 from ftm_testbed.capture.writer import is_being_written
 from support.other_systems import environment
 from support.rigs import lab, write_campaign

@@ -12,9 +12,9 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from ftm_sim.arrays import Floats, Integers, sums
-from ftm_sim.errors.links import Links, Rows
-from ftm_sim.errors.model import Correlation, Noise, Shape
-from ftm_sim.errors.structured import NoiseErrors
+from ftm_sim.models.error_model import Correlation, Noise, Shape
+from ftm_sim.models.links import Links, Rows
+from ftm_sim.models.structured import NoiseErrors
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis.structure.shapes import fit_shapes
 from ftm_testbed.analysis.structure.smoothing import smooth

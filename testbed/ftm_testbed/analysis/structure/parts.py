@@ -3,7 +3,7 @@
 import numpy as np
 
 from ftm_sim.arrays import Floats, Integers, Mask, rms
-from ftm_sim.errors.model import OFFSET_KINDS, Distribution, Noise, Structure
+from ftm_sim.models.error_model import OFFSET_KINDS, Distribution, Noise, Structure
 from ftm_testbed.analysis.observations import Observations, group_means
 from ftm_testbed.analysis.structure.noise import (
     NO_GAIN,

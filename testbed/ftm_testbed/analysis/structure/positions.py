@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ftm_sim.arrays import Floats, Integers, sums
-from ftm_sim.errors.model import Multipath, Place
+from ftm_sim.models.error_model import Multipath, Place
 from ftm_testbed.analysis.observations import Observations
 from ftm_testbed.analysis.structure.shapes import fit_shape
 from ftm_testbed.capture.columns import first_rows

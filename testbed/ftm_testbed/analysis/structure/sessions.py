@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ftm_sim.arrays import Floats, Integers
-from ftm_sim.errors.model import OFFSET_KINDS
+from ftm_sim.models.error_model import OFFSET_KINDS
 from ftm_testbed.analysis.observations import Observations
 
 #: With fewer places, none can be spared.

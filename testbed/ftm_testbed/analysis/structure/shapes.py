@@ -3,7 +3,7 @@
 import numpy as np
 
 from ftm_sim.arrays import Floats, Integers, sums
-from ftm_sim.errors.model import SHAPE_STD_PS, Distribution, Shape
+from ftm_sim.models.error_model import SHAPE_STD_PS, Distribution, Shape
 from ftm_testbed.analysis.level_fit import Unfittable, choose_family, plain_normal
 from ftm_testbed.analysis.observations import Sample
 from ftm_testbed.analysis.structure.smoothing import helps

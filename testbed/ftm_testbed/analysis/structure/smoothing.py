@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ftm_sim.arrays import Floats, Integers, sums
-from ftm_sim.errors.model import Curve
+from ftm_sim.models.error_model import Curve
 
 # How far a curve may bend, as the width in dB that it averages over.
 _WIDTHS_DB = (0.1, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)

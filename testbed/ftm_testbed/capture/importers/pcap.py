@@ -6,7 +6,7 @@ from typing import Any
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK, Frame, SessionResult
-from ftm_sim.cable import channel_of
+from ftm_sim.channel.cable import channel_of
 from ftm_sim.protocol.frames import FtmRequest, ParametersElement
 from ftm_sim.protocol.pcap import AirFrame, read_pcap
 from ftm_sim.protocol.timing import REFUSALS

@@ -7,7 +7,7 @@ from typing import Any, Self
 import pyarrow as pa
 
 from ftm_drivers.session import SessionResult
-from ftm_sim.errors.model import Source
+from ftm_sim.models.error_model import Source
 from ftm_testbed.capture.reader import layout_of
 
 _OF_RESULT = ("status", "detail", "device_rtt_ps", "device_distance_m", "device_rssi_dbm")

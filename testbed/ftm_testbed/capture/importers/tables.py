@@ -11,8 +11,8 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK
 from ftm_drivers.timing import METRES_PER_RTT_PS, rtt_from_timestamps
 from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_sim.cable import channel_of
-from ftm_sim.errors.model import Source
+from ftm_sim.channel.cable import channel_of
+from ftm_sim.models.error_model import Source
 from ftm_testbed.capture.columns import first_rows, floats, group_numbers
 from ftm_testbed.capture.importers.columns import TIMESTAMPS
 from ftm_testbed.capture.importers.quantities import FTM_NS3, Quantities, TableOptions
