@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ftm_drivers.errors import DeviceError, FtmError, InputError
-    from ftm_testbed.analysis.correcting import apply_correction
-    from ftm_testbed.analysis.correction import learn_correction
-    from ftm_testbed.analysis.fitting import fit
-    from ftm_testbed.analysis.level_export import export_levels
-    from ftm_testbed.analysis.models import load_model
-    from ftm_testbed.analysis.replaying import replay
-    from ftm_testbed.analysis.summary import info
+    from ftm_testbed.analysis.correct.applying import apply_correction
+    from ftm_testbed.analysis.correct.learning import learn_correction
+    from ftm_testbed.analysis.fit.fitting import fit
+    from ftm_testbed.analysis.fit.level_export import export_levels
+    from ftm_testbed.analysis.fit.loading import load_model
+    from ftm_testbed.analysis.replay.replaying import replay
+    from ftm_testbed.analysis.summary.overview import info
     from ftm_testbed.campaign.preview import dry_run
     from ftm_testbed.campaign.runner import run
     from ftm_testbed.campaign.starters import init
@@ -38,7 +38,7 @@ _HOMES = {
     "DeviceError": "ftm_drivers.errors",
     "FtmError": "ftm_drivers.errors",
     "InputError": "ftm_drivers.errors",
-    "apply_correction": "ftm_testbed.analysis.correcting",
+    "apply_correction": "ftm_testbed.analysis.correct.applying",
     "build_firmware": "ftm_testbed.care.boards",
     "calibrate_rig": "ftm_testbed.care.calibrating",
     "check_rig": "ftm_testbed.care.checking",
@@ -48,17 +48,17 @@ _HOMES = {
     "flash": "ftm_testbed.care.boards",
     "dry_run": "ftm_testbed.campaign.preview",
     "export": "ftm_testbed.capture.export",
-    "export_levels": "ftm_testbed.analysis.level_export",
-    "fit": "ftm_testbed.analysis.fitting",
+    "export_levels": "ftm_testbed.analysis.fit.level_export",
+    "fit": "ftm_testbed.analysis.fit.fitting",
     "import_files": "ftm_testbed.capture.importers.importing",
-    "info": "ftm_testbed.analysis.summary",
+    "info": "ftm_testbed.analysis.summary.overview",
     "init": "ftm_testbed.campaign.starters",
-    "learn_correction": "ftm_testbed.analysis.correction",
-    "load_model": "ftm_testbed.analysis.models",
+    "learn_correction": "ftm_testbed.analysis.correct.learning",
+    "load_model": "ftm_testbed.analysis.fit.loading",
     "open_capture": "ftm_testbed.capture.opening",
     "open_rig": "ftm_testbed.care.bench",
     "range_rig": "ftm_testbed.care.ranging",
-    "replay": "ftm_testbed.analysis.replaying",
+    "replay": "ftm_testbed.analysis.replay.replaying",
     "run": "ftm_testbed.campaign.runner",
     "serve": "ftm_testbed.web.server",
     "study": "ftm_testbed.studies.running",

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ftm_sim.models.error_model import ErrorModel
-from ftm_testbed.analysis.comparison import Comparison
-from ftm_testbed.analysis.fitting import fit
+from ftm_testbed.analysis.compare.result import Comparison
+from ftm_testbed.analysis.fit.fitting import fit
 from ftm_testbed.campaign.runner import run
 from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
 from ftm_testbed.campaign.sweep import Progress

@@ -7,7 +7,7 @@ from scipy.stats import johnsonsu
 
 import ftm_testbed
 from benchmarks import Figure, peak_memory_mb, timed
-from ftm_testbed.analysis.johnson import fit_johnson_su
+from ftm_testbed.analysis.fit.johnson import fit_johnson_su
 from support import planted
 
 VALUES = 10_000

@@ -6,7 +6,7 @@ import numpy as np
 
 from ftm_drivers import Frame, SessionResult
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_testbed.analysis.observations import Sample
+from ftm_testbed.analysis.statistics.observations import Sample
 from ftm_testbed.capture.reader import read_capture
 from ftm_testbed.capture.writer import start_capture
 

@@ -8,7 +8,7 @@ from scipy.stats import wasserstein_distance
 import ftm_testbed
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.models.links import places_in
-from ftm_testbed.analysis.observations import observe
+from ftm_testbed.analysis.statistics.observations import observe
 
 OUTDOOR_COLUMNS = "session,token,rtt_ps,t1_ps,t2_ps,t3_ps,t4_ps,rssi_dbm,-,-,-"
 

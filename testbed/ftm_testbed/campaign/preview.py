@@ -5,7 +5,7 @@ from typing import Any
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.models.error_model import ErrorModel
-from ftm_testbed.analysis.models import RadioLike, load_model
+from ftm_testbed.analysis.fit.loading import RadioLike, load_model
 from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.virtual import make_bench, model_notes

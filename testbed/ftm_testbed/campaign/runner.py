@@ -15,7 +15,7 @@ from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_sim.adaptive.policy import Policy
 from ftm_sim.models.error_model import ErrorModel
-from ftm_testbed.analysis.models import RadioLike, load_model
+from ftm_testbed.analysis.fit.loading import RadioLike, load_model
 from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.resume import Earlier, definition, read_earlier
 from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices

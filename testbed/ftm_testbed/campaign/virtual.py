@@ -17,7 +17,7 @@ from ftm_sim.models.error_model import ErrorModel
 from ftm_sim.models.files import published_models
 from ftm_sim.models.links import Links, SetUp
 from ftm_sim.models.sampler import Sampler
-from ftm_testbed.analysis.models import load_model
+from ftm_testbed.analysis.fit.loading import load_model
 from ftm_testbed.campaign.calibration_file import Calibration
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.rig_file import RigSpec

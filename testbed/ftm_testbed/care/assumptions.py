@@ -11,7 +11,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.session import CUT_SHORT, UNCONFIRMED
 from ftm_drivers.timing import ESP32_STEP_PS
 from ftm_sim.arrays import Floats
-from ftm_testbed.analysis.observations import observe
+from ftm_testbed.analysis.statistics.observations import observe
 from ftm_testbed.campaign.abilities import READ_BACK
 from ftm_testbed.campaign.grants import POWER_TOLERANCE_DB
 from ftm_testbed.campaign.plan import Plan

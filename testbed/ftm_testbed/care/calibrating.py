@@ -8,9 +8,9 @@ import numpy as np
 from ftm_drivers.devices import Identity
 from ftm_drivers.errors import FtmError, InputError
 from ftm_sim.arrays import Mask
-from ftm_testbed.analysis.intervals import mean_of
-from ftm_testbed.analysis.learning import check_json_free
-from ftm_testbed.analysis.observations import Observations, observe
+from ftm_testbed.analysis.statistics.intervals import mean_of
+from ftm_testbed.analysis.statistics.observations import Observations, observe
+from ftm_testbed.analysis.statistics.usable import check_json_free
 from ftm_testbed.campaign.calibration_file import (
     CalibratedPath,
     CalibratedRadio,

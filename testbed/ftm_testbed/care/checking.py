@@ -12,7 +12,7 @@ from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.devices import Identity
 from ftm_drivers.errors import DeviceError
 from ftm_sim.models.sampler import SENSITIVITY_DBM
-from ftm_testbed.analysis.learning import check_json_free
+from ftm_testbed.analysis.statistics.usable import check_json_free
 from ftm_testbed.campaign.power_guard import power_warnings
 from ftm_testbed.campaign.rig import Prompt, WallClock, open_devices
 from ftm_testbed.campaign.rig_file import RigSpec, load_rig

@@ -9,7 +9,7 @@ from typing import Any
 from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.errors import InputError
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_testbed.analysis.summary import NO_TRUTH, Moments, info
+from ftm_testbed.analysis.summary.overview import NO_TRUTH, Moments, info
 from ftm_testbed.campaign.campaign_file import MOST_SESSIONS
 from ftm_testbed.campaign.plan import Plan
 from ftm_testbed.campaign.point import MOST_RECEIVED_DBM

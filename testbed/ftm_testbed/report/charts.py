@@ -8,8 +8,8 @@ import altair as alt
 import numpy as np
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_testbed.analysis.cells import Cells, binned
-from ftm_testbed.analysis.comparison import Comparison, Row, Side
+from ftm_testbed.analysis.compare.result import Comparison, Row, Side
+from ftm_testbed.analysis.statistics.cells import Cells, binned
 from ftm_testbed.report.marks import (
     Figure,
     Records,

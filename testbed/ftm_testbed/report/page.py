@@ -8,10 +8,10 @@ from markupsafe import Markup
 
 from ftm_drivers.errors import InputError
 from ftm_sim.models.error_model import ErrorModel
-from ftm_testbed.analysis.comparison import Comparison
-from ftm_testbed.analysis.differences import FALSE_ALARM_RATE
-from ftm_testbed.analysis.fitting import fit
-from ftm_testbed.analysis.summary import info
+from ftm_testbed.analysis.compare.differences import FALSE_ALARM_RATE
+from ftm_testbed.analysis.compare.result import Comparison
+from ftm_testbed.analysis.fit.fitting import fit
+from ftm_testbed.analysis.summary.overview import info
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.phrases import source_label, tally
 from ftm_testbed.report.marks import Figure

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from ftm_drivers.errors import InputError
-from ftm_testbed.analysis.comparing import compare_captures
-from ftm_testbed.analysis.comparison import Comparison
+from ftm_testbed.analysis.compare.comparing import compare_captures
+from ftm_testbed.analysis.compare.result import Comparison
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.outputs import StrPath, check_free, write_text
 

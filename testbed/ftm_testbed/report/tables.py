@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.models.error_model import Curve, Distribution, ErrorModel, Estimate, Level, Structure
-from ftm_testbed.analysis.anatomy import Anatomy
-from ftm_testbed.analysis.comparison import Comparison, Row
+from ftm_testbed.analysis.compare.anatomy import Anatomy
+from ftm_testbed.analysis.compare.result import Comparison, Row
 from ftm_testbed.phrases import number
 
 FAMILY_NAMES = {

@@ -19,10 +19,10 @@ from ftm_testbed.report.tables import (
 if TYPE_CHECKING:
     from ftm_sim.models.error_model import ErrorModel
     from ftm_sim.studies.setting import Study
-    from ftm_testbed.analysis.comparison import Comparison
-    from ftm_testbed.analysis.correcting import Corrected
-    from ftm_testbed.analysis.correction import Correction
-    from ftm_testbed.analysis.summary import Moments, Summary
+    from ftm_testbed.analysis.compare.result import Comparison
+    from ftm_testbed.analysis.correct.applying import Corrected
+    from ftm_testbed.analysis.correct.learning import Correction
+    from ftm_testbed.analysis.summary.overview import Moments, Summary
     from ftm_testbed.campaign.preview import Preview
     from ftm_testbed.campaign.runner import RunResult
     from ftm_testbed.loop import DemoResult

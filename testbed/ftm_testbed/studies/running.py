@@ -25,7 +25,7 @@ from ftm_sim.studies.parameters import parameters_study
 from ftm_sim.studies.passive import passive_study
 from ftm_sim.studies.ranging import ranging_study
 from ftm_sim.studies.setting import DEFAULT_MODEL, Row, Setting, Study
-from ftm_testbed.analysis.models import RadioLike, load_model
+from ftm_testbed.analysis.fit.loading import RadioLike, load_model
 from ftm_testbed.outputs import StrPath, check_free
 from ftm_testbed.studies.scenarios import run_scenario
 

@@ -14,7 +14,7 @@ from ftm_sim.models.files import published_models
 from ftm_sim.protocol.engine import SimulatedSession, Simulation, simulate
 from ftm_sim.protocol.scenario import Scenario, node_mac
 from ftm_sim.studies.setting import Row, Study
-from ftm_testbed.analysis.models import load_model
+from ftm_testbed.analysis.fit.loading import load_model
 from ftm_testbed.campaign.toml_file import read_toml
 from ftm_testbed.capture.writer import new_capture, sole_writer
 from ftm_testbed.outputs import StrPath, check_free, replacing

@@ -16,8 +16,8 @@ from ftm_sim.models.error_model import ErrorModel
 from ftm_sim.models.links import Links, Rows, SetUp
 from ftm_sim.models.sampler import Sampler
 from ftm_sim.randomness import stream
-from ftm_testbed.analysis.cells import binned, to_cells
-from ftm_testbed.analysis.observations import Sample, find_step
+from ftm_testbed.analysis.statistics.cells import binned, to_cells
+from ftm_testbed.analysis.statistics.observations import Sample, find_step
 from ftm_testbed.web.schemas import Records
 
 _LAST = "SELECT * FROM sessions JOIN points USING (point) ORDER BY session DESC LIMIT 1"

@@ -13,7 +13,7 @@ from typing import Any
 from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.models.error_model import ErrorModel
-from ftm_testbed.analysis.summary import ROUTINE_EVENTS, info
+from ftm_testbed.analysis.summary.overview import ROUTINE_EVENTS, info
 from ftm_testbed.capture.database import read_provenance, snapshot
 from ftm_testbed.web.current_point import CurrentPoint
 from ftm_testbed.web.schemas import CaptureEntry, Live, Records

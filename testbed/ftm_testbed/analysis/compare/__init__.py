@@ -1,0 +1,1 @@
+"""`compare`: how far apart two captures are."""

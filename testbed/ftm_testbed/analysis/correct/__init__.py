@@ -1,0 +1,1 @@
+"""`correction`: better distances from the same sessions."""

@@ -1,0 +1,1 @@
+"""`fit`: from a capture to an error model."""

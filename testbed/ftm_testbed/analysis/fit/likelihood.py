@@ -1,0 +1,181 @@
+"""Fit one family to counts in cells, by maximum likelihood."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import cosh, exp, hypot, log, sinh
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult, minimize
+
+from ftm_sim.arrays import Floats
+from ftm_sim.models import families
+from ftm_sim.models.error_model import Distribution
+from ftm_sim.models.families import Family
+from ftm_testbed.analysis.fit.johnson import fit_johnson_su
+from ftm_testbed.analysis.statistics.cells import Cells
+
+_SMALLEST_PROBABILITY = 1e-300
+_ACROSS_A_CELL = np.array([-1 / 3, 0, 1 / 3])
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """Where the data lie. The optimiser works in these units, so its variables are near 0 or 1."""
+
+    mean: float
+    std: float
+    #: A narrower component than this could only be a spike on one cell.
+    least_scale: float
+
+    def at(self, offset: float) -> float:
+        return self.mean + self.std * offset
+
+    def scale(self, logarithm: float) -> float:
+        return self.std * exp(logarithm)
+
+    @property
+    def scale_bounds(self) -> tuple[float, float]:
+        return log(min(self.least_scale / self.std, 0.5)), log(5.0)
+
+
+Bounds = list[tuple[float, float]]
+_ANYWHERE = (-30.0, 30.0)
+
+
+@dataclass(frozen=True)
+class _Search:
+    """A family in variables that barely depend on each other, and where to start looking."""
+
+    parameters: Callable[[_Frame, Sequence[float]], tuple[float, ...]]
+    bounds: Callable[[_Frame], Bounds]
+    #: Takes the sample's quantiles at 10, 25, 50, 75 and 90 %, in the frame's units.
+    starts: Callable[[Floats], list[list[float]]] = lambda _: []
+
+
+def _exponnorm(frame: _Frame, free: Sequence[float]) -> tuple[float, ...]:
+    log_k, mean, log_std = free
+    k = exp(log_k)
+    scale = frame.scale(log_std) / hypot(1, k)
+    return k, frame.at(mean) - k * scale, scale
+
+
+def _johnson_su(frame: _Frame, free: Sequence[float]) -> tuple[float, ...]:
+    """From gamma / delta, 1 / delta, the median, and the quantile function's slope there."""
+    tilt, tail, median, log_slope = free
+    lambda_ = frame.scale(log_slope) / (tail * cosh(tilt))
+    return tilt / tail, 1 / tail, frame.at(median) + lambda_ * sinh(tilt), lambda_
+
+
+def _johnson_su_start(frame: _Frame, cells: Cells) -> list[float]:
+    # Spread each cell's count over its width, or a few steps would be fitted as spikes.
+    values = (cells.centres[:, None] + cells.width * _ACROSS_A_CELL).ravel()
+    gamma, delta, xi, lambda_ = fit_johnson_su(values, cells.counts.repeat(len(_ACROSS_A_CELL)))
+    tilt = float(np.clip(gamma / delta, -30, 30))
+    median, slope = xi - lambda_ * sinh(tilt), lambda_ * cosh(tilt) / delta
+    return [
+        float(np.clip(tilt, -6, 6)),
+        1 / delta,
+        (median - frame.mean) / frame.std,
+        log(slope / frame.std),
+    ]
+
+
+def _mixture(frame: _Frame, free: Sequence[float]) -> tuple[float, ...]:
+    logit, loc1, log_scale1, loc2, log_scale2 = free
+    weight = 1 / (1 + exp(-logit))
+    return weight, frame.at(loc1), frame.scale(log_scale1), frame.at(loc2), frame.scale(log_scale2)
+
+
+def _log_core(quantiles: Floats) -> float:
+    return log(max(float(quantiles[3] - quantiles[1]) / 1.349, 1e-3))
+
+
+_SEARCHES = {
+    families.NORMAL.name: _Search(
+        lambda frame, free: (frame.at(free[0]), frame.scale(free[1])),
+        lambda frame: [_ANYWHERE, frame.scale_bounds],
+        lambda q: [[0, 0]],
+    ),
+    families.EXPONNORM.name: _Search(
+        _exponnorm,
+        lambda frame: [(log(0.05), log(50)), _ANYWHERE, frame.scale_bounds],
+        lambda q: [[0, 0, 0]],
+    ),
+    families.JOHNSON_SU.name: _Search(
+        _johnson_su,
+        lambda frame: [(-6, 6), (0.02, 2), _ANYWHERE, frame.scale_bounds],
+    ),
+    families.MIXTURE.name: _Search(
+        _mixture,
+        lambda frame: [(-6, 6), _ANYWHERE, frame.scale_bounds, _ANYWHERE, frame.scale_bounds],
+        lambda q: [
+            [0, q[1], -0.7, q[3], -0.7],
+            [2, q[2], _log_core(q), 0, 0.7],
+            [1.5, q[1], _log_core(q), 2, -0.7],
+            [-1.5, -2, -0.7, q[3], _log_core(q)],
+        ],
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`parameters_at` maps the optimiser's variables, `free`, to the family's parameters."""
+
+    family: Family
+    free: Floats
+    parameters_at: Callable[[Floats], tuple[float, ...]]
+    log_likelihood: float
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        return self.parameters_at(self.free)
+
+    def distribution(self) -> Distribution:
+        named = zip(self.family.parameters, self.parameters, strict=True)
+        parameters = {name: float(f"{value:.9g}") for name, value in named}
+        return Distribution(family=self.family.name, parameters=parameters)
+
+
+def cell_log_probabilities(family: Family, cells: Cells, parameters: Sequence[float]) -> Floats:
+    half = cells.width / 2
+    probabilities = family.between(cells.centres - half, cells.centres + half, parameters)
+    return np.log(np.maximum(probabilities, _SMALLEST_PROBABILITY))
+
+
+def fit_family(family: Family, cells: Cells) -> Fitted:
+    counts = cells.counts
+    shares = counts / counts.sum()
+    mean = float(shares @ cells.centres)
+    std = float(np.sqrt(shares @ (cells.centres - mean) ** 2))
+    frame, search = _Frame(mean, std, cells.width / 4), _SEARCHES[family.name]
+    quantiles = (cells.quantiles(np.array([0.1, 0.25, 0.5, 0.75, 0.9]), counts) - mean) / std
+
+    def parameters_at(free: Floats) -> tuple[float, ...]:
+        return search.parameters(frame, free.tolist())
+
+    def cost(free: Floats) -> float:
+        return -float(shares @ cell_log_probabilities(family, cells, parameters_at(free)))
+
+    bounds = search.bounds(frame)
+    low, high = np.array(bounds).T
+    starts = search.starts(quantiles)
+    if family is families.JOHNSON_SU:
+        starts = [_johnson_su_start(frame, cells)]
+        # Narrow cells are as good as points, for which that start is the answer.
+        if cells.width < std / 16 and (np.clip(starts[0], low, high) == starts[0]).all():
+            free = np.array(starts[0])
+            return Fitted(family, free, parameters_at, -cost(free) * float(counts.sum()))
+
+    def descend(start: ArrayLike, steps: int) -> OptimizeResult:
+        options: Any = {"ftol": 1e-10, "maxiter": steps}
+        return minimize(
+            cost, np.clip(start, low, high), method="L-BFGS-B", bounds=bounds, options=options
+        )
+
+    if len(starts) > 1:  # A few steps show which start leads farthest down.
+        starts = [min((descend(start, 6) for start in starts), key=lambda one: one.fun).x.tolist()]
+    best = descend(starts[0], 200)
+    return Fitted(family, best.x, parameters_at, -float(best.fun * counts.sum()))

@@ -1,0 +1,79 @@
+"""The bias that all sessions at one place share."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ftm_sim.arrays import Floats, Integers, sums
+from ftm_sim.models.error_model import Multipath, Place
+from ftm_testbed.analysis.fit.structure.shapes import fit_shape
+from ftm_testbed.analysis.statistics.observations import Observations
+from ftm_testbed.capture.columns import first_rows
+
+_MOST_PLACES_KEPT = 1000
+_CHANCE = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Positions:
+    """`biases` are drawn towards 0, the more so the fewer sessions a place has."""
+
+    biases: Floats
+    std_between: float
+    std_within: float
+
+    def multipath(self, unit_ps: float) -> Multipath:
+        shape = fit_shape(self.biases * unit_ps)
+        return Multipath(
+            error=shape.rescaled(self.std_between * unit_ps / shape.moments_ps()[1], 0)
+        )
+
+
+def fit_positions(values: Floats, place: Integers) -> Positions | None:
+    """Return None unless places differ beyond chance, and help to predict a held-out session."""
+    counts, values = np.bincount(place), values - values.mean()
+    if not 1 < len(counts) < len(values):
+        return None
+    means = sums(place, values) / counts
+    within = float(((values - means[place]) ** 2).sum() / (len(values) - len(counts)))
+    typical = (len(values) - counts @ counts / len(values)) / (len(counts) - 1)
+    between = float((counts @ means**2 / (len(counts) - 1) - within) / typical)
+    ratio = 1 + typical * between / (within + 1e-12)
+    if fdtrc(len(counts) - 1, len(values) - len(counts), max(ratio, 0)) > _CHANCE:
+        return None
+    others = (means * counts)[place] - values
+    predicted = others * between / ((counts[place] - 1) * between + within + 1e-12)
+    if ((values - predicted) ** 2).sum() >= (values**2).sum():
+        return None
+    biases = means * between / (between + within / counts)
+    return Positions(biases=biases, std_between=between**0.5, std_within=within**0.5)
+
+
+def measured_places(seen: Observations, place: Integers, biases_ps: Floats) -> list[Place]:
+    """Name each place by no more than tells it from the others."""
+    if len(biases_ps) > _MOST_PLACES_KEPT:
+        return []
+    set_ups = [seen.set_ups[number] for number in seen.set_up[first_rows(place)]]
+    several = len({one.responder for one in set_ups}) > 1
+    distances = Counter(round(one.distance_m or 0, 3) for one in set_ups)
+    keys = [
+        (
+            round(one.distance_m or 0, 3),
+            one.position_m if distances[round(one.distance_m or 0, 3)] > 1 else None,
+            one.responder if several else None,
+        )
+        for one in set_ups
+    ]
+    named = Counter(keys)
+    return [
+        Place(
+            distance_m=key[0],
+            position_m=None if key[1] is None else list(key[1]),
+            responder=key[2],
+            bias_ps=round(bias_ps, 1),
+        )
+        for key, bias_ps in zip(keys, biases_ps.tolist(), strict=True)
+        if named[key] == 1
+    ]

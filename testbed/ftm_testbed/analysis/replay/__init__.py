@@ -1,0 +1,1 @@
+"""`replay`: a capture's sessions, simulated again."""
