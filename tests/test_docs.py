@@ -19,9 +19,10 @@ from ftm_drivers.remote.connection import RemoteSettings
 from ftm_sim.channel.propagation import Channel
 from ftm_sim.protocol.scenario import Node, Ranging, Scenario
 from ftm_sim.protocol.timing import FtmParameters
-from ftm_testbed.campaign import campaign_file, rf_path, rig_file
+from ftm_testbed.campaign import campaign_file
 from ftm_testbed.capture.schema import TABLES
 from ftm_testbed.cli import app
+from ftm_testbed.rig import rf_path, rig_file
 from support import logs, planted
 from support.served import serving
 
@@ -96,7 +97,7 @@ def test_the_example_requests_are_carried_out(tmp_path, monkeypatch):
 
 def test_the_example_of_the_fixture_passes(rig):
     names = {}
-    exec(blocks("bench.md", "py")[0], names)
+    exec(blocks("rig-care.md", "py")[0], names)
     names["test_the_link_is_alive"](rig)
 
 

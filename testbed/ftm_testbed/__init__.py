@@ -22,14 +22,14 @@ if TYPE_CHECKING:
     from ftm_testbed.capture.importers.importing import import_files
     from ftm_testbed.capture.opening import open_capture
     from ftm_testbed.capture.reader import Capture
-    from ftm_testbed.care.bench import open_rig
-    from ftm_testbed.care.boards import build_firmware, devices, flash
-    from ftm_testbed.care.calibrating import calibrate_rig
-    from ftm_testbed.care.checking import check_rig
-    from ftm_testbed.care.ranging import range_rig
     from ftm_testbed.loop import demo
-    from ftm_testbed.report.reporting import compare
+    from ftm_testbed.report.comparison_files import compare
+    from ftm_testbed.rig.boards import build_firmware, devices, flash
     from ftm_testbed.studies.running import study
+    from ftm_testbed.surveys.calibrating import calibrate_rig
+    from ftm_testbed.surveys.checking import check_rig
+    from ftm_testbed.surveys.live_range import range_rig
+    from ftm_testbed.surveys.scripting import open_rig
     from ftm_testbed.web.server import serve
 
 # Each name is imported on first use, which keeps numpy and the rest off the start-up path.
@@ -39,13 +39,13 @@ _HOMES = {
     "FtmError": "ftm_drivers.errors",
     "InputError": "ftm_drivers.errors",
     "apply_correction": "ftm_testbed.analysis.correct.applying",
-    "build_firmware": "ftm_testbed.care.boards",
-    "calibrate_rig": "ftm_testbed.care.calibrating",
-    "check_rig": "ftm_testbed.care.checking",
-    "compare": "ftm_testbed.report.reporting",
+    "build_firmware": "ftm_testbed.rig.boards",
+    "calibrate_rig": "ftm_testbed.surveys.calibrating",
+    "check_rig": "ftm_testbed.surveys.checking",
+    "compare": "ftm_testbed.report.comparison_files",
     "demo": "ftm_testbed.loop",
-    "devices": "ftm_testbed.care.boards",
-    "flash": "ftm_testbed.care.boards",
+    "devices": "ftm_testbed.rig.boards",
+    "flash": "ftm_testbed.rig.boards",
     "dry_run": "ftm_testbed.campaign.preview",
     "export": "ftm_testbed.capture.export",
     "export_levels": "ftm_testbed.analysis.fit.level_export",
@@ -56,8 +56,8 @@ _HOMES = {
     "learn_correction": "ftm_testbed.analysis.correct.learning",
     "load_model": "ftm_testbed.analysis.fit.loading",
     "open_capture": "ftm_testbed.capture.opening",
-    "open_rig": "ftm_testbed.care.bench",
-    "range_rig": "ftm_testbed.care.ranging",
+    "open_rig": "ftm_testbed.surveys.scripting",
+    "range_rig": "ftm_testbed.surveys.live_range",
     "replay": "ftm_testbed.analysis.replay.replaying",
     "run": "ftm_testbed.campaign.runner",
     "serve": "ftm_testbed.web.server",

@@ -9,7 +9,7 @@ import pytest
 import ftm_testbed
 
 if TYPE_CHECKING:
-    from ftm_testbed.care.bench import OpenRig
+    from ftm_testbed.surveys.scripting import OpenRig
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

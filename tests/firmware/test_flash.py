@@ -24,7 +24,7 @@ from ftm_drivers.esp32.flashing import loader
 from ftm_drivers.esp32.flashing.images import read_build_folder
 from ftm_drivers.esp32.ports import UsbPort
 from ftm_testbed import FtmError, InputError
-from ftm_testbed.care import boards as care
+from ftm_testbed.rig import boards as care
 from support.rigs import PATH, command, write_toml
 from support.usb import list_usb
 

@@ -67,7 +67,7 @@ def install(monkeypatch):
         create=lambda _, context: radios[context.name],
     )
     monkeypatch.setattr(
-        "ftm_testbed.campaign.rig_file.find_driver",
+        "ftm_testbed.rig.rig_file.find_driver",
         lambda name: driver if name == "own" else find_driver(name),
     )
     return *radios.values(), {name: {"driver": "own"} for name in radios}

@@ -16,7 +16,7 @@ import httpx
 import uvicorn
 
 from ftm_testbed.web.app import make_app
-from ftm_testbed.web.bench import ServedBench
+from ftm_testbed.web.state import ServedBench
 from support.rigs import TESTBED, toml_value
 
 QUIET_CHROMIUM = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]

@@ -10,7 +10,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.settings import Settings, dotted, nearest, validate
 from ftm_sim.adaptive.by_name import POLICIES
 from ftm_sim.randomness import LARGEST_SEED
-from ftm_testbed.campaign.rf_path import Position
+from ftm_testbed.rig.rf_path import Position
 
 _PATIENCE = 20
 MOST_POINTS = 100_000

@@ -11,8 +11,8 @@ from dataclasses import replace
 from ftm_drivers.attenuators.chain import Chain
 from ftm_testbed.campaign.outcomes import Outcome, Tally
 from ftm_testbed.campaign.plan import Plan
-from ftm_testbed.campaign.point import Point
 from ftm_testbed.campaign.power_search import TOLERANCE_DB, Probes, search
+from ftm_testbed.rig.point import Point
 
 Steps = Generator[Point, Outcome, None]
 

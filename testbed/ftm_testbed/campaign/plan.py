@@ -17,13 +17,13 @@ from ftm_drivers.settings import nearest, validate
 from ftm_sim.adaptive.policy import Policy
 from ftm_sim.models.sampler import SENSITIVITY_DBM
 from ftm_sim.randomness import checked_seed
-from ftm_testbed.campaign.abilities import Radios, unreadable
 from ftm_testbed.campaign.campaign_file import MOST_POINTS, Campaign, Sweep
-from ftm_testbed.campaign.point import Point, make_point, session_settings
-from ftm_testbed.campaign.power_guard import check_power, power_warnings
-from ftm_testbed.campaign.rig_file import RigSpec, load_rig
-from ftm_testbed.campaign.toml_file import TomlFile, read_toml
 from ftm_testbed.outputs import StrPath
+from ftm_testbed.rig.abilities import Radios, unreadable
+from ftm_testbed.rig.point import Point, make_point, session_settings
+from ftm_testbed.rig.power_guard import check_power, power_warnings
+from ftm_testbed.rig.rig_file import RigSpec, load_rig
+from ftm_testbed.toml_file import TomlFile, read_toml
 
 # A session's report takes this long on a 115200 baud UART, for each row.
 _REPORT_S_PER_FRAME = 0.009

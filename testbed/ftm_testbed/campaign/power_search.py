@@ -6,7 +6,7 @@ from statistics import fmean
 
 from ftm_drivers.attenuators.chain import Chain
 from ftm_testbed.campaign.outcomes import Outcome
-from ftm_testbed.campaign.point import MOST_RECEIVED_DBM, Point
+from ftm_testbed.rig.point import MOST_RECEIVED_DBM, Point
 
 TOLERANCE_DB = 1.0
 _GOOD_DB = 0.4

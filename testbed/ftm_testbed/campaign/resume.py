@@ -9,9 +9,9 @@ from typing import Any
 from ftm_drivers.errors import InputError
 from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.campaign.plan import Plan
-from ftm_testbed.campaign.rig import Rig
 from ftm_testbed.campaign.virtual import emulator_model
 from ftm_testbed.capture.database import read_provenance, snapshot
+from ftm_testbed.rig.opening import Rig
 
 _FREE_TO_CHANGE = {"format", "name", "notes", "rig", "pause_s"}
 _ADVICE = "undo the change, or start a new capture under another name"

@@ -18,7 +18,6 @@ from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.analysis.fit.loading import RadioLike, load_model
 from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.resume import Earlier, definition, read_earlier
-from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices
 from ftm_testbed.campaign.signals import gated_signals
 from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.sweep import Progress, Sweep, fixed_points, store_events
@@ -35,6 +34,7 @@ from ftm_testbed.capture.writer import (
     versions,
 )
 from ftm_testbed.outputs import StrPath, check_free, make_folder
+from ftm_testbed.rig.opening import Prompt, Rig, WallClock, open_devices
 
 _SESSIONS_BY_STATUS = "SELECT status, count(*) FROM sessions GROUP BY status"
 _CONFIRMED_FRAMES = (

@@ -15,8 +15,8 @@ from ftm_sim.adaptive.policy import Policy, Ranged
 from ftm_sim.protocol.timing import FtmParameters
 from ftm_testbed.campaign.outcomes import Outcome
 from ftm_testbed.campaign.plan import Plan
-from ftm_testbed.campaign.point import Point
 from ftm_testbed.campaign.virtual import radio_model
+from ftm_testbed.rig.point import Point
 
 _MOST_FRAMES_TRIED = 256
 

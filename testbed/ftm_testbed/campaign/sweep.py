@@ -12,15 +12,15 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.session import UNCONFIRMED
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.campaign.conductor import Conductor
-from ftm_testbed.campaign.grants import granted_columns
 from ftm_testbed.campaign.outcomes import Outcome
 from ftm_testbed.campaign.plan import Plan
-from ftm_testbed.campaign.point import Point
-from ftm_testbed.campaign.ranger import Measured, Ranger
-from ftm_testbed.campaign.rig import Rig
 from ftm_testbed.campaign.steering import Steering
 from ftm_testbed.capture.database import snapshot
 from ftm_testbed.capture.writer import Writer
+from ftm_testbed.rig.grants import granted_columns
+from ftm_testbed.rig.opening import Rig
+from ftm_testbed.rig.point import Point
+from ftm_testbed.rig.ranger import Measured, Ranger
 
 _SILENT_SESSIONS = 10
 

@@ -18,9 +18,9 @@ from ftm_sim.models.files import published_models
 from ftm_sim.models.links import Links, SetUp
 from ftm_sim.models.sampler import Sampler
 from ftm_testbed.analysis.fit.loading import load_model
-from ftm_testbed.campaign.calibration_file import Calibration
 from ftm_testbed.campaign.plan import Plan
-from ftm_testbed.campaign.rig_file import RigSpec
+from ftm_testbed.rig.calibration_file import Calibration
+from ftm_testbed.rig.rig_file import RigSpec
 
 
 def rf_path_digest(rig: RigSpec) -> str:

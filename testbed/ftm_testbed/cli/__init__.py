@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ftm_testbed.cli import (
-    bench_commands,
+    board_commands,
     campaign_commands,
     capture_commands,
     correction_commands,
@@ -28,7 +28,7 @@ app.add_typer(campaign_commands.commands)
 app.add_typer(capture_commands.commands)
 app.add_typer(correction_commands.commands, name="correction")
 app.add_typer(study_commands.commands)
-app.add_typer(bench_commands.commands)
+app.add_typer(board_commands.commands)
 app.add_typer(rig_commands.commands, name="rig")
 
 

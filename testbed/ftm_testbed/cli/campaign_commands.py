@@ -138,7 +138,7 @@ def range_rig(
 ) -> None:
     """Show the distance, RSSI and rate live, until Ctrl-C; needs no campaign."""
     from ftm_testbed.cli import prompts, read_out, terminal
-    from ftm_testbed.report import bench_views
+    from ftm_testbed.report import rig_views
 
     lines, warnings = read_out.ReadOut(sys.stderr if json else sys.stdout), terminal.Warnings()
     result = ftm_testbed.range_rig(
@@ -159,5 +159,5 @@ def range_rig(
         warn=warnings.say,
     )
     said = result if json else replace(result, warnings=warnings.unsaid(result.warnings))
-    terminal.show(said, bench_views.ranged, json, [out] if out else [])
+    terminal.show(said, rig_views.ranged, json, [out] if out else [])
     raise typer.Exit(1 if result.sessions and result.range_m is None else 0)

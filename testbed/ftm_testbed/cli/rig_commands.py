@@ -32,7 +32,7 @@ def check(
 ) -> None:
     """See that every device answers, the budget is safe, and the rig does what is assumed."""
     from ftm_testbed.cli import progress, terminal
-    from ftm_testbed.report import bench_views
+    from ftm_testbed.report import rig_views
 
     with progress.sessions_bar("checking") as display:
         result = ftm_testbed.check_rig(
@@ -46,7 +46,7 @@ def check(
             progress=display.advance,
             prompt=display.prompt,
         )
-    terminal.show(result, bench_views.rig_check, json, wrote=[report] if report else [])
+    terminal.show(result, rig_views.rig_check, json, wrote=[report] if report else [])
     raise typer.Exit(0 if result.ok else 1)
 
 
@@ -70,9 +70,9 @@ def calibrate(
     json: Json = False,
 ) -> None:
     """Measure each path's loss and the radios' zero offset."""
-    from ftm_testbed.care.calibrating import calibration_path
     from ftm_testbed.cli import progress, terminal
-    from ftm_testbed.report import bench_views
+    from ftm_testbed.report import rig_views
+    from ftm_testbed.surveys.calibrating import calibration_path
 
     with progress.sessions_bar("calibrating") as display:
         result = ftm_testbed.calibrate_rig(
@@ -87,4 +87,4 @@ def calibrate(
             progress=display.advance,
             prompt=display.prompt,
         )
-    terminal.show(result, bench_views.calibration, json, wrote=[calibration_path(rig, out)])
+    terminal.show(result, rig_views.calibration, json, wrote=[calibration_path(rig, out)])

@@ -15,10 +15,10 @@ from ftm_sim.protocol.engine import SimulatedSession, Simulation, simulate
 from ftm_sim.protocol.scenario import Scenario, node_mac
 from ftm_sim.studies.setting import Row, Study
 from ftm_testbed.analysis.fit.loading import load_model
-from ftm_testbed.campaign.toml_file import read_toml
 from ftm_testbed.capture.writer import new_capture, sole_writer
 from ftm_testbed.outputs import StrPath, check_free, replacing
 from ftm_testbed.phrases import count, tally
+from ftm_testbed.toml_file import read_toml
 
 
 def load_scenario(source: StrPath | Scenario) -> Scenario:

@@ -17,10 +17,10 @@ from starlette.requests import ClientDisconnect
 from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.settings import dotted
 from ftm_testbed.outputs import write_text
-from ftm_testbed.web.bench import ServedBench
 from ftm_testbed.web.guards import Guards
 from ftm_testbed.web.limits import Refusal
 from ftm_testbed.web.routes import api
+from ftm_testbed.web.state import ServedBench
 
 _PAGE = Path(__file__).with_name("page")
 #: Windows' registry often names others, and a browser refuses a module that comes as plain text.

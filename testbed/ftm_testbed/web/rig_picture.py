@@ -1,8 +1,8 @@
 """A rig's RF paths as rows of parts. The rig file gives no order, so they come in a usual one."""
 
 from ftm_sim.channel.cable import frequency_mhz
-from ftm_testbed.campaign.rf_path import Segment
-from ftm_testbed.campaign.rig_file import RigSpec
+from ftm_testbed.rig.rf_path import Segment
+from ftm_testbed.rig.rig_file import RigSpec
 from ftm_testbed.web.schemas import Part, RfPath
 
 _CHANNEL = 6

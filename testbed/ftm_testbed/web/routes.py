@@ -18,8 +18,8 @@ from ftm_sim.models.files import load_model
 from ftm_testbed.outputs import as_json_text
 from ftm_testbed.report import views
 from ftm_testbed.web import limits, schemas
-from ftm_testbed.web.bench import ServedBench
 from ftm_testbed.web.limits import Refusal
+from ftm_testbed.web.state import ServedBench
 from ftm_testbed.web.workspace import copy_capture, plain_name
 
 _REFUSALS = {

@@ -7,9 +7,9 @@ from pathlib import Path, PureWindowsPath
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import read_text
 from ftm_testbed.campaign.plan import Plan, campaign_from, make_plan
-from ftm_testbed.campaign.rig_file import RigSpec, is_campaign, rig_from
 from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
-from ftm_testbed.campaign.toml_file import parse_toml, read_toml
+from ftm_testbed.rig.rig_file import RigSpec, is_campaign, rig_from
+from ftm_testbed.toml_file import parse_toml, read_toml
 from ftm_testbed.web import limits
 from ftm_testbed.web.schemas import Starter
 from ftm_testbed.web.workspace import Workspace

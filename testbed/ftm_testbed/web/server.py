@@ -16,9 +16,9 @@ import uvicorn
 from ftm_drivers.errors import FtmError, InputError
 from ftm_testbed.outputs import StrPath, make_folder
 from ftm_testbed.web.app import make_app
-from ftm_testbed.web.bench import ServedBench
 from ftm_testbed.web.guards import is_loopback
 from ftm_testbed.web.jobs import log
+from ftm_testbed.web.state import ServedBench
 
 
 def serve(

@@ -12,10 +12,10 @@ from ftm_drivers.errors import InputError
 from ftm_testbed.campaign.runner import Hooks, run_plan
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.capture.database import is_database, snapshot
-from ftm_testbed.care.checking import check
 from ftm_testbed.outputs import check_free, replacing
-from ftm_testbed.report import bench_views, views
+from ftm_testbed.report import rig_views, views
 from ftm_testbed.report.tables import TextTable
+from ftm_testbed.surveys.checking import check
 from ftm_testbed.web.served_rig import ServedRig, plan_for
 from ftm_testbed.web.workspace import Workspace, copy_capture
 
@@ -59,7 +59,7 @@ def _check(task: Task, operator: Operator) -> dict[str, Any]:
     tuning = {key: task[key] for key in ("channel", "bandwidth_mhz", "tx_power_dbm")}
     hooks = Hooks(progress=_sessions(operator), prompt=operator.prompt)
     found = check(rig, {**tuning, "distance_m": task["distance_m"]}, hooks)
-    return _result(found, bench_views.rig_check(found))
+    return _result(found, rig_views.rig_check(found))
 
 
 def _import(task: Task, operator: Operator) -> dict[str, Any]:

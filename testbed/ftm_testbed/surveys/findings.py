@@ -8,8 +8,8 @@ import numpy as np
 from ftm_testbed.analysis.statistics.leakage import attenuation_curves, fit_knee
 from ftm_testbed.analysis.statistics.observations import budget_offset_db, observe
 from ftm_testbed.campaign.plan import Plan
-from ftm_testbed.campaign.point import MOST_RECEIVED_DBM
 from ftm_testbed.capture.reader import Capture, group_sessions
+from ftm_testbed.rig.point import MOST_RECEIVED_DBM
 
 #: Sessions this near to the strongest that was heard count as strong.
 STRONG_SPAN_DB = 10

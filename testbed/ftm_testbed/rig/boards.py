@@ -15,8 +15,8 @@ from ftm_drivers.esp32.flashing.images import Firmware, read_build_folder, read_
 from ftm_drivers.esp32.flashing.loader import Loader, Progress, enter_loader
 from ftm_drivers.esp32.ports import PortFinder, UsbPort, port_exists, usb_port_of, usb_ports
 from ftm_drivers.esp32.probe import Port, probe
-from ftm_testbed.campaign.rig_file import load_rig
 from ftm_testbed.outputs import StrPath
+from ftm_testbed.rig.rig_file import load_rig
 
 _CONSOLES = ("auto", "usb", "uart")
 _USUAL_CHIP = "esp32s2"

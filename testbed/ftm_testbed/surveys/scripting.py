@@ -7,14 +7,14 @@ from typing import Any
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.session import UNCONFIRMED, SessionResult
-from ftm_testbed.campaign.point import Point
-from ftm_testbed.campaign.ranger import Ranger
-from ftm_testbed.campaign.rig import Prompt, Rig, WallClock, open_devices
-from ftm_testbed.campaign.rig_file import load_rig
 from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
 from ftm_testbed.campaign.virtual import emulated_bench
-from ftm_testbed.care.survey import plan_on
 from ftm_testbed.outputs import StrPath
+from ftm_testbed.rig.opening import Prompt, Rig, WallClock, open_devices
+from ftm_testbed.rig.point import Point
+from ftm_testbed.rig.ranger import Ranger
+from ftm_testbed.rig.rig_file import load_rig
+from ftm_testbed.surveys.survey import plan_on
 
 
 class OpenRig:

@@ -22,8 +22,8 @@ from ftm_sim.bench import simulated
 from ftm_sim.bench.emulated.ftm_engine import Air
 from ftm_sim.bench.virtual import Bench
 from ftm_sim.models.error_model import Source
-from ftm_testbed.campaign.rig_file import DeviceSpec, RigSpec
-from ftm_testbed.campaign.stand_ins import BY_HAND, STAND_INS, Slot
+from ftm_testbed.rig.rig_file import DeviceSpec, RigSpec
+from ftm_testbed.rig.stand_ins import BY_HAND, STAND_INS, Slot
 
 Prompt = Callable[[str], None]
 

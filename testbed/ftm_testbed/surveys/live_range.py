@@ -12,17 +12,17 @@ from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.analysis.summary.overview import NO_TRUTH, Moments, info
 from ftm_testbed.campaign.campaign_file import MOST_SESSIONS
 from ftm_testbed.campaign.plan import Plan
-from ftm_testbed.campaign.point import MOST_RECEIVED_DBM
-from ftm_testbed.campaign.power_guard import power_warnings
 from ftm_testbed.campaign.power_search import settable
-from ftm_testbed.campaign.rig import Prompt
-from ftm_testbed.campaign.rig_file import RigSpec, load_rig
 from ftm_testbed.campaign.runner import Hooks, run_plan
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
-from ftm_testbed.care.survey import open_points, plan_on, survey
 from ftm_testbed.outputs import StrPath
+from ftm_testbed.rig.opening import Prompt
+from ftm_testbed.rig.point import MOST_RECEIVED_DBM
+from ftm_testbed.rig.power_guard import power_warnings
+from ftm_testbed.rig.rig_file import RigSpec, load_rig
+from ftm_testbed.surveys.survey import open_points, plan_on, survey
 
 _STRONG_DBM = -45.0
 _EMULATED_DISTANCE_M = 5.0

@@ -11,20 +11,20 @@ from ftm_sim.arrays import Mask
 from ftm_testbed.analysis.statistics.intervals import mean_of
 from ftm_testbed.analysis.statistics.observations import Observations, observe
 from ftm_testbed.analysis.statistics.usable import check_json_free
-from ftm_testbed.campaign.calibration_file import (
+from ftm_testbed.campaign.runner import Hooks
+from ftm_testbed.campaign.sweep import Progress
+from ftm_testbed.capture.reader import Capture, group_sessions, has_purpose
+from ftm_testbed.capture.statuses import confirmed
+from ftm_testbed.outputs import StrPath, write_text
+from ftm_testbed.rig.calibration_file import (
     CalibratedPath,
     CalibratedRadio,
     Calibration,
     CalibrationEntry,
 )
-from ftm_testbed.campaign.rig import Prompt
-from ftm_testbed.campaign.rig_file import load_rig
-from ftm_testbed.campaign.runner import Hooks
-from ftm_testbed.campaign.sweep import Progress
-from ftm_testbed.capture.reader import Capture, group_sessions, has_purpose
-from ftm_testbed.capture.statuses import confirmed
-from ftm_testbed.care.survey import distance_for, plan_on, survey
-from ftm_testbed.outputs import StrPath, write_text
+from ftm_testbed.rig.opening import Prompt
+from ftm_testbed.rig.rig_file import load_rig
+from ftm_testbed.surveys.survey import distance_for, plan_on, survey
 
 # Bias grows as power falls, so zero is taken where the FTM-ns3 paper took it.
 _STRONG_DBM = -42.0

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from ftm_drivers.errors import DeviceError
-from ftm_testbed.campaign.abilities import READ_BACK
-from ftm_testbed.campaign.point import Point
-from ftm_testbed.campaign.rig import Rig
+from ftm_testbed.rig.abilities import READ_BACK
+from ftm_testbed.rig.opening import Rig
+from ftm_testbed.rig.point import Point
 
 # Below the finest step of any attenuator, and above the rounding of what it prints.
 _TOLERANCE_DB = 0.009

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ftm_testbed.campaign.point import MOST_RECEIVED_DBM, Point
-from ftm_testbed.campaign.rig_file import RigSpec
-from ftm_testbed.campaign.toml_file import TomlFile
+from ftm_testbed.rig.point import MOST_RECEIVED_DBM, Point
+from ftm_testbed.rig.rig_file import RigSpec
+from ftm_testbed.toml_file import TomlFile
 
 _COMFORTABLE_DBM = -30.0
 # One watt, the most that any country allows a Wi-Fi transmitter.

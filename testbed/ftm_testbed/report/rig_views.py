@@ -11,10 +11,10 @@ from ftm_testbed.report.views import View
 
 if TYPE_CHECKING:
     from ftm_drivers.esp32.probe import Port
-    from ftm_testbed.campaign.calibration_file import Calibration
-    from ftm_testbed.care.boards import Built, Flashed
-    from ftm_testbed.care.checking import RigCheck
-    from ftm_testbed.care.ranging import RangeResult
+    from ftm_testbed.rig.boards import Built, Flashed
+    from ftm_testbed.rig.calibration_file import Calibration
+    from ftm_testbed.surveys.checking import RigCheck
+    from ftm_testbed.surveys.live_range import RangeResult
 
 
 def ports(found: dict[str, list[Port]]) -> View:

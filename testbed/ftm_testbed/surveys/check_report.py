@@ -7,10 +7,10 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from ftm_testbed.campaign.rig_file import RigSpec
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.capture.writer import utc_now, versions
 from ftm_testbed.outputs import as_json_text, write_text
+from ftm_testbed.rig.rig_file import RigSpec
 
 _DEVICE_LIBRARIES = ("esptool", "pyroute2", "hidapi", "pyvisa")
 _HIDDEN = "***"

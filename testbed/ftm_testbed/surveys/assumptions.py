@@ -12,16 +12,16 @@ from ftm_drivers.session import CUT_SHORT, UNCONFIRMED
 from ftm_drivers.timing import ESP32_STEP_PS
 from ftm_sim.arrays import Floats
 from ftm_testbed.analysis.statistics.observations import observe
-from ftm_testbed.campaign.abilities import READ_BACK
-from ftm_testbed.campaign.grants import POWER_TOLERANCE_DB
 from ftm_testbed.campaign.plan import Plan
-from ftm_testbed.campaign.point import Point
 from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.capture.statuses import confirmed, has_status, only_sessions
-from ftm_testbed.care.findings import STRONG_SPAN_DB, Finding, untested
-from ftm_testbed.care.survey import plan_on
 from ftm_testbed.phrases import count
+from ftm_testbed.rig.abilities import READ_BACK
+from ftm_testbed.rig.grants import POWER_TOLERANCE_DB
+from ftm_testbed.rig.point import Point
+from ftm_testbed.surveys.findings import STRONG_SPAN_DB, Finding, untested
+from ftm_testbed.surveys.survey import plan_on
 
 _POWER_STEPS_DB = np.arange(6, 12.5, 0.5).tolist()
 _POWER_STEP_TOLERANCE_DB = 3.0

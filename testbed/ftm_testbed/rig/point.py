@@ -8,8 +8,8 @@ from typing import Any
 
 from ftm_drivers.session import RadioSettings, SessionRequest
 from ftm_sim.channel.cable import frequency_mhz
-from ftm_testbed.campaign.abilities import Radios
-from ftm_testbed.campaign.rig_file import RigSpec
+from ftm_testbed.rig.abilities import Radios
+from ftm_testbed.rig.rig_file import RigSpec
 
 #: An 802.11g receiver need only work up to this level.
 MOST_RECEIVED_DBM = -20.0

@@ -6,8 +6,8 @@ from typing import Any
 
 from ftm_drivers.devices import Abilities
 from ftm_drivers.session import RadioSettings, SessionRequest
-from ftm_testbed.campaign.rig_file import RigSpec
-from ftm_testbed.campaign.stand_ins import BY_HAND
+from ftm_testbed.rig.rig_file import RigSpec
+from ftm_testbed.rig.stand_ins import BY_HAND
 
 #: The method by which a device of each role is read back.
 READ_BACK = {"attenuator": "read_db", "switch": "read_port"}

@@ -6,10 +6,10 @@ from statistics import median
 from ftm_drivers.devices import Radio
 from ftm_drivers.errors import DeviceError, DeviceFault
 from ftm_drivers.session import OK, UNCONFIRMED, Peer, RadioSettings, SessionResult
-from ftm_testbed.campaign import grants
-from ftm_testbed.campaign.arranger import Arranger
-from ftm_testbed.campaign.point import MOST_RECEIVED_DBM, Point
-from ftm_testbed.campaign.rig import Rig
+from ftm_testbed.rig import grants
+from ftm_testbed.rig.arranger import Arranger
+from ftm_testbed.rig.opening import Rig
+from ftm_testbed.rig.point import MOST_RECEIVED_DBM, Point
 
 _FAULTS_PER_SESSION = 5
 _DOUBTS_IN_A_ROW = 5

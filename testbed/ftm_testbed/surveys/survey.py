@@ -8,12 +8,12 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.settings import KeyPath, dotted, validate
 from ftm_testbed.campaign.campaign_file import Campaign
 from ftm_testbed.campaign.plan import Plan, asker, make_plan
-from ftm_testbed.campaign.point import Point, make_point
-from ftm_testbed.campaign.rig_file import RigSpec
 from ftm_testbed.campaign.runner import Hooks, record
-from ftm_testbed.campaign.toml_file import TomlFile
 from ftm_testbed.capture.opening import open_capture
 from ftm_testbed.capture.reader import Capture
+from ftm_testbed.rig.point import Point, make_point
+from ftm_testbed.rig.rig_file import RigSpec
+from ftm_testbed.toml_file import TomlFile
 
 #: Every radio takes this many.
 FRAMES = 16

@@ -22,9 +22,9 @@ def devices(
 ) -> None:
     """List serial ports and what answers on them, without resetting a board."""
     from ftm_testbed.cli import terminal
-    from ftm_testbed.report import bench_views
+    from ftm_testbed.report import rig_views
 
-    terminal.show({"ports": ftm_testbed.devices(ports or ())}, bench_views.ports, json)
+    terminal.show({"ports": ftm_testbed.devices(ports or ())}, rig_views.ports, json)
 
 
 @commands.command()
@@ -66,7 +66,7 @@ def flash(
 ) -> None:
     """Build the ESP32 firmware if need be, write it, verify it, and hear from it."""
     from ftm_testbed.cli import progress, terminal
-    from ftm_testbed.report import bench_views
+    from ftm_testbed.report import rig_views
 
     if build_only:
         if port or build_dir or image:
@@ -78,7 +78,7 @@ def flash(
             builds = ftm_testbed.build_firmware(
                 chip or (), rig=rig, console=console, progress=advance
             )
-        terminal.show({"builds": builds}, bench_views.built, json)
+        terminal.show({"builds": builds}, rig_views.built, json)
         return
     with progress.steps_bar() as advance:
         boards = ftm_testbed.flash(
@@ -91,7 +91,7 @@ def flash(
             progress=advance,
             chip=chip or (),
         )
-    terminal.show({"boards": boards}, bench_views.flashed, json)
+    terminal.show({"boards": boards}, rig_views.flashed, json)
 
 
 @commands.command()

@@ -16,10 +16,10 @@ from ftm_drivers.remote.proxy import RemoteDevice
 from ftm_drivers.settings import KeyPath, Settings, nearest, validate
 from ftm_sim.models.error_model import Source
 from ftm_sim.models.sampler import SENSITIVITY_DBM
-from ftm_testbed.campaign.calibration_file import Calibration, load_calibration
-from ftm_testbed.campaign.rf_path import Branch, RfPath
-from ftm_testbed.campaign.stand_ins import with_placeholder_address
-from ftm_testbed.campaign.toml_file import TomlFile, read_toml
+from ftm_testbed.rig.calibration_file import Calibration, load_calibration
+from ftm_testbed.rig.rf_path import Branch, RfPath
+from ftm_testbed.rig.stand_ins import with_placeholder_address
+from ftm_testbed.toml_file import TomlFile, read_toml
 
 
 class Emulator(Settings):

@@ -4,7 +4,7 @@ from typing import Any
 
 from ftm_drivers.errors import DeviceError
 from ftm_drivers.session import Grant
-from ftm_testbed.campaign.point import Point
+from ftm_testbed.rig.point import Point
 
 #: Chips round a power to their own steps, and an ESP32-S2 stops half a decibel short of 20 dBm.
 POWER_TOLERANCE_DB = 1.0

@@ -13,18 +13,18 @@ from ftm_drivers.devices import Identity
 from ftm_drivers.errors import DeviceError
 from ftm_sim.models.sampler import SENSITIVITY_DBM
 from ftm_testbed.analysis.statistics.usable import check_json_free
-from ftm_testbed.campaign.power_guard import power_warnings
-from ftm_testbed.campaign.rig import Prompt, WallClock, open_devices
-from ftm_testbed.campaign.rig_file import RigSpec, load_rig
 from ftm_testbed.campaign.runner import Hooks
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.campaign.virtual import emulated_bench
 from ftm_testbed.capture.reader import Capture
-from ftm_testbed.care.assumptions import assumption_findings, with_trials, without_trials
-from ftm_testbed.care.check_report import write_check_report
-from ftm_testbed.care.findings import Finding, path_findings, safety
-from ftm_testbed.care.survey import distance_for, open_points, plan_on, survey
 from ftm_testbed.outputs import StrPath
+from ftm_testbed.rig.opening import Prompt, WallClock, open_devices
+from ftm_testbed.rig.power_guard import power_warnings
+from ftm_testbed.rig.rig_file import RigSpec, load_rig
+from ftm_testbed.surveys.assumptions import assumption_findings, with_trials, without_trials
+from ftm_testbed.surveys.check_report import write_check_report
+from ftm_testbed.surveys.findings import Finding, path_findings, safety
+from ftm_testbed.surveys.survey import distance_for, open_points, plan_on, survey
 
 _STEP_DB = 5
 _STRONGEST_DBM = -30.0

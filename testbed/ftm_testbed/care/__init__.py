@@ -1,1 +1,0 @@
-"""Bench care: checking a rig, calibrating it, and using it by hand."""
