@@ -24,7 +24,6 @@ from ftm_drivers.esp32.flashing import loader
 from ftm_drivers.esp32.flashing.images import read_build_folder
 from ftm_drivers.esp32.ports import UsbPort
 from ftm_testbed import FtmError, InputError
-from ftm_testbed.rig import boards as care
 from support.rigs import PATH, command, write_toml
 from support.usb import list_usb
 
@@ -384,7 +383,7 @@ def test_building_needs_no_board(idf):
 
 def test_one_failed_build_does_not_stop_the_next(idf):
     with pytest.raises(FtmError, match=r"(?s)^esp32c3: the build failed.*esp32c6 was built in"):
-        care.build_firmware(["esp32c3", "esp32c6"])
+        ftm_testbed.build_firmware(["esp32c3", "esp32c6"])
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Rig and campaign files, the plan that they make, and the runner that carries it out."""
+"""The campaign file, the plan that it makes, and the runner that carries it out."""

@@ -1,4 +1,4 @@
-"""Commands that look after the bench."""
+"""Commands for boards, and the one that serves the page."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""What the results of bench care look like, as lines and tables."""
+"""What the results of surveying and flashing a rig look like, as lines and tables."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""The bench in a browser: an API over the library, and one page."""
+"""The rig in a browser: an API over the library, and one page."""

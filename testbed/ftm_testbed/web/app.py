@@ -20,7 +20,7 @@ from ftm_testbed.outputs import write_text
 from ftm_testbed.web.guards import Guards
 from ftm_testbed.web.limits import Refusal
 from ftm_testbed.web.routes import api
-from ftm_testbed.web.state import ServedBench
+from ftm_testbed.web.state import ServerState
 
 _PAGE = Path(__file__).with_name("page")
 #: Windows' registry often names others, and a browser refuses a module that comes as plain text.
@@ -28,7 +28,7 @@ _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascrip
 _bundling = threading.Lock()
 
 
-def make_app(bench: ServedBench, host: str, token: str | None) -> FastAPI:
+def make_app(state: ServerState, host: str, token: str | None) -> FastAPI:
     # FastAPI's own documentation pages would fetch their scripts from elsewhere.
     app = FastAPI(
         title="ftm-testbed",
@@ -40,7 +40,7 @@ def make_app(bench: ServedBench, host: str, token: str | None) -> FastAPI:
     )
     for suffix, media_type in _MEDIA_TYPES.items():
         mimetypes.add_type(media_type, suffix)
-    app.state.bench = bench
+    app.state.served = state
     app.include_router(api)
     app.add_api_route("/", lambda: FileResponse(_PAGE / "index.html"), include_in_schema=False)
     app.add_api_route("/vega.js", _vega, include_in_schema=False)

@@ -19,7 +19,7 @@ from ftm_testbed.outputs import as_json_text
 from ftm_testbed.report import views
 from ftm_testbed.web import limits, schemas
 from ftm_testbed.web.limits import Refusal
-from ftm_testbed.web.state import ServedBench
+from ftm_testbed.web.state import ServerState
 from ftm_testbed.web.workspace import copy_capture, plain_name
 
 _REFUSALS = {
@@ -43,61 +43,61 @@ api = APIRouter(
 )
 
 
-async def _bench(request: Request) -> ServedBench:
-    bench: ServedBench = request.app.state.bench
-    return bench
+async def _state(request: Request) -> ServerState:
+    state: ServerState = request.app.state.served
+    return state
 
 
-Bench = Annotated[ServedBench, Depends(_bench)]
+State = Annotated[ServerState, Depends(_state)]
 
 
 @api.get("/rig")
-def rig(bench: Bench) -> schemas.Rig:
+def rig(state: State) -> schemas.Rig:
     """The rig, its RF paths, and what it is doing."""
-    return bench.describe()
+    return state.describe()
 
 
 @api.post("/rig/check", status_code=202)
-def check_rig(bench: Bench, asked: schemas.Check) -> schemas.Job:
+def check_rig(state: State, asked: schemas.Check) -> schemas.Job:
     """Run `testbed rig check`."""
-    return bench.check(asked)
+    return state.check(asked)
 
 
 @api.post("/campaigns/dry-run")
-def dry_run(bench: Bench, asked: schemas.CampaignText) -> schemas.Result:
+def dry_run(state: State, asked: schemas.CampaignText) -> schemas.Result:
     """Check a campaign and give its plan, touching no device."""
-    plan = bench.preview(asked.text)
+    plan = state.preview(asked.text)
     return schemas.Result.model_validate_json(
         as_json_text({"data": plan, "blocks": list(views.preview(plan))})
     )
 
 
 @api.post("/campaigns", status_code=202)
-def start_campaign(bench: Bench, asked: schemas.Start) -> schemas.Job:
+def start_campaign(state: State, asked: schemas.Start) -> schemas.Job:
     """Start a campaign. It runs until it ends, is stopped, or the server is."""
-    return bench.start(asked.text, asked.out)
+    return state.start(asked.text, asked.out)
 
 
 @api.get("/captures")
-def captures(bench: Bench) -> list[schemas.CaptureEntry]:
+def captures(state: State) -> list[schemas.CaptureEntry]:
     """The workspace's captures, the newest first."""
-    return bench.workspace.captures()
+    return state.workspace.captures()
 
 
 @api.put("/captures/{name}", status_code=202, openapi_extra={"requestBody": {"content": _BYTES}})
 async def upload(
-    bench: Bench, name: str, request: Request, asked: Annotated[schemas.Upload, Query()]
+    state: State, name: str, request: Request, asked: Annotated[schemas.Upload, Query()]
 ) -> schemas.Job:
     """Store the body as a capture: either it is one, or it is imported."""
-    bench.workspace.free(name, ".ftm")
-    filename, folder = plain_name(asked.filename), bench.jobs.new_folder()
+    state.workspace.free(name, ".ftm")
+    filename, folder = plain_name(asked.filename), state.jobs.new_folder()
     try:
         with (folder / filename).open("wb") as file:
             async for chunk in request.stream():
                 await run_in_threadpool(file.write, chunk)
         task = {**asked.model_dump(), "out": name}
         return await run_in_threadpool(
-            bench.jobs.submit, "import", f"Import {filename}", task, writes=name, folder=folder
+            state.jobs.submit, "import", f"Import {filename}", task, writes=name, folder=folder
         )
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
@@ -105,9 +105,9 @@ async def upload(
 
 
 @api.get("/captures/{name}", response_class=FileResponse, responses={200: {"content": _BYTES}})
-def download(bench: Bench, name: str) -> FileResponse:
+def download(state: State, name: str) -> FileResponse:
     """The capture as one whole file, even while it is being written."""
-    path, folder = bench.workspace.existing(name, ".ftm"), bench.jobs.new_folder()
+    path, folder = state.workspace.existing(name, ".ftm"), state.jobs.new_folder()
     try:
         copy_capture(path, folder / name)
     except BaseException:
@@ -120,29 +120,29 @@ def download(bench: Bench, name: str) -> FileResponse:
 
 
 @api.get("/captures/{name}/live")
-def live(bench: Bench, name: str) -> schemas.Live:
+def live(state: State, name: str) -> schemas.Live:
     """Progress, charts and faults so far."""
-    return bench.live(name)
+    return state.live(name)
 
 
 @api.post("/captures/{name}/resume", status_code=202)
-def resume(bench: Bench, name: str) -> schemas.Job:
+def resume(state: State, name: str) -> schemas.Job:
     """Finish an incomplete capture, with the campaign that it holds."""
-    return bench.resume(name)
+    return state.resume(name)
 
 
 @api.get("/models")
-def models(bench: Bench) -> list[str]:
+def models(state: State) -> list[str]:
     """The workspace's models, and the published ones."""
-    return bench.workspace.models()
+    return state.workspace.models()
 
 
 @api.get("/models/{name}")
-def model(bench: Bench, name: str) -> ErrorModel:
+def model(state: State, name: str) -> ErrorModel:
     """One of those models."""
-    if name not in bench.workspace.models():
+    if name not in state.workspace.models():
         raise Refusal(404, f"there is no model {name!r}")
-    return load_model(bench.workspace.folder / name if name.endswith(".json") else name)
+    return load_model(state.workspace.folder / name if name.endswith(".json") else name)
 
 
 @api.get("/charts")
@@ -155,9 +155,9 @@ def charts() -> list[schemas.Chart]:
 
 
 @api.get("/update")
-def update(bench: Bench, capture: str | None = None) -> schemas.Update:
+def update(state: State, capture: str | None = None) -> schemas.Update:
     """The jobs, the captures, and one capture's live view."""
-    return bench.update(capture)
+    return state.update(capture)
 
 
 @api.get(
@@ -165,14 +165,14 @@ def update(bench: Bench, capture: str | None = None) -> schemas.Update:
     response_class=StreamingResponse,
     responses={200: {"content": {"text/event-stream": {}}}},
 )
-async def events(bench: Bench, capture: str | None = None) -> StreamingResponse:
+async def events(state: State, capture: str | None = None) -> StreamingResponse:
     """Server-sent events without end: what /api/update gives, whenever that changes."""
 
     async def changes() -> AsyncIterator[str]:
         before = ""
         yield "retry: 1000\n\n"
-        while not bench.closing:
-            now = await run_in_threadpool(bench.update, capture)
+        while not state.closing:
+            now = await run_in_threadpool(state.update, capture)
             if (text := json.dumps(now.model_dump())) != before:
                 yield f"data: {(before := text)}\n\n"
             await asyncio.sleep(
@@ -183,55 +183,55 @@ async def events(bench: Bench, capture: str | None = None) -> StreamingResponse:
 
 
 @api.post("/jobs", status_code=202)
-def submit(bench: Bench, asked: schemas.Analysis) -> schemas.Job:
+def submit(state: State, asked: schemas.Analysis) -> schemas.Job:
     """Summarise, export, fit, replay, compare, or run a study, in the background."""
     task: dict[str, Any] = asked.model_dump()
     for name in filter(None, (task.get("capture"), task.get("other"))):
-        bench.workspace.existing(name, ".ftm")
-    bench.workspace.check_model(task.get("model"))
+        state.workspace.existing(name, ".ftm")
+    state.workspace.check_model(task.get("model"))
     if task.get("other") and task["model"]:
         raise Refusal(422, "give other, or a model to replay with, but not both")
     if "out" in task:
-        bench.workspace.free(task["out"], ".json" if asked.kind == "fit" else ".ftm")
+        state.workspace.free(task["out"], ".json" if asked.kind == "fit" else ".ftm")
     if asked.kind == "study" and (asked.runs or 0) > (most := limits.STUDY_RUNS[asked.name]):
         raise Refusal(422, f"the page runs {asked.name} at most {most} times; use `testbed study`")
     verb = "Summarise" if asked.kind == "info" else asked.kind.capitalize()
     title = f"{verb} {task.get('capture') or task['name']}"
-    return bench.jobs.submit(asked.kind, title, task, writes=task.get("out"))
+    return state.jobs.submit(asked.kind, title, task, writes=task.get("out"))
 
 
 @api.get("/jobs")
-def jobs(bench: Bench) -> list[schemas.Job]:
+def jobs(state: State) -> list[schemas.Job]:
     """The jobs since the server started, the newest first."""
-    return bench.jobs.all()
+    return state.jobs.all()
 
 
 @api.get("/jobs/{job_id}")
-def job(bench: Bench, job_id: str) -> schemas.Job:
+def job(state: State, job_id: str) -> schemas.Job:
     """One job's state and progress."""
-    return bench.jobs.get(job_id)
+    return state.jobs.get(job_id)
 
 
 @api.get("/jobs/{job_id}/result")
-def result(bench: Bench, job_id: str) -> schemas.Result:
+def result(state: State, job_id: str) -> schemas.Result:
     """The result of a job that is done."""
-    return bench.jobs.result(job_id)
+    return state.jobs.result(job_id)
 
 
 @api.get("/jobs/{job_id}/file", response_class=FileResponse, responses={200: {"content": _BYTES}})
-def attachment(bench: Bench, job_id: str) -> FileResponse:
+def attachment(state: State, job_id: str) -> FileResponse:
     """A comparison's report, or an exported table."""
-    path = bench.jobs.attachment(job_id)
+    path = state.jobs.attachment(job_id)
     return FileResponse(path, filename=path.name, media_type="application/octet-stream")
 
 
 @api.post("/jobs/{job_id}/stop")
-def stop(bench: Bench, job_id: str) -> schemas.Job:
+def stop(state: State, job_id: str) -> schemas.Job:
     """Stop a job. A campaign parks the rig, and keeps every finished session."""
-    return bench.jobs.stop(job_id)
+    return state.jobs.stop(job_id)
 
 
 @api.post("/jobs/{job_id}/answer")
-def answer(bench: Bench, job_id: str, asked: schemas.Answer) -> schemas.Job:
+def answer(state: State, job_id: str, asked: schemas.Answer) -> schemas.Job:
     """Say that the job's instruction to the operator has been carried out."""
-    return bench.jobs.answer(job_id, asked.prompt_number)
+    return state.jobs.answer(job_id, asked.prompt_number)

@@ -18,7 +18,7 @@ from ftm_testbed.outputs import StrPath, make_folder
 from ftm_testbed.web.app import make_app
 from ftm_testbed.web.guards import is_loopback
 from ftm_testbed.web.jobs import log
-from ftm_testbed.web.state import ServedBench
+from ftm_testbed.web.state import ServerState
 
 
 def serve(
@@ -40,20 +40,20 @@ def serve(
     if Path(folder).is_file():
         raise InputError(f"{folder} is a file; name the folder for captures, and a rig with --rig")
     make_folder(Path(folder))
-    bench = ServedBench(Path(folder), None if rig is None else Path(rig))
+    state = ServerState(Path(folder), None if rig is None else Path(rig))
     try:
         with _listen(host, port) as listener:
             config = uvicorn.Config(
-                make_app(bench, host, token),
+                make_app(state, host, token),
                 log_level="warning",
                 http="h11",
                 timeout_graceful_shutdown=5,
             )
-            _greet(bench, host, listener.getsockname()[1], token)
+            _greet(state, host, listener.getsockname()[1], token)
             gc.freeze()  # Looking through all that was imported would hold up every viewer.
-            _Server(config, bench).run([listener])
+            _Server(config, state).run([listener])
     finally:
-        for message in bench.jobs.close():
+        for message in state.jobs.close():
             log(message)
 
 
@@ -69,17 +69,17 @@ def _listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
-def _greet(bench: ServedBench, host: str, port: int, token: str | None) -> None:
+def _greet(state: ServerState, host: str, port: int, token: str | None) -> None:
     name = (
         socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     )
-    rig = bench.describe()
+    rig = state.describe()
     given = (
         "No --rig was given, so this is the emulated example"
         if rig.is_example
         else f"The rig is {rig.name} ({rig.source})"
     )
-    if rig.is_example and (own := bench.workspace.folder / "rig.toml").is_file():
+    if rig.is_example and (own := state.workspace.folder / "rig.toml").is_file():
         given += f"; for the folder's own, add --rig {own}"
     print(f"Serving {rig.workspace} at http://{name}:{port}/{f'?token={token}' if token else ''}")
     print(f"{given}. Ctrl-C stops the server, and parks the rig.", flush=True)
@@ -95,12 +95,12 @@ def _ending_signals() -> list[int]:
 class _Server(uvicorn.Server):
     """On a signal it also ends the event streams, and then returns instead of dying by it."""
 
-    def __init__(self, config: uvicorn.Config, bench: ServedBench) -> None:
+    def __init__(self, config: uvicorn.Config, state: ServerState) -> None:
         super().__init__(config)
-        self._bench = bench
+        self._state = state
 
     def _stop(self, number: int, frame: FrameType | None) -> None:
-        self._bench.closing = self.should_exit = True
+        self._state.closing = self.should_exit = True
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:

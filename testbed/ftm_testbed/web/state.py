@@ -23,7 +23,7 @@ from ftm_testbed.web.workspace import Workspace
 _LIST_FRESH_S = 0.5
 
 
-class ServedBench:
+class ServerState:
     def __init__(self, folder: Path, rig: Path | None) -> None:
         self.workspace = Workspace(folder)
         self.served = ServedRig.read(rig)
