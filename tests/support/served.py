@@ -16,7 +16,7 @@ import httpx
 import uvicorn
 
 from ftm_testbed.web.app import make_app
-from ftm_testbed.web.state import ServedBench
+from ftm_testbed.web.state import ServerState
 from support.rigs import TESTBED, toml_value
 
 QUIET_CHROMIUM = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -116,7 +116,7 @@ def campaign_text(sessions=5, **keys):
 @contextmanager
 def serving_here(folder, rig=None, host="127.0.0.1", token=None):
     """Give a client of a server in this process. It is on loopback, whatever `host` says."""
-    bench = ServedBench(folder, rig)
+    bench = ServerState(folder, rig)
     server = uvicorn.Server(uvicorn.Config(make_app(bench, host, token), log_level="warning"))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))

@@ -121,10 +121,10 @@ def test_a_model_beats_the_published_one_at_positions_that_it_has_not_seen(outdo
     some = outdoor.sessions["point"].to_numpy() % 2 == 0
     model, others = ftm_testbed.fit(halves.only(outdoor, some)), halves.only(outdoor, ~some)
     ours, published = (
-        np.mean([halves.scores(others, one, seed, tmp_path)[0] for seed in range(20)])
+        np.mean([halves.scores(others, one, seed, tmp_path)[0] for seed in range(40)])
         for one in (model, "esp32")
     )
-    assert ours < 0.6 * published  # It is about half, but one seed's scatters by a third.
+    assert ours < published / 2
 
 
 def test_independent_frames_are_told_from_real_ones(outdoor, tmp_path):

@@ -82,6 +82,7 @@ class Bench:
         initiator, responder = (Clock.random(stream(seed, f"{purpose} clock", n)) for n in (0, 1))
         self._clocks = initiator, responder
         self._rng = stream(seed, purpose)
+        self._session: int | None = None
 
     def now_s(self) -> float:
         return self._now_us / 1e6
@@ -95,13 +96,15 @@ class Bench:
             time.sleep(seconds / self._speed)
 
     def begin_session(self, number: int) -> None:
-        self._rng = stream(self._seed, self._purpose, number)
+        self._session = number
 
     def range(
         self, radio: RadioSettings, mac: str | None, schedule: Schedule, offset_ps: float = 0.0
     ) -> SessionResult:
         """Run a session from an initiator tuned to `radio`. `offset_ps` is added to every t1."""
         start_s, flaws = self.now_s(), self._flaws
+        if self._session is not None:  # Seeding is the stand-in's work, and not the controller's.
+            self._rng, self._session = stream(self._seed, self._purpose, self._session), None
         self.wait(schedule.duration_s)
         responder = self.responders.get(mac or "")
         if responder is None or responder.channel != radio.channel:

@@ -93,7 +93,7 @@ class _Engine:
 
     def __init__(self, scenario: Scenario, trace: bool) -> None:
         self._scenario, self._names = scenario, list(scenario.nodes)
-        self._positions_m, self.sampler = scenario.positions_m(), scenario.sampler()
+        self._positions_m, self.sampler = scenario.positions_m(), scenario.errors()[1]
         seed, phy = seed_for(scenario.seed, "medium"), PHYS[scenario.phy]
         self.medium = Medium(self._positions_m, scenario.channel, phy, seed, trace=trace)
         self.sessions: list[SimulatedSession] = []

@@ -66,9 +66,9 @@ class _Contender:
 class _Timeline(simpy.Environment):
     def skip_to(self, time_ps: int) -> bool:
         """Move the clock on, unless an event is due by then. This costs far less than a timeout."""
-        if self._queue and self._queue[0][0] <= time_ps:
+        if self.peek() <= time_ps:
             return False
-        self._now = time_ps
+        self._now = time_ps  # SimPy has no public way, so pyproject.toml caps its version.
         return True
 
 

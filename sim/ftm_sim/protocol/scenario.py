@@ -12,6 +12,7 @@ from ftm_sim.channel.field import read_map
 from ftm_sim.channel.propagation import Channel
 from ftm_sim.models.error_model import ErrorModel, Over
 from ftm_sim.models.files import load_model
+from ftm_sim.models.room import Room
 from ftm_sim.models.sampler import Sampler
 from ftm_sim.protocol.timing import FtmParameters, PhyName
 from ftm_sim.randomness import LARGEST_SEED
@@ -83,12 +84,13 @@ class Scenario(Settings):
     def over(self) -> Over:
         return "cable" if self.channel.loss == "cable" else "air"
 
-    def sampler(self) -> Sampler:
+    def errors(self) -> tuple[ErrorModel, Sampler, Room]:
         model = load_model(self.model)
         if self.step_ps is not None:
             model = model.model_copy(update={"step_ps": self.step_ps})
         width_mhz, bias_map = self.channel.bandwidth_mhz, self.map and read_map(Path(self.map))
-        return Sampler(model, width_mhz, bias_map=bias_map or None, as_published=self.as_published)
+        drawn = Sampler(model, width_mhz, bias_map=bias_map or None, as_published=self.as_published)
+        return model, drawn, drawn.room
 
 
 def node_mac(number: int) -> str:
