@@ -102,6 +102,7 @@ class Upload(_Request):
     missing: list[Annotated[float, Field(ge=-1e18, le=1e18)]] = Field(default=[], max_length=20)
     decimal: Literal["point", "comma"] | None = None
     rows_per_session: int | None = Field(default=None, ge=1, le=10**6)
+    over: Literal["cable", "air"] | None = None
 
 
 class Problem(BaseModel):

@@ -71,7 +71,7 @@ def _import(task: Task, operator: Operator) -> dict[str, Any]:
         else:
             options = {
                 key: task[key]
-                for key in ("distance", "columns", "missing", "decimal", "rows_per_session")
+                for key in ("distance", "columns", "missing", "decimal", "rows_per_session", "over")
             }
             summary = ftm_testbed.info(ftm_testbed.import_files(upload, out, **options))
     finally:

@@ -18,9 +18,10 @@ from support.served import serving, wait_for
 
 def test_an_upload_is_fitted_replayed_compared_and_downloaded(tmp_path):
     with serving(tmp_path / "work") as server:
-        query = {"filename": "desk 370cm.log", "distance": "from-name"}
+        query = {"filename": "desk 370cm.log", "distance": "from-name", "over": "cable"}
         job = server.api.put("/captures/a.ftm", params=query, content=logs.recording()).json()
         assert server.result(job)["data"]["frames"] == 360
+        assert server.result(job)["data"]["over"] == "cable"
         server.run("fit", capture="a.ftm", out="a.json")
         assert server.get("/models")[0] == "a.json"
         assert server.get("/models/a.json")["source"] == "imported"

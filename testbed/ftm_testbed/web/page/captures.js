@@ -28,7 +28,8 @@ function uploadForm(taken) {
     field("Columns", "columns", { placeholder: "RTT=distance_m,RSS=rssi_dbm" }),
     choice("Decimal mark", "decimal", [["", "as the file shows"], "point", "comma"]),
     number("Rows per session", "rows_per_session", { min: 1, step: 1 })));
-  const fields = [file, field("True distance", "distance", { placeholder: "metres, or from-name" }), out, ofTables];
+  const over = choice("Measured over", "over", [["", "the air"], ["cable", "a cable"]]);
+  const fields = [file, field("True distance", "distance", { placeholder: "metres, or from-name" }), over, out, ofTables];
   return form(fields, "Upload", async ({ file: chosen, out: name, ...options }) => {
     if (chosen.size > MOST_MIB * 2 ** 20) throw new Error(`The limit is ${MOST_MIB} MiB; use \`testbed import\` for this file.`);
     let job = await call("PUT", `${capturePath(name)}?${new URLSearchParams({ filename: chosen.name, ...options })}`, chosen);
