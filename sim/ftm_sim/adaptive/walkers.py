@@ -109,10 +109,16 @@ def error_area_m_s(times_s: Floats, true_m: Floats, held_m: Floats) -> Floats:
     """Eq. 6.4, of the absolute difference, along the last axis.
 
     The truth runs straight from one session's to the next, and each estimate is held until then.
+    A failed session, which is NaN, leaves the estimate before it standing. Until the first
+    estimate, the error counts as its mean afterwards.
     """
+    latest = np.where(np.isnan(held_m), 0, np.arange(held_m.shape[-1]))
+    held_m = np.take_along_axis(held_m, np.maximum.accumulate(latest, axis=-1), axis=-1)
     before, after = true_m[..., :-1] - held_m[..., :-1], true_m[..., 1:] - held_m[..., :-1]
     both = np.abs(before) + np.abs(after)
     heights = (
         np.where(before * after < 0, (before**2 + after**2) / np.maximum(both, 1e-12), both) / 2
     )
-    return np.asarray(np.nansum(heights * np.diff(times_s), axis=-1))
+    steps_s = np.diff(times_s)
+    share = (np.isfinite(heights) * steps_s).sum(axis=-1) / steps_s.sum(axis=-1)
+    return np.asarray(np.nansum(heights * steps_s, axis=-1) / np.where(share, share, np.nan))

@@ -8,6 +8,10 @@ import numpy as np
 from ftm_sim.models.links import Links
 from ftm_sim.models.sampler import FAILURES, LOST_FRAMES, RSSI_SCATTER, STRUCTURE, Sampler
 
+ECHO_CAVEAT = (
+    "the model was fitted on a cable with an echo, whose bias is in all its errors; for any other "
+    "path, use a model from a plain cable"
+)
 _CLOSE_DB = 3.0
 _MOST_NAMED = 6
 
@@ -19,6 +23,7 @@ def caveats(sampler: Sampler, links: Links) -> list[str]:
         by_reason[reason].append(part)
     return [
         *_of_the_room(sampler, links),
+        *[ECHO_CAVEAT] * sampler.model.holds_echo,
         *range_caveats(sampler, links),
         *(f"the run leaves out the model's {_listed(p)}, as {why}" for why, p in by_reason.items()),
         *_of_the_names(sampler, links),
@@ -54,22 +59,25 @@ def _unused(sampler: Sampler, links: Links) -> Iterator[tuple[str, str]]:
 
 def _of_the_room(sampler: Sampler, links: Links) -> Iterator[str]:
     model, room = sampler.model, sampler.room
+    lack = "the model has no multipath"
+    if model.over == "air":
+        lack = "the model's errors hold the bias of the one place where it was fitted, and no room"
     if room.bias_map is not None:
         extent = room.bias_map.extent()
         yield f"the map covers {extent}, by the initiator's place; beyond that there is no bias"
     elif links.over == "air" and room.borrows:
-        yield "the model has no multipath, so S2 to S4 take the paper's long hallway"
+        yield f"{lack}, so S2 to S4 add the paper's long hallway"
     elif links.over == "air" and not room.field and not model.holds_multipath:
-        yield "the model has no multipath, so no link over the air gets a bias of its own"
+        yield f"{lack}, so no link over the air gets a bias of its own"
     # The position bias is the only part that takes the multipath out of the other errors.
     if model.holds_multipath and (STRUCTURE in sampler.without or not room.position):
         if room.bias_map or (room.field and links.over == "air"):
             outcome = "the bias of a place counts it twice"
         elif links.over == "air":
-            outcome = "no bias of a place is added (in a study, S2 equals S1)"
+            outcome = "no bias of a place is added" + ", and S2 equals S1" * room.may_borrow
         else:
-            outcome = "this cable has it too"
-        yield f"the model's errors hold the multipath of where it was fitted, so {outcome}"
+            outcome = "this cable gets it too"
+        yield f"the model's errors hold any multipath of the places of its fit, so {outcome}"
 
 
 def range_caveats(sampler: Sampler, links: Links) -> Iterator[str]:
@@ -83,8 +91,9 @@ def range_caveats(sampler: Sampler, links: Links) -> Iterator[str]:
         ends = [f"up to {powers.max():.0f}"] * bool(powers.max() > max(known) + _CLOSE_DB)
         ends += [f"down to {powers.min():.0f}"] * bool(powers.min() < min(known) - _CLOSE_DB)
         if ends:
+            span = " to ".join(dict.fromkeys(f"{dbm:.0f}" for dbm in (max(known), min(known))))
             yield (
-                f"the model's errors cover {max(known):.0f} to {min(known):.0f} dBm; beyond that, "
+                f"the model's errors cover {span} dBm; beyond that, "
                 f"{_listed(ends)} dBm, they are only held at the nearest level"
             )
     if model.reference != "truth":
@@ -94,8 +103,21 @@ def range_caveats(sampler: Sampler, links: Links) -> Iterator[str]:
 def _of_the_names(sampler: Sampler, links: Links) -> Iterator[str]:
     used = [links.set_ups[number] for number in np.unique(links.set_up)]
     for kind, known in sampler.names.items():
-        if unknown := {str(getattr(one, kind) or "an unnamed one") for one in used} - set(known):
+        named = {str(getattr(one, kind) or f"an unnamed {kind}") for one in used}
+        if unknown := named - set(known):
             yield (
-                f"the model has offsets by {kind} for {_listed(known)}; the average {kind} "
-                f"stands for {_listed(sorted(unknown))}"
+                f"the model has offsets by {kind} for {_listed(sorted(known, key=_by_number))}, so "
+                f"their average is used for {_listed(sorted(unknown, key=_by_number))}"
             )
+    origin = sampler.model.fitted_on
+    # A version 1 model does not say how many it had, so go by the run's.
+    several = origin and (origin.responders or len({one.responder for one in used})) > 1
+    if several and not sampler.structure and "responder" not in sampler.names:
+        yield (
+            "the model does not tell responders apart, so each gets the errors of them all; "
+            "a new structured fit keeps their offsets"
+        )
+
+
+def _by_number(name: str) -> tuple[int, str]:
+    return len(name) * name.isdigit(), name

@@ -223,6 +223,8 @@ class FittedOn(Settings):
     digests: list[str] = Field(default_factory=list)
     #: The data came from several positions over the air, so it holds their multipath.
     has_multipath: bool = False
+    #: How many responders the data came from. Version 1 does not say.
+    responders: int | None = None
     #: The least attenuation of a second tap on each path that was measured, or 0 if it has none.
     second_taps_db: dict[str, float] = Field(default_factory=dict)
 
@@ -231,7 +233,7 @@ class ErrorModel(Settings):
     """How a radio errs at each received power."""
 
     format: Literal["ftm-testbed-model"] = "ftm-testbed-model"
-    #: Version 2 added `over`, and the devices of recorded sessions.
+    #: Version 2 added `over`, the count of responders, and the devices of recorded sessions.
     version: Literal[1, 2] = 1
     name: str
     source: Source
@@ -265,6 +267,11 @@ class ErrorModel(Settings):
     def holds_multipath(self) -> bool:
         """Whether it was fitted at several positions over the air."""
         return self.over != "cable" and bool(self.fitted_on and self.fitted_on.has_multipath)
+
+    @property
+    def holds_echo(self) -> bool:
+        """Whether it was fitted on a cable with a second tap. Only its notes say so."""
+        return any("had a second tap" in note for note in self.notes)
 
     def for_the_record(self) -> dict[str, Any]:
         """What a capture keeps of the model behind it: all but the recorded sessions."""

@@ -56,6 +56,6 @@ def _over_of_version_1(model: ErrorModel) -> Over | None:
     # Only a campaign lists its paths. Named ones, an echo or a sweep of power at one place are
     # those of a wired bench.
     paths, swept = origin.second_taps_db, np.ptp([one.rssi_dbm or 0 for one in model.levels]) > 5
-    if any(paths) or any("had a second tap" in note for note in model.notes):
+    if any(paths) or model.holds_echo:
         return "cable"
     return "air" if origin.has_multipath else "cable" if paths and swept else None

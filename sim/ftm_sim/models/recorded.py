@@ -42,6 +42,7 @@ class RecordedErrors:
             if key[-1] is None or len(pool) >= _FEWEST_AT_A_PLACE:
                 self._numbers[key] = len(self._pools)
                 self._pools.append(np.array(pool))
+        self._spans_dbm = self._powers_dbm[[[pool[0], pool[-1]] for pool in self._pools]]
 
     def draw_ps(
         self, links: Links, rows: Rows, widen: Floats | float, rng: np.random.Generator
@@ -58,11 +59,16 @@ class RecordedErrors:
         index = self._burst_starts[first + recorded] + turn * longest[rows.link] + place
         return np.asarray(self._errors_ps[start + (index - start) % (stop - start)])
 
+    def _pool_for(self, set_up: SetUp) -> int:
+        return next(self._numbers[key] for key in _keys(set_up) if key in self._numbers)
+
     def _choose(self, links: Links, rng: np.random.Generator) -> Integers:
-        known = self._numbers
-        pool_of = links.by_link(
-            [next(known[k] for k in _keys(one) if k in known) for one in links.set_ups]
-        )
+        placed = links.by_link([self._pool_for(one) for one in links.set_ups]).astype(np.int64)
+        anywhere = [self._pool_for(one._replace(distance_m=None)) for one in links.set_ups]
+        # A distance's sessions serve only near the powers at which they were recorded.
+        off_db = self._spans_dbm[placed] - links.power_dbm[:, None]
+        is_near = (off_db[:, 0] <= _FAR_DB) & (off_db[:, 1] >= -_FAR_DB)
+        pool_of = np.where(is_near, placed, links.by_link(anywhere))
         draws, chosen = rng.random(len(pool_of)), np.zeros(len(pool_of), np.int64)
         for number in np.unique(pool_of):
             pool, own = self._pools[int(number)], pool_of == number

@@ -31,6 +31,7 @@ class Room:
         #: The structure's field, which a cable cannot have measured.
         self.position = structure.position if structure and fits else None
         own = self.position or model.multipath
+        self.may_borrow = borrowed is not None
         self.borrows = bool(borrowed and not own and not model.holds_multipath)
         self.field = borrowed if self.borrows else own
         self._scale = None if as_published or not structure else structure.bias_scale

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtri
+from scipy.special import chdtri, stdtrit
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats, Mask
@@ -116,7 +116,9 @@ def locate_passive(
     degenerate |= (heard < fewest_responders(size, joint=joint)) | _is_flat(responders, used, known)
 
     cost, dilution = (misfit**2).sum(axis=(-2, -1)), _dilution(slopes, size)
-    noise_m = np.maximum(std_m or _USUAL_STD_M, np.sqrt(cost / spare))
+    # A residual of few spare observables is often small by chance; Student's t allows for that.
+    allowance = 1.0 if std_m else stdtrit(spare, 0.975) / 1.96
+    noise_m = np.maximum(std_m or _USUAL_STD_M, allowance * np.sqrt(cost / spare))
     uncertainty_m, spread_m = dilution * noise_m, np.linalg.norm(responders.std(axis=0))
     doubtful = (dilution > _MOST_DILUTION) | (uncertainty_m > _MOST_OF_SPREAD * spread_m)
     doubtful |= cost > (std_m or np.inf) ** 2 * chdtri(spare, _RAREST_MISFIT)

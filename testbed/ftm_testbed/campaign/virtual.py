@@ -12,7 +12,7 @@ import numpy as np
 from ftm_drivers.session import RadioSettings
 from ftm_sim.bench.virtual import Bench, Flaws, Routes
 from ftm_sim.channel.cable import Route, frequency_mhz
-from ftm_sim.models.caveats import caveats
+from ftm_sim.models.caveats import ECHO_CAVEAT, caveats
 from ftm_sim.models.error_model import ErrorModel
 from ftm_sim.models.files import published_models
 from ftm_sim.models.links import Links, SetUp
@@ -80,6 +80,8 @@ def model_notes(plan: Plan, simulate: ErrorModel | None) -> list[str]:
             ],
         )
         notes += caveats(Sampler(model, width_mhz), links)
+    if model.fitted_on and model.fitted_on.rf_path_digest == rf_path_digest(rig):
+        notes = [note for note in notes if note != ECHO_CAVEAT]
     return list(dict.fromkeys(notes))
 
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from ftm_drivers import InputError
 from ftm_sim import ErrorModel, Scenario, load_model, locate_passive, simulate
 from ftm_sim.passive import noise
+from ftm_sim.passive.solver import observables_m
 from ftm_sim.studies.passive import airtime_row, grid_rows, position_rows, responders_m
 from ftm_sim.studies.setting import Setting
 from ftm_testbed.report import protocol_charts
@@ -224,3 +225,15 @@ def test_the_responders_that_were_heard_must_not_lie_on_a_line():
     observed = np.hypot(*(listener - initiator)) - to_initiator - to_listener
     fix = locate_passive(responders, [observed, [*observed[:3], np.nan]], initiator_m=initiator)
     assert fix.degenerate.tolist() == [False, True]
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_with_few_responders_and_unknown_noise_a_trusted_fix_is_seldom_far_off(count):
+    corners_m, initiator_m = np.array([[0, 0], [30, 0], [0, 30], [30, 30.0]])[:count], [12, 17.0]
+    rng = np.random.default_rng(0)
+    listeners_m = rng.uniform(0, 30, (2000, 2))
+    observed_m = observables_m(corners_m, listeners_m, np.array(initiator_m))
+    observed_m += rng.normal(0, 1.5, observed_m.shape)
+    fix = locate_passive(corners_m, observed_m, initiator_m=initiator_m)
+    far = np.linalg.norm(fix.position_m - listeners_m, axis=-1) > 5 * fix.uncertainty_m
+    assert (far & ~fix.doubtful).mean() < 0.03

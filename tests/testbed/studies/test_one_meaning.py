@@ -12,9 +12,10 @@ import pytest
 
 import ftm_testbed
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim import Scenario, simulate
+from ftm_sim import ErrorModel, Scenario, simulate
+from ftm_sim.adaptive.walkers import error_area_m_s
 from ftm_sim.studies import localization, parameters
-from ftm_testbed import InputError, fit, info, load_model, open_capture, replay, run, study
+from ftm_testbed import InputError, dry_run, fit, info, load_model, open_capture, replay, run, study
 from support import planted
 from support.rigs import PATH, command, write_campaign
 
@@ -83,7 +84,7 @@ def test_two_responders_fitted_four_metres_apart_stay_so(tmp_path, kind):
     assert mirrored["desk"].error_m.mean - mirrored["hall"].error_m.mean == pytest.approx(
         4, abs=0.15
     )
-    assert any("responder stands for stranger" in note for note in mirrored["stranger"].warnings)
+    assert any("average is used for stranger" in note for note in mirrored["stranger"].warnings)
 
 
 def test_the_bias_belongs_to_the_two_places():
@@ -135,6 +136,8 @@ def test_an_echo_on_a_cable_is_no_room(tmp_path):
     assert (model.over, model.fitted_on.has_multipath) == ("cable", False)
     assert model.structure[0].position is None
     assert "long hallway" in study("ranging", model=model).notes[0]
+    assert "with an echo" in " ".join(study("ranging", model=model).notes)
+    assert not [text for text in dry_run(campaign, simulate=model).warnings if "echo" in text]
     spread_m = info(replay(capture, tmp_path / "b.ftm", model=model)).error_m.std
     assert spread_m == pytest.approx(info(capture).error_m.std, rel=0.25)
 
@@ -144,6 +147,9 @@ def test_an_import_can_say_that_it_was_a_cable(tmp_path):
     table, out = tmp_path / "planted.csv", tmp_path / "wired.ftm"
     wired = ftm_testbed.import_files(table, out, over="cable")
     assert (info(unsaid).over, info(wired).over) == (None, "cable")
+    for capture, is_asked in ((unsaid, True), (wired, False)):
+        again = replay(capture, tmp_path / "again.ftm", model="esp32-hall", force=True)
+        assert ("--over cable" in " ".join(info(again).warnings)) == is_asked
     (in_a_room,), (on_cables,) = (fit(one).structure for one in (unsaid, wired))
     assert (in_a_room.position is None, on_cables.position is None) == (False, True)
     assert on_cables.places == in_a_room.places != []
@@ -219,3 +225,35 @@ def test_each_run_of_the_parameters_study_is_another_place(monkeypatch):
     # The hallway's absolute bias scatters by 0.6 m. The mean of 5 places would by 0.27 m.
     assert np.std([row["error_m"] for row in rows]) < 0.14
     assert rows[0]["places"] == 50
+
+
+def test_a_model_that_pools_its_responders_says_so(tmp_path):
+    rows = planted.table(places=1, sessions=20, responders_ps=(0, 20_000))
+    model = fit(planted.imported(rows, tmp_path), kind="levels")
+    assert "does not tell responders apart" in " ".join(study("ranging", model=model).notes)
+
+
+def test_a_recorded_distance_plays_only_near_its_recorded_power():
+    recorded = [
+        {"rssi_dbm": dbm, "bandwidth_mhz": 20, "distance_m": distance_m, "bursts_ps": [[error_ps]]}
+        for dbm, distance_m, error_ps in [
+            (-50.0, 2.0, 0),
+            (-50.0, 3.0, 6671),
+            (-80.0, 25.0, 53_370),
+        ]
+    ]
+    model = ErrorModel(**load_model("esp32").model_dump() | {"recorded": recorded * 3})
+
+    def error_m(distance_m, dbm):
+        nodes, channel = {"a": (0, 0), "b": (distance_m, 0)}, {"loss": "fixed", "rssi_dbm": dbm}
+        return errors_m(model, nodes, ("a", "b"), channel=channel)[0]
+
+    assert [error_m(2, -50), error_m(3, -50), error_m(25, -80)] == pytest.approx([0, 1, 8], abs=0.2)
+    assert error_m(25, -50) < 1.2
+
+
+def test_a_failed_session_leaves_the_last_result_standing():
+    times_s, true_m = np.arange(5.0), np.zeros(5)
+    assert error_area_m_s(times_s, true_m, np.array([1, np.nan, np.nan, 3, 9])) == 6
+    assert error_area_m_s(times_s, true_m, np.array([np.nan, np.nan, 2, 2, 9])) == 8
+    assert np.isnan(error_area_m_s(times_s, true_m, np.full(5, np.nan)))

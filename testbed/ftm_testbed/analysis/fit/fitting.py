@@ -81,6 +81,7 @@ def fit(
             rssi_offset_db=budget_offset_db(seen.power_dbm, seen.expected_dbm),
             digests=digests(capture),
             has_multipath=has_truth and capture.over != "cable" and bool(np.ptp(seen.place)),
+            responders=len({one.responder for one in seen.set_ups}),
             second_taps_db=_second_taps_db(capture),
         ),
         notes=notes + problems,

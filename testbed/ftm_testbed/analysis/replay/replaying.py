@@ -79,6 +79,11 @@ def replay(
     # Sessions that are replayed as they were, from their own fit, leave nothing of it out.
     noting = range_caveats if model is None and not changes else caveats
     sessions, frames, notes = _simulate(capture, errors, noting, stream(seed, "replay"))
+    if capture.over is None and errors.multipath:
+        notes.append(
+            "the capture does not say whether its path was a cable, so it gets the model's "
+            "multipath; if it was one, import it with --over cable"
+        )
     provenance = {
         "source": "simulated",
         "complete": capture.complete,
