@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import Json, explained
+from ftm_testbed.cli.options import Json, explained, option
 
 commands = typer.Typer()
 
@@ -31,32 +31,21 @@ def devices(
 @explained
 def flash(
     port: Annotated[
-        list[str] | None,
-        typer.Option("--port", metavar="PORT", help="A board's port; repeat it for several."),
+        list[str] | None, option("PORT", "A board's port; repeat it for several.", "--port")
     ] = None,
-    rig: Annotated[
-        Path | None, typer.Option("--rig", metavar="RIG", help="Flash a rig's esp32 devices.")
-    ] = None,
-    build_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write this ESP-IDF build folder.")
-    ] = None,
-    image: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write this merged image.")
-    ] = None,
+    rig: Annotated[Path | None, option("RIG", "Flash a rig's esp32 devices.", "--rig")] = None,
+    build_dir: Annotated[Path | None, option("DIR", "Write this ESP-IDF build folder.")] = None,
+    image: Annotated[Path | None, option("FILE", "Write this merged image.")] = None,
     console: Annotated[
-        str,
-        typer.Option(metavar="auto|usb|uart", help="The console to build for; auto goes by port."),
+        str, option("auto|usb|uart", "The console to build for; auto goes by port.")
     ] = "auto",
-    wait: Annotated[
-        float,
-        typer.Option(metavar="SECONDS", help="Time for the firmware to answer; 0 skips it."),
-    ] = 15,
+    wait: Annotated[float, option("SECONDS", "Time for the firmware to answer; 0 skips it.")] = 15,
     chip: Annotated[
         list[str] | None,
-        typer.Option(
+        option(
+            "CHIP",
+            "Such as esp32c6: the chip to build for, or to expect; repeat it for several.",
             "--chip",
-            metavar="CHIP",
-            help="Such as esp32c6: the chip to build for, or to expect; repeat it for several.",
         ),
     ] = None,
     build_only: Annotated[
@@ -100,15 +89,11 @@ def serve(
     folder: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="Where captures and models are kept.")
     ] = Path(),
-    rig: Annotated[
-        Path | None, typer.Option("--rig", metavar="RIG", help="By default, the emulated example.")
-    ] = None,
+    rig: Annotated[Path | None, option("RIG", "By default, the emulated example.", "--rig")] = None,
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.")
     ] = 8000,
-    host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Any but loopback needs the token.")
-    ] = "127.0.0.1",
+    host: Annotated[str, option("ADDRESS", "Any but loopback needs the token.")] = "127.0.0.1",
     token: Annotated[
         str | None,
         typer.Option(

@@ -8,7 +8,16 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import Bandwidth, Emulate, Force, Json, RigFile, TxPower, explained
+from ftm_testbed.cli.options import (
+    Bandwidth,
+    Emulate,
+    Force,
+    Json,
+    RigFile,
+    TxPower,
+    explained,
+    option,
+)
 
 commands = typer.Typer()
 
@@ -16,7 +25,7 @@ commands = typer.Typer()
 @commands.command()
 @explained
 def demo(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")] = Path("demo"),
+    out: Annotated[Path, option("DIR", "The folder to write.")] = Path("demo"),
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -34,11 +43,7 @@ def demo(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
     example: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="emulated, esp32-cable, intel-8260, two-tap, leaky or over-the-air.",
-        ),
+        str, option("NAME", "emulated, esp32-cable, intel-8260, two-tap, leaky or over-the-air.")
     ] = "emulated",
     force: Force = False,
     json: Json = False,
@@ -55,21 +60,18 @@ def init(
 @explained
 def run(
     campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="CAPTURE", help="The capture to write.")
-    ] = None,
+    out: Annotated[Path | None, option("CAPTURE", "The capture to write.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Finish an incomplete capture.")] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the plan, and touch no device.")
     ] = False,
     simulate: Annotated[
-        str | None,
-        typer.Option(metavar="MODEL", help="Simulate the rig, with a model file or name."),
+        str | None, option("MODEL", "Simulate the rig, with a model file or name.")
     ] = None,
     emulate: Emulate = False,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Override the file's seed.")] = None,
+    seed: Annotated[int | None, option("N", "Override the file's seed.")] = None,
     transcripts: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep each device's raw traffic here.")
+        Path | None, option("DIR", "Keep each device's raw traffic here.")
     ] = None,
     force: Force = False,
     json: Json = False,
@@ -109,29 +111,21 @@ def run(
 @explained
 def range_rig(
     rig: RigFile,
-    out: Annotated[
-        Path | None, typer.Option(metavar="CAPTURE", help="Keep the sessions in a capture.")
-    ] = None,
+    out: Annotated[Path | None, option("CAPTURE", "Keep the sessions in a capture.")] = None,
     sessions: Annotated[
-        int | None, typer.Option(metavar="N", help="Stop after so many, instead of at Ctrl-C.")
+        int | None, option("N", "Stop after so many, instead of at Ctrl-C.")
     ] = None,
-    channel: Annotated[
-        int | None, typer.Option(metavar="N", help="By default an access point's own, or 1.")
-    ] = None,
+    channel: Annotated[int | None, option("N", "By default an access point's own, or 1.")] = None,
     bandwidth: Bandwidth = 20,
     tx_power: TxPower = 20,
-    frames: Annotated[
-        int | None, typer.Option(metavar="N", help="FTM frames in a session.  [default: 16]")
-    ] = None,
+    frames: Annotated[int | None, option("N", "FTM frames in a session.  [default: 16]")] = None,
     attenuation: Annotated[
-        float | None, typer.Option(metavar="DB", help="By default, what gives about -45 dBm.")
+        float | None, option("DB", "By default, what gives about -45 dBm.")
     ] = None,
     distance: Annotated[
-        float | None, typer.Option(metavar="METRES", help="The true distance, if over the air.")
+        float | None, option("METRES", "The true distance, if over the air.")
     ] = None,
-    path: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One of the rig's paths; else the first.")
-    ] = None,
+    path: Annotated[str | None, option("NAME", "One of the rig's paths; else the first.")] = None,
     emulate: Emulate = False,
     force: Force = False,
     json: Json = False,

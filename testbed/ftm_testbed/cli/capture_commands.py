@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import CaptureIn, CaptureOut, Force, Json, explained
+from ftm_testbed.cli.options import CaptureIn, CaptureOut, Force, Json, explained, option
 
 commands = typer.Typer()
 CaptureOrModel = Annotated[
@@ -32,30 +32,26 @@ def import_(
     out: CaptureOut,
     distance: Annotated[
         str | None,
-        typer.Option(
-            metavar="METRES|from-name",
-            help="The true distance; from-name reads 07m or 364cm in each file's name.",
+        option(
+            "METRES|from-name",
+            "The true distance; from-name reads 07m or 364cm in each file's name.",
         ),
     ] = None,
     columns: Annotated[
         str | None,
-        typer.Option(
-            metavar="SPEC",
-            help="A name for each column (session,-,rtt_ps), or pairs (RTT=distance_m).",
-        ),
+        option("SPEC", "A name for each column (session,-,rtt_ps), or pairs (RTT=distance_m)."),
     ] = None,
     missing: Annotated[
-        list[float] | None,
-        typer.Option(metavar="VALUE", help="A number that stands for no value; may be repeated."),
+        list[float] | None, option("VALUE", "A number that stands for no value; may be repeated.")
     ] = None,
     decimal: Annotated[
-        str | None, typer.Option(metavar="point|comma", help="For a table that leaves it open.")
+        str | None, option("point|comma", "For a table that leaves it open.")
     ] = None,
     rows_per_session: Annotated[
-        int | None, typer.Option(metavar="N", help="For a table with no session column.")
+        int | None, option("N", "For a table with no session column.")
     ] = None,
     over: Annotated[
-        str | None, typer.Option(metavar="cable|air", help="The kind of path; by default the air.")
+        str | None, option("cable|air", "The kind of path; by default the air.")
     ] = None,
     force: Force = False,
     json: Json = False,
@@ -95,10 +91,7 @@ def info(file: CaptureOrModel, json: Json = False) -> None:
 @explained
 def export(
     file: CaptureOrModel,
-    out: Annotated[
-        Path,
-        typer.Option(metavar="FILE", help="A .csv, .parquet or .pcap file; for a model, .cc too."),
-    ],
+    out: Annotated[Path, option("FILE", "A .csv, .parquet or .pcap file; for a model, .cc too.")],
     sessions: Annotated[
         bool, typer.Option("--sessions", help="One row for each session, failed ones too.")
     ] = False,
@@ -122,13 +115,13 @@ def export(
 @explained
 def fit(
     capture: CaptureIn,
-    out: Annotated[Path, typer.Option(metavar="MODEL", help="The JSON file to write.")],
+    out: Annotated[Path, option("MODEL", "The JSON file to write.")],
     kind: Annotated[
         str,
-        typer.Option(
+        option(
+            "KIND",
+            "structured; levels, the paper's independent frames; or recorded, to play back.",
             "--kind",
-            metavar="KIND",
-            help="structured; levels, the paper's independent frames; or recorded, to play back.",
         ),
     ] = "structured",
     keep_leaky: Annotated[
@@ -156,25 +149,17 @@ def replay(
     out: CaptureOut,
     model: Annotated[
         str | None,
-        typer.Option(
-            "--model",
-            metavar="MODEL",
-            help="A model, or a capture to play; by default, fit CAPTURE.",
-        ),
+        option("MODEL", "A model, or a capture to play; by default, fit CAPTURE.", "--model"),
     ] = None,
     recorded: Annotated[
         bool, typer.Option("--recorded", help="Play CAPTURE's own sessions instead of a model.")
     ] = False,
-    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the noise.")] = 0,
+    seed: Annotated[int, option("N", "The seed of the noise.")] = 0,
     frames_per_burst: Annotated[
-        int | None, typer.Option(metavar="N", help="What if a burst had only N frames?")
+        int | None, option("N", "What if a burst had only N frames?")
     ] = None,
-    distance: Annotated[
-        float | None, typer.Option(metavar="METRES", help="What if the distance were this?")
-    ] = None,
-    rssi_shift: Annotated[
-        float, typer.Option(metavar="DB", help="What if the power were this much higher?")
-    ] = 0.0,
+    distance: Annotated[float | None, option("METRES", "What if the distance were this?")] = None,
+    rssi_shift: Annotated[float, option("DB", "What if the power were this much higher?")] = 0.0,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -202,11 +187,9 @@ def compare(
     a: Annotated[Path, typer.Argument(metavar="A", help="The reference, usually real.")],
     b: Annotated[Path, typer.Argument(metavar="B", help="The other, usually simulated.")],
     report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write an HTML report that works offline.")
+        Path | None, option("FILE", "Write an HTML report that works offline.")
     ] = None,
-    figures: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save the charts as SVG, PDF and PNG.")
-    ] = None,
+    figures: Annotated[Path | None, option("DIR", "Save the charts as SVG, PDF and PNG.")] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:

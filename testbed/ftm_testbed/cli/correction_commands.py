@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import CaptureIn, Force, Json, explained
+from ftm_testbed.cli.options import CaptureIn, Force, Json, explained, option
 
 commands = typer.Typer(no_args_is_help=True, help="Turn sessions into better distances.")
 
@@ -15,9 +15,7 @@ commands = typer.Typer(no_args_is_help=True, help="Turn sessions into better dis
 @explained
 def learn(
     capture: CaptureIn,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The JSON file to write.")
-    ] = None,
+    out: Annotated[Path | None, option("FILE", "The JSON file to write.")] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -34,9 +32,7 @@ def learn(
 def apply(
     correction: Annotated[Path, typer.Argument(metavar="CORRECTION", help="What `learn` wrote.")],
     capture: CaptureIn,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A .csv or .parquet file.")
-    ] = None,
+    out: Annotated[Path | None, option("FILE", "A .csv or .parquet file.")] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:

@@ -4,11 +4,17 @@ import functools
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, ParamSpec
+from typing import Annotated, Any, ParamSpec
 
 import typer
 
 P = ParamSpec("P")
+
+
+def option(metavar: str, meaning: str, *flag: str) -> Any:
+    """An option that takes a value. Without a `flag` it is named after its parameter."""
+    return typer.Option(*flag, metavar=metavar, help=meaning)
+
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace output that already exists.")]
@@ -16,12 +22,12 @@ Emulate = Annotated[
     bool, typer.Option("--emulate", help="Rehearse: run the real drivers on stand-ins.")
 ]
 RigFile = Annotated[Path, typer.Argument(metavar="RIG", help="The rig file.")]
-Bandwidth = Annotated[int, typer.Option(metavar="MHZ", help="The bandwidth.")]
-TxPower = Annotated[float, typer.Option(metavar="DBM", help="The radios' TX power.")]
+Bandwidth = Annotated[int, option("MHZ", "The bandwidth.")]
+TxPower = Annotated[float, option("DBM", "The radios' TX power.")]
 CaptureIn = Annotated[
     Path, typer.Argument(metavar="CAPTURE", help="A capture, or any file that `import` reads.")
 ]
-CaptureOut = Annotated[Path, typer.Option("--out", metavar="CAPTURE", help="The capture to write.")]
+CaptureOut = Annotated[Path, option("CAPTURE", "The capture to write.", "--out")]
 
 
 def explained(command: Callable[P, None]) -> Callable[P, None]:

@@ -6,26 +6,23 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import Bandwidth, Force, Json, RigFile, TxPower, explained
+from ftm_testbed.cli.options import Bandwidth, Force, Json, RigFile, TxPower, explained, option
 
 commands = typer.Typer(help="Check or calibrate a rig.", no_args_is_help=True)
 
-Distance = Annotated[
-    float | None, typer.Option(metavar="METRES", help="Where the node stands, if over the air.")
-]
+Distance = Annotated[float | None, option("METRES", "Where the node stands, if over the air.")]
 
 
 @commands.command()
 @explained
 def check(
     rig: RigFile,
-    channel: Annotated[int, typer.Option(metavar="N", help="The channel to check on.")] = 1,
+    channel: Annotated[int, option("N", "The channel to check on.")] = 1,
     bandwidth: Bandwidth = 20,
     tx_power: TxPower = 20,
     distance: Distance = None,
     report: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Save findings, versions and raw traffic as JSON."),
+        Path | None, option("FILE", "Save findings, versions and raw traffic as JSON.")
     ] = None,
     force: Force = False,
     json: Json = False,
@@ -54,16 +51,14 @@ def check(
 @explained
 def calibrate(
     rig: RigFile,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="By default, calibration.json by the rig.")
-    ] = None,
+    out: Annotated[Path | None, option("FILE", "By default, calibration.json by the rig.")] = None,
     channel: Annotated[
-        list[int] | None, typer.Option(metavar="N", help="Repeat it for several.  [default: 1]")
+        list[int] | None, option("N", "Repeat it for several.  [default: 1]")
     ] = None,
     bandwidth: Annotated[
-        list[int] | None, typer.Option(metavar="MHZ", help="Repeat it for several.  [default: 20]")
+        list[int] | None, option("MHZ", "Repeat it for several.  [default: 20]")
     ] = None,
-    sessions: Annotated[int, typer.Option(metavar="N", help="For each path.")] = 30,
+    sessions: Annotated[int, option("N", "For each path.")] = 30,
     tx_power: TxPower = 20,
     distance: Distance = None,
     force: Force = False,

@@ -1,18 +1,14 @@
 """`testbed study`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import Force, Json, explained
+from ftm_testbed.cli.options import Force, Json, explained, option
 
 commands = typer.Typer()
-
-
-def _option(metavar: str, meaning: str, *flag: str) -> Any:
-    return typer.Option(*flag, metavar=metavar, help=meaning)
 
 
 @commands.command()
@@ -26,27 +22,27 @@ def study(
             help="ranging, localization, parameters, adaptive, broadcast, passive, or a file.",
         ),
     ],
-    model: Annotated[str | None, _option("MODEL", "A model file or name.", "--model")] = None,
-    runs: Annotated[int | None, _option("N", "Repeats of the study.")] = None,
-    seed: Annotated[int | None, _option("N", "The seed of all noise.")] = None,
+    model: Annotated[str | None, option("MODEL", "A model file or name.", "--model")] = None,
+    runs: Annotated[int | None, option("N", "Repeats of the study.")] = None,
+    seed: Annotated[int | None, option("N", "The seed of all noise.")] = None,
     as_published: Annotated[
         bool, typer.Option("--as-published", help="Draw errors exactly as FTM-ns3 does.")
     ] = False,
-    bandwidth_mhz: Annotated[int | None, _option("MHZ", "By default 20.", "--bandwidth")] = None,
-    map_file: Annotated[Path | None, _option("FILE", "An FTM-ns3 bias map.", "--map")] = None,
+    bandwidth_mhz: Annotated[int | None, option("MHZ", "By default 20.", "--bandwidth")] = None,
+    map_file: Annotated[Path | None, option("FILE", "An FTM-ns3 bias map.", "--map")] = None,
     drift_ppm: Annotated[
-        float | None, _option("PPM", "Each clock is off by up to this.", "--drift")
+        float | None, option("PPM", "Each clock is off by up to this.", "--drift")
     ] = None,
     topology: Annotated[
-        str | None, _option("line|clique|random", "For broadcast; by default all.")
+        str | None, option("line|clique|random", "For broadcast; by default all.")
     ] = None,
-    nodes: Annotated[int | None, _option("N", "For broadcast; by default 2 to 200.")] = None,
-    degree: Annotated[float | None, _option("N", "A random graph's mean degree.")] = None,
-    loss: Annotated[float | None, _option("SHARE", "For broadcast: packets lost.")] = None,
-    responders: Annotated[int | None, _option("N", "For passive; by default 8.")] = None,
-    scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask cluster.")] = None,
-    figures: Annotated[Path | None, _option("DIR", "Save the charts as SVG, PDF and PNG.")] = None,
-    out: Annotated[Path | None, _option("FILE", "For a scenario: a capture, or a .pcap.")] = None,
+    nodes: Annotated[int | None, option("N", "For broadcast; by default 2 to 200.")] = None,
+    degree: Annotated[float | None, option("N", "A random graph's mean degree.")] = None,
+    loss: Annotated[float | None, option("SHARE", "For broadcast: packets lost.")] = None,
+    responders: Annotated[int | None, option("N", "For passive; by default 8.")] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
+    figures: Annotated[Path | None, option("DIR", "Save the charts as SVG, PDF and PNG.")] = None,
+    out: Annotated[Path | None, option("FILE", "For a scenario: a capture, or a .pcap.")] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
