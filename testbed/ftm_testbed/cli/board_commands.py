@@ -6,13 +6,12 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import Json, explained, option
+from ftm_testbed.cli.options import Commands, Json, option
 
-commands = typer.Typer()
+commands = Commands()
 
 
 @commands.command()
-@explained
 def devices(
     ports: Annotated[
         list[str] | None,
@@ -28,7 +27,6 @@ def devices(
 
 
 @commands.command()
-@explained
 def flash(
     port: Annotated[
         list[str] | None, option("PORT", "A board's port; repeat it for several.", "--port")
@@ -84,7 +82,6 @@ def flash(
 
 
 @commands.command()
-@explained
 def serve(
     folder: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="Where captures and models are kept.")

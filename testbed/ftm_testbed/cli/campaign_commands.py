@@ -10,20 +10,19 @@ import typer
 import ftm_testbed
 from ftm_testbed.cli.options import (
     Bandwidth,
+    Commands,
     Emulate,
     Force,
     Json,
     RigFile,
     TxPower,
-    explained,
     option,
 )
 
-commands = typer.Typer()
+commands = Commands()
 
 
 @commands.command()
-@explained
 def demo(
     out: Annotated[Path, option("DIR", "The folder to write.")] = Path("demo"),
     force: Force = False,
@@ -39,7 +38,6 @@ def demo(
 
 
 @commands.command()
-@explained
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
     example: Annotated[
@@ -57,7 +55,6 @@ def init(
 
 
 @commands.command()
-@explained
 def run(
     campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file.")],
     out: Annotated[Path | None, option("CAPTURE", "The capture to write.")] = None,
@@ -108,7 +105,6 @@ def run(
 
 
 @commands.command("range")
-@explained
 def range_rig(
     rig: RigFile,
     out: Annotated[Path | None, option("CAPTURE", "Keep the sessions in a capture.")] = None,

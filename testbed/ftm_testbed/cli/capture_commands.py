@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import CaptureIn, CaptureOut, Force, Json, explained, option
+from ftm_testbed.cli.options import CaptureIn, CaptureOut, Commands, Force, Json, option
 
-commands = typer.Typer()
+commands = Commands()
 CaptureOrModel = Annotated[
     Path,
     typer.Argument(metavar="FILE", help="A capture, any file that `import` reads, or a model."),
@@ -23,7 +23,6 @@ def _is_model(file: Path) -> bool:
 
 
 @commands.command("import")
-@explained
 def import_(
     files: Annotated[
         list[Path],
@@ -75,7 +74,6 @@ def import_(
 
 
 @commands.command()
-@explained
 def info(file: CaptureOrModel, json: Json = False) -> None:
     """Summarise a capture, with warnings, or a model."""
     from ftm_testbed.cli import terminal
@@ -88,7 +86,6 @@ def info(file: CaptureOrModel, json: Json = False) -> None:
 
 
 @commands.command()
-@explained
 def export(
     file: CaptureOrModel,
     out: Annotated[Path, option("FILE", "A .csv, .parquet or .pcap file; for a model, .cc too.")],
@@ -112,7 +109,6 @@ def export(
 
 
 @commands.command()
-@explained
 def fit(
     capture: CaptureIn,
     out: Annotated[Path, option("MODEL", "The JSON file to write.")],
@@ -143,7 +139,6 @@ def fit(
 
 
 @commands.command()
-@explained
 def replay(
     capture: CaptureIn,
     out: CaptureOut,
@@ -182,7 +177,6 @@ def replay(
 
 
 @commands.command()
-@explained
 def compare(
     a: Annotated[Path, typer.Argument(metavar="A", help="The reference, usually real.")],
     b: Annotated[Path, typer.Argument(metavar="B", help="The other, usually simulated.")],

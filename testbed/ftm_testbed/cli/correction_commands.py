@@ -6,13 +6,12 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import CaptureIn, Force, Json, explained, option
+from ftm_testbed.cli.options import CaptureIn, Commands, Force, Json, option
 
-commands = typer.Typer(no_args_is_help=True, help="Turn sessions into better distances.")
+commands = Commands(no_args_is_help=True, help="Turn sessions into better distances.")
 
 
 @commands.command()
-@explained
 def learn(
     capture: CaptureIn,
     out: Annotated[Path | None, option("FILE", "The JSON file to write.")] = None,
@@ -28,7 +27,6 @@ def learn(
 
 
 @commands.command()
-@explained
 def apply(
     correction: Annotated[Path, typer.Argument(metavar="CORRECTION", help="What `learn` wrote.")],
     capture: CaptureIn,

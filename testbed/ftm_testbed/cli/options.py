@@ -30,7 +30,15 @@ CaptureIn = Annotated[
 CaptureOut = Annotated[Path, option("CAPTURE", "The capture to write.", "--out")]
 
 
-def explained(command: Callable[P, None]) -> Callable[P, None]:
+class Commands(typer.Typer):
+    """A group in which every command explains its expected failures."""
+
+    def command(self, *names: Any, **options: Any) -> Callable[[Any], Any]:
+        register = super().command(*names, **options)
+        return lambda function: register(_explained(function))
+
+
+def _explained(command: Callable[P, None]) -> Callable[P, None]:
     """End an expected failure with its message and exit status, and no traceback."""
 
     @functools.wraps(command)

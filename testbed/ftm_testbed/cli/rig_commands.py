@@ -6,15 +6,14 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import Bandwidth, Force, Json, RigFile, TxPower, explained, option
+from ftm_testbed.cli.options import Bandwidth, Commands, Force, Json, RigFile, TxPower, option
 
-commands = typer.Typer(help="Check or calibrate a rig.", no_args_is_help=True)
+commands = Commands(help="Check or calibrate a rig.", no_args_is_help=True)
 
 Distance = Annotated[float | None, option("METRES", "Where the node stands, if over the air.")]
 
 
 @commands.command()
-@explained
 def check(
     rig: RigFile,
     channel: Annotated[int, option("N", "The channel to check on.")] = 1,
@@ -48,7 +47,6 @@ def check(
 
 
 @commands.command()
-@explained
 def calibrate(
     rig: RigFile,
     out: Annotated[Path | None, option("FILE", "By default, calibration.json by the rig.")] = None,

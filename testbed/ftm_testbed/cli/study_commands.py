@@ -6,13 +6,12 @@ from typing import Annotated
 import typer
 
 import ftm_testbed
-from ftm_testbed.cli.options import Force, Json, explained, option
+from ftm_testbed.cli.options import Commands, Force, Json, option
 
-commands = typer.Typer()
+commands = Commands()
 
 
 @commands.command()
-@explained
 def study(
     context: typer.Context,
     name: Annotated[
