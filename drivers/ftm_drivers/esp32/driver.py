@@ -8,7 +8,7 @@ from ftm_drivers.errors import DeviceError, DeviceFault, InputError
 from ftm_drivers.esp32 import capabilities, wire
 from ftm_drivers.esp32.capabilities import Board
 from ftm_drivers.esp32.link import Link, Report
-from ftm_drivers.esp32.ports import PortFinder, PortSettings
+from ftm_drivers.esp32.ports import BoardPort, PortSettings
 from ftm_drivers.session import (
     CUT_SHORT,
     OK,
@@ -51,9 +51,8 @@ class Esp32:
     def __init__(self, settings: Esp32Settings, context: Context) -> None:
         self._settings = settings
         self._context = context
-        self._finder = PortFinder(settings, context, identifiable=True)
+        self._port = BoardPort(settings, context, identifiable=True)
         self._mac = settings.mac
-        self._open_link: Link | None = None
         self._boot: str | None = None
         self._wedged = False
         self._timeouts = 0
@@ -84,15 +83,13 @@ class Esp32:
         return capabilities.schedule(request)
 
     def open(self) -> Identity:
-        return self._finder.connect(self._greet)
+        return self._port.connect(self._greet)
 
     def close(self) -> None:
         try:
-            if self._open_link is not None:
-                with suppress(DeviceError):
-                    self._open_link.call("STOP")
+            self._stop()
         finally:
-            self._drop_link()
+            self._port.close()
 
     def recover(self) -> None:
         if self._wedged:
@@ -202,18 +199,8 @@ class Esp32:
         return f"{lost}; {_FLASH_AGAIN if self._first_firmware else 'try a better USB cable'}"
 
     def _reconnect(self) -> None:
-        if self._open_link is not None:
-            lines = self._open_link.lines
-            try:
-                self._greet(lines)
-            except DeviceFault as fault:
-                if fault.kind == "silent":
-                    lines.pulse_reset()
-                self._drop_link()
-            else:
-                return
-        self._finder.connect(self._greet, self._settings.reconnect_s)
-        self._context.report("reconnected", f"on {self._link.lines.port}, boot {self._boot}")
+        if self._port.reconnect(self._greet, self._greet):
+            self._context.report("reconnected", f"on {self._link.lines.port}, boot {self._boot}")
 
     def _greet(self, lines: SerialLines) -> Identity:
         """Take the port if the right board, with the right protocol, answers on it."""
@@ -239,7 +226,7 @@ class Esp32:
             emulated=identity.emulated,
         )
         self._first_firmware = link.minor == 0
-        self._open_link, self._mac, self._boot = link, hello.get("mac"), hello.get("boot")
+        self._greeted, self._mac, self._boot = link, hello.get("mac"), hello.get("boot")
         return identity
 
     def _configure(
@@ -251,8 +238,7 @@ class Esp32:
         )
         power_dbm = int(fields["tx"]) / 4 if fields.get("tx", "").isdigit() else None
         if power_dbm is None or power_dbm > asked_dbm:
-            with suppress(DeviceError):
-                self._link.call("STOP")
+            self._stop()
             said = "did not say what it sends" if power_dbm is None else f"sends {power_dbm:g}"
             raise DeviceError(
                 self._context.name,
@@ -276,16 +262,14 @@ class Esp32:
             problem = f"its reply has no number for {key}: {fields}; flash it again"
             raise DeviceError(self._context.name, problem) from None
 
-    def _drop_link(self) -> None:
-        link, self._open_link = self._open_link, None
-        if link is not None:
-            link.lines.close()
+    def _stop(self) -> None:
+        with suppress(DeviceError):
+            self._link.call("STOP")
 
     @property
     def _link(self) -> Link:
-        if self._open_link is None:
-            raise DeviceFault(self._context.name, "disconnected", "its port is not open")
-        return self._open_link
+        self._port.check_open()
+        return self._greeted
 
 
 DRIVER = Driver(roles=("initiator", "responder"), settings=Esp32Settings, create=Esp32)

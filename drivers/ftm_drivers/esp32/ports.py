@@ -12,12 +12,13 @@ from pydantic import Field, model_validator
 from serial.tools import list_ports
 
 from ftm_drivers.devices import Context
-from ftm_drivers.errors import DeviceError
+from ftm_drivers.errors import DeviceError, DeviceFault
 from ftm_drivers.esp32.chips import CHIPS, ChipName
 from ftm_drivers.settings import Settings
 from ftm_drivers.transports.serial_lines import SerialLines
 
 T = TypeVar("T")
+_Talk = Callable[[SerialLines], object]
 
 # Espressif and Adafruit (native USB); Silicon Labs, WCH and FTDI (the bridges on development
 # boards). A port of any other vendor is only written to when it is named.
@@ -101,8 +102,8 @@ class PortSettings(Settings):
         return self
 
 
-class PortFinder:
-    """Opens the ports where a board could be, until one is accepted.
+class BoardPort:
+    """Opens the ports where a board could be, and holds the first that is accepted.
 
     With `identifiable`, the greeting can tell one board from another, so a board that has been
     away is also sought on every other port of its USB kind.
@@ -113,6 +114,7 @@ class PortFinder:
         self._context = context
         self._identifiable = identifiable
         self._last_seen: UsbPort | None = None
+        self._lines: SerialLines | None = None
 
     def connect(self, greet: Callable[[SerialLines], T], wait_s: float = 0.0) -> T:
         """Return what `greet` makes of the first port for which it raises no DeviceError."""
@@ -132,6 +134,29 @@ class PortFinder:
                 raise DeviceError(self._context.name, waited + found)
             time.sleep(_SEARCH_PAUSE_S)
 
+    def reconnect(self, ask: _Talk, greet: _Talk) -> bool:
+        """Keep the port if the board answers `ask`. Say whether it had to be opened again."""
+        if (lines := self._lines) is not None:
+            try:
+                ask(lines)
+            except DeviceFault as fault:
+                if fault.kind == "silent":  # A hung board reads no command.
+                    lines.pulse_reset()
+                self.close()
+            else:
+                return False
+        self.connect(greet, self._settings.reconnect_s)
+        return True
+
+    def check_open(self) -> None:
+        if self._lines is None:
+            raise DeviceFault(self._context.name, "disconnected", "its port is not open")
+
+    def close(self) -> None:
+        lines, self._lines = self._lines, None
+        if lines is not None:
+            lines.close()
+
     def _try(self, name: str, greet: Callable[[SerialLines], T]) -> T:
         lines = SerialLines(name, self._settings.baud, self._context)
         try:
@@ -139,6 +164,7 @@ class PortFinder:
         except BaseException:
             lines.close()
             raise
+        self._lines = lines
         self._last_seen = usb_port_of(name) or self._last_seen
         return greeted
 

@@ -11,7 +11,7 @@ from ftm_drivers.esp32 import capabilities
 from ftm_drivers.esp32.capabilities import Board
 from ftm_drivers.esp32.chips import CHIPS, spelled
 from ftm_drivers.esp32.console_log import ConsoleLog, LoggedSession
-from ftm_drivers.esp32.ports import PortFinder, PortSettings
+from ftm_drivers.esp32.ports import BoardPort, PortSettings
 from ftm_drivers.esp32.stock_console import StockConsole, has_booted
 from ftm_drivers.session import (
     OK,
@@ -60,8 +60,7 @@ class StockEsp32:
     def __init__(self, settings: StockSettings, context: Context) -> None:
         self._settings = settings
         self._context = context
-        self._finder = PortFinder(settings, context, identifiable=False)
-        self._open_console: StockConsole | None = None
+        self._port = BoardPort(settings, context, identifiable=False)
         self._responding = False
         self._prints_tables = False
         self._unnamed = False
@@ -91,11 +90,11 @@ class StockEsp32:
         return schedule
 
     def open(self) -> Identity:
-        identity = self._finder.connect(self._greet)
+        identity = self._port.connect(self._greet)
         try:
             self._start_afresh()
         except BaseException:
-            self._drop_console()
+            self._port.close()
             raise
         return identity
 
@@ -106,7 +105,7 @@ class StockEsp32:
                     self._run("restart")
         finally:
             self._responding = False
-            self._drop_console()
+            self._port.close()
 
     def recover(self) -> None:
         if self._reconnect():
@@ -209,17 +208,7 @@ class StockEsp32:
 
     def _reconnect(self) -> bool:
         """Get back to the prompt, and say whether the port had to be opened again."""
-        if self._open_console is not None:
-            try:
-                self._open_console.synchronise()
-            except DeviceFault as fault:
-                if fault.kind == "silent":  # A hung console reads no command.
-                    self._open_console.lines.pulse_reset()
-                self._drop_console()
-            else:
-                return False
-        self._finder.connect(self._greet, self._settings.reconnect_s)
-        return True
+        return self._port.reconnect(lambda _: self._console.synchronise(), self._greet)
 
     def _is_whole(self, session: LoggedSession) -> bool:
         """The console has no checksum, so hold the table against the summary and itself."""
@@ -265,19 +254,13 @@ class StockEsp32:
                 f"{lines.port} is probably an esp32c6 or esp32c61, but the rig file says chip = "
                 f"{self._settings.chip!r}; correct the chip or the port",
             )
-        self._open_console = console
+        self._greeted = console
         return identity
-
-    def _drop_console(self) -> None:
-        console, self._open_console = self._open_console, None
-        if console is not None:
-            console.lines.close()
 
     @property
     def _console(self) -> StockConsole:
-        if self._open_console is None:
-            raise DeviceFault(self._context.name, "disconnected", "its port is not open")
-        return self._open_console
+        self._port.check_open()
+        return self._greeted
 
 
 DRIVER = Driver(roles=("initiator", "responder"), settings=StockSettings, create=StockEsp32)

@@ -13,7 +13,7 @@ from ftm_drivers.esp32.flashing.build import Builder, Variant, build, find_build
 from ftm_drivers.esp32.flashing.confirm import confirm
 from ftm_drivers.esp32.flashing.images import Firmware, read_build_folder, read_merged_image
 from ftm_drivers.esp32.flashing.loader import Loader, Progress, enter_loader
-from ftm_drivers.esp32.ports import PortFinder, UsbPort, port_exists, usb_port_of, usb_ports
+from ftm_drivers.esp32.ports import BoardPort, UsbPort, port_exists, usb_port_of, usb_ports
 from ftm_drivers.esp32.probe import Port, probe
 from ftm_testbed.outputs import StrPath
 from ftm_testbed.rig.rig_file import load_rig
@@ -224,7 +224,7 @@ class _Builds:
 
 def _ports_to_try(name: str, settings: Esp32Settings) -> list[str]:
     """Entering the loader resets a board, so rule out those that can say who they are."""
-    ports = PortFinder(settings, Context(name), identifiable=True).candidates()
+    ports = BoardPort(settings, Context(name), identifiable=True).candidates()
     if settings.mac is not None and len(ports) > 1:
         answers = devices(ports)
         named = [port.port for port in answers if port.mac == settings.mac]
