@@ -180,10 +180,8 @@ class Esp32:
         # The engine's log line has no checksum, so it must at least fit the rows.
         if layout is None or (layout.frames or 0) < len(report.rows):
             return self._tuned
-        return Grant(
-            channel=self._tuned.channel,
-            bandwidth_mhz=self._tuned.bandwidth_mhz,
-            tx_power_dbm=self._tuned.tx_power_dbm,
+        return replace(
+            self._tuned,
             frames=layout.frames,
             bursts=layout.bursts,
             burst_duration_us=layout.burst_duration_us,

@@ -55,16 +55,13 @@ class Link:
 
     def hello(self) -> dict[str, str]:
         """Ask who is there. A board that is still booting is waited for."""
-        hello = self._call("HELLO", {}, booting=True)
+        hello = self.call("HELLO")
         self.minor = int(minor) if (minor := hello.get("minor", "")).isdigit() else 0
         return hello
 
     def call(self, verb: str, **fields: int | str) -> dict[str, str]:
         """Send a request and return the fields of its OK."""
-        return self._call(verb, fields, booting=False)
-
-    def _call(self, verb: str, fields: dict[str, int | str], *, booting: bool) -> dict[str, str]:
-        request = self._new_request(verb, fields)
+        request, booting = self._new_request(verb, fields), verb == "HELLO"
         for attempt in range(_TRIES):
             self.lines.send(request)
             deadline = time.monotonic() + self._timeout_s
