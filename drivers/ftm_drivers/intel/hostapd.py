@@ -2,7 +2,6 @@
 
 import math
 import re
-import subprocess
 import tempfile
 import threading
 from collections import deque
@@ -225,13 +224,7 @@ class HostapdResponder:
         file = Path(folder, "hostapd.conf")
         file.write_text(text := configuration(self._settings, channel), encoding="ascii")
         transcribe(self._context.transcript, ">", text)
-        process = spawn(
-            self._name,
-            [*self._settings.program, str(file)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-        )
+        process = spawn(self._name, [*self._settings.program, str(file)])
         self._running.callback(stop, process)
         assert process.stdout is not None
         self._watcher = watcher = _Watcher(process.stdout, self._context.transcript)

@@ -181,13 +181,7 @@ class IwInitiator:
     def _iw(self, *arguments: str, extra_s: float = 0.0) -> str | None:
         """Return all that iw prints, or None if it hangs, as it does when results come early."""
         transcribe(self._context.transcript, ">", " ".join(("iw", *arguments)))
-        process = spawn(
-            self._context.name,
-            [*self._settings.program, *arguments],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-        )
+        process = spawn(self._context.name, [*self._settings.program, *arguments])
         with process:
             try:
                 output = process.communicate(timeout=self._settings.timeout_s + extra_s)[0]

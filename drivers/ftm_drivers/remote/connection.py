@@ -59,14 +59,7 @@ class Connection:
         self._complaints: deque[str] = deque(maxlen=4)
         self._closing, self._writing = threading.Event(), threading.Lock()
         self._sent = self._answered = 0
-        self._process = spawn(
-            context.name,
-            settings.command(),
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            bufsize=0,
-        )
+        self._process = spawn(context.name, settings.command(), stdin=subprocess.PIPE, bufsize=0)
         threading.Thread(target=self._read, args=(self._process.stdout,), daemon=True).start()
         threading.Thread(target=self._beat, daemon=True).start()
 

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Sequence
+from subprocess import DEVNULL, PIPE, STDOUT
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
@@ -27,7 +28,11 @@ Command = Annotated[list[str], BeforeValidator(_as_words), Field(min_length=1)]
 
 
 def spawn(device: str, command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
-    """Start a program out of Ctrl-C's reach. On Linux it is stopped even if we are killed."""
+    """Start a program out of Ctrl-C's reach. On Linux it is stopped even if we are killed.
+
+    All that it prints comes through its `stdout`. Unless `options` say so, it has no input.
+    """
+    options = {"stdin": DEVNULL, "stdout": PIPE, "stderr": STDOUT, **options}
     if sys.platform == "linux":
         prctl = ctypes.CDLL(None).prctl
         options["preexec_fn"] = lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
