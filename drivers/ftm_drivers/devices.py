@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol
 
 from ftm_drivers.errors import FtmError
 from ftm_drivers.session import Peer, RadioSettings, Schedule, SessionRequest, SessionResult
@@ -99,6 +99,11 @@ class Device(Protocol):
 
 
 class Radio(Device, Protocol):
+    """It may also have `abilities(radio, request)`, which gives its Abilities without I/O.
+
+    Once it is open, that, `check` and `schedule` also use what the device has said.
+    """
+
     def check(self, radio: RadioSettings) -> None:
         """Raise InputError if the radio cannot be set so. No I/O."""
 
@@ -128,6 +133,8 @@ class Responder(Radio, Protocol):
 
 
 class Attenuator(Device, Protocol):
+    """It may also have `read_db()`, which asks what is in force now and sets nothing."""
+
     @property
     def limits(self) -> Limits: ...
 
@@ -139,33 +146,14 @@ class Attenuator(Device, Protocol):
 
 
 class Switch(Device, Protocol):
+    """It may also have `read_port()`, which asks where it stands now and does not move it."""
+
     @property
     def ports(self) -> int:
         """Its ports are numbered from 1 to this."""
 
     def select(self, port: int) -> int:
         """Join the common port to `port` and return the port read back."""
-
-
-# A driver may leave out the following methods. The plan then warns of what cannot be confirmed.
-
-
-@runtime_checkable
-class KnowsAbilities(Protocol):
-    def abilities(self, radio: RadioSettings, request: SessionRequest) -> Abilities:
-        """No I/O. Once open, this, `check` and `schedule` also use what the device has said."""
-
-
-@runtime_checkable
-class ReadsAttenuation(Protocol):
-    def read_db(self) -> float:
-        """Ask the attenuator what is in force now, without setting anything."""
-
-
-@runtime_checkable
-class ReadsPort(Protocol):
-    def read_port(self) -> int:
-        """Ask the switch where it stands now, without moving it."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,6 @@ from types import SimpleNamespace
 import pytest
 
 from ftm_drivers import Context, DeviceError, open_device
-from ftm_drivers.devices import ReadsAttenuation
 from ftm_drivers.locks import Claim
 from ftm_drivers.registry import find_driver
 from ftm_sim.bench.emulated.attenuators import (
@@ -143,8 +142,8 @@ def test_what_cannot_be_read_back_does_not_offer_to():
         open_device("fixed", db=3) as pad,
     ):
         assert blind.park() == dial.db == blind.limits.max_db
-        assert not isinstance(blind, ReadsAttenuation)
-        assert not isinstance(pad, ReadsAttenuation)
+        assert not hasattr(blind, "read_db")
+        assert not hasattr(pad, "read_db")
 
 
 def test_it_has_one_owner(family):
