@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from ftm_drivers.attenuators.chain import Chain
 from ftm_drivers.devices import (
@@ -28,18 +28,6 @@ from ftm_testbed.rig.stand_ins import BY_HAND, STAND_INS, Slot
 Prompt = Callable[[str], None]
 
 
-class Timebase(Protocol):
-    """The rig's time, in seconds since its capture began: real, or a virtual bench's."""
-
-    def now_s(self) -> float: ...
-
-    def settle(self, seconds: float) -> None: ...
-
-    def wait(self, seconds: float) -> None: ...
-
-    def begin_session(self, number: int) -> None: ...
-
-
 class WallClock:
     def __init__(self, start_s: float) -> None:
         self._origin = time.monotonic() - start_s
@@ -54,6 +42,10 @@ class WallClock:
 
     def begin_session(self, number: int) -> None:
         """Real radios need no seeding."""
+
+
+#: The rig's time, in seconds since its capture began: real, or a virtual bench's.
+Timebase = WallClock | Bench
 
 
 class Event(NamedTuple):
