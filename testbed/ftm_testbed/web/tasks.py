@@ -41,24 +41,27 @@ def _result(data: object, view: Iterable[str | TextTable], **more: Any) -> dict[
     return {"data": data, "blocks": list(view), **more}
 
 
-def _sessions(operator: Operator) -> Callable[[Progress], None]:
-    return lambda now: operator.progress(
-        f"{now.done:,} of {now.total:,} sessions", now.done / now.total
-    )
+def _picked(task: Task, *keys: str) -> dict[str, Any]:
+    return {key: task[key] for key in keys}
+
+
+def _hooks(operator: Operator) -> Hooks:
+    def progress(now: Progress) -> None:
+        operator.progress(f"{now.done:,} of {now.total:,} sessions", now.done / now.total)
+
+    return Hooks(progress=progress, prompt=operator.prompt)
 
 
 def _campaign(task: Task, operator: Operator) -> dict[str, Any]:
     plan = plan_for(task["text"], ServedRig(**task["rig"]).spec(), Workspace(Path()), task["seed"])
-    hooks = Hooks(progress=_sessions(operator), prompt=operator.prompt)
-    done = run_plan(plan, Path(task["out"]), hooks, resume=task["resume"])
+    done = run_plan(plan, Path(task["out"]), _hooks(operator), resume=task["resume"])
     return _result(done, views.run_result(done))
 
 
 def _check(task: Task, operator: Operator) -> dict[str, Any]:
     rig = ServedRig(**task["rig"]).spec()
-    tuning = {key: task[key] for key in ("channel", "bandwidth_mhz", "tx_power_dbm")}
-    hooks = Hooks(progress=_sessions(operator), prompt=operator.prompt)
-    found = check(rig, {**tuning, "distance_m": task["distance_m"]}, hooks)
+    sweep = _picked(task, "channel", "bandwidth_mhz", "tx_power_dbm", "distance_m")
+    found = check(rig, sweep, _hooks(operator))
     return _result(found, rig_views.rig_check(found))
 
 
@@ -69,10 +72,9 @@ def _import(task: Task, operator: Operator) -> dict[str, Any]:
         if is_database(upload):
             summary = _store_capture(upload, out)
         else:
-            options = {
-                key: task[key]
-                for key in ("distance", "columns", "missing", "decimal", "rows_per_session", "over")
-            }
+            options = _picked(
+                task, "distance", "columns", "missing", "decimal", "rows_per_session", "over"
+            )
             summary = ftm_testbed.info(ftm_testbed.import_files(upload, out, **options))
     finally:
         upload.unlink()
@@ -114,10 +116,7 @@ def _fit(task: Task, operator: Operator) -> dict[str, Any]:
 
 def _replay(task: Task, operator: Operator) -> dict[str, Any]:
     operator.progress("replaying" if task["model"] else "fitting and replaying")
-    options = {
-        key: task[key]
-        for key in ("model", "seed", "frames_per_burst", "distance_m", "rssi_shift_db")
-    }
+    options = _picked(task, "model", "seed", "frames_per_burst", "distance_m", "rssi_shift_db")
     summary = ftm_testbed.info(ftm_testbed.replay(task["capture"], task["out"], **options))
     return _result(summary, views.brief_summary(summary))
 
