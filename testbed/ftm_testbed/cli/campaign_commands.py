@@ -127,7 +127,7 @@ def range_rig(
     json: Json = False,
 ) -> None:
     """Show the distance, RSSI and rate live, until Ctrl-C; needs no campaign."""
-    from ftm_testbed.cli import prompts, read_out, terminal
+    from ftm_testbed.cli import read_out, terminal
     from ftm_testbed.report import rig_views
 
     lines, warnings = read_out.ReadOut(sys.stderr if json else sys.stdout), terminal.Warnings()
@@ -145,7 +145,7 @@ def range_rig(
         emulate=emulate,
         force=force,
         progress=lines.show,
-        prompt=prompts.ask_operator,
+        prompt=terminal.ask_operator,
         warn=warnings.say,
     )
     said = result if json else replace(result, warnings=warnings.unsaid(result.warnings))

@@ -9,7 +9,7 @@ from rich.console import Console
 
 from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_testbed.campaign.sweep import Progress
-from ftm_testbed.cli.prompts import ask_operator
+from ftm_testbed.cli.terminal import ask_operator
 from ftm_testbed.phrases import duration
 
 

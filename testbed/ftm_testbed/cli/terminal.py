@@ -1,4 +1,4 @@
-"""Print results: text and tables for people, or one JSON object for programs."""
+"""Print results: text and tables for people, or one JSON object for programs. Ask the operator."""
 
 import re
 import sys
@@ -11,6 +11,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from ftm_drivers.devices import no_operator
 from ftm_testbed.outputs import as_json_text
 
 if TYPE_CHECKING:
@@ -47,6 +48,13 @@ def _print_parts(parts: "Iterable[str | TextTable]") -> None:
             console.print(_CONTROL.sub("?", part), soft_wrap=not console.is_terminal)
         else:
             _print_table(console, part)
+
+
+def ask_operator(instruction: str) -> None:
+    print(f"\a{instruction}, then press Enter: ", end="", file=sys.stderr, flush=True)
+    if not sys.stdin.readline():
+        print(file=sys.stderr)
+        no_operator(instruction)
 
 
 class Warnings:
