@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ftm_drivers.devices import Attenuator, Identity, Initiator, Radio, Switch
 from ftm_drivers.errors import DeviceError
-from ftm_drivers.session import Peer, RadioSettings, Schedule, SessionRequest, SessionResult
+from ftm_drivers.session import Peer, RadioSettings, SessionRequest, SessionResult
 from ftm_sim.bench.virtual import Bench
 
 _RESPONDER_MAC = "02:00:00:00:00:01"
@@ -39,11 +39,8 @@ class _SimulatedRadio(_SimulatedDevice):
 class SimulatedInitiator(_SimulatedRadio):
     def __init__(self, bench: Bench, name: str, real: Initiator) -> None:
         super().__init__(bench, name, real)
-        self._real = real
+        self.schedule = real.schedule
         self._radio = RadioSettings()
-
-    def schedule(self, request: SessionRequest) -> Schedule:
-        return self._real.schedule(request)
 
     def tune(self, radio: RadioSettings) -> None:
         self._radio = radio
