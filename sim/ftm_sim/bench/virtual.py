@@ -4,12 +4,13 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
+from pydantic import Field
 
 from ftm_drivers.session import Frame, RadioSettings, Schedule, SessionResult
+from ftm_drivers.settings import Settings
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers
 from ftm_sim.channel.cable import Route, frequency_mhz
@@ -30,15 +31,14 @@ _LEAK_DISTANCE_M = 0.5
 _TURNAROUND_PS = (104e6, 119e6)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Flaws:
+class Flaws(Settings):
     """How a bench differs from its rig file. docs/campaigns.md describes each."""
 
     extra_loss_db: float = 0.0
-    attenuator_error_db: float = 0.0
-    leak_loss_db: float | None = None
-    offset_ps: float = 0.0
-    drift_ps_per_hour: float = 0.0
+    attenuator_error_db: float = Field(default=0.0, ge=0, le=10)
+    leak_loss_db: float | None = Field(default=None, ge=0)
+    offset_ps: float = Field(default=0.0, ge=-1e7, le=1e7)
+    drift_ps_per_hour: float = Field(default=0.0, ge=-1e6, le=1e6)
     sensitivity_dbm: float = SENSITIVITY_DBM
 
 

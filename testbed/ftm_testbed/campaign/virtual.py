@@ -105,7 +105,7 @@ def emulated_bench(rig: RigSpec, seed: int, start_s: float = 0.0) -> Bench | Non
         purpose="emulated",
         start_s=start_s,
         speed=rig.emulator.speed,
-        flaws=Flaws(**rig.emulator.model_dump(exclude={"model", "speed"})),
+        flaws=rig.emulator,
         ends=_ends(rig, model),
     )
 

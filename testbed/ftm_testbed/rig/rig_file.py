@@ -14,23 +14,17 @@ from ftm_drivers.registry import find_driver
 from ftm_drivers.remote.connection import RemoteSettings
 from ftm_drivers.remote.proxy import RemoteDevice
 from ftm_drivers.settings import KeyPath, Settings, nearest, validate
+from ftm_sim.bench.virtual import Flaws
 from ftm_sim.models.error_model import Source
-from ftm_sim.models.sampler import SENSITIVITY_DBM
 from ftm_testbed.rig.calibration_file import Calibration, load_calibration
 from ftm_testbed.rig.rf_path import Branch, RfPath
 from ftm_testbed.rig.stand_ins import with_placeholder_address
 from ftm_testbed.toml_file import TomlFile, read_toml
 
 
-class Emulator(Settings):
+class Emulator(Flaws):
     model: str | None = None
     speed: float | None = Field(default=None, gt=0)
-    extra_loss_db: float = 0.0
-    attenuator_error_db: float = Field(default=0.0, ge=0, le=10)
-    leak_loss_db: float | None = Field(default=None, ge=0)
-    offset_ps: float = Field(default=0.0, ge=-1e7, le=1e7)
-    drift_ps_per_hour: float = Field(default=0.0, ge=-1e6, le=1e6)
-    sensitivity_dbm: float = SENSITIVITY_DBM
 
 
 class _RigTables(Settings):
