@@ -23,7 +23,6 @@ class CheckedAttenuator(ABC):
     def __init__(self, settings: AttenuatorSettings, unit: Instrument, usual: Limits) -> None:
         self._given = settings
         self._unit = unit
-        self._expected_db: float | None = None
         self.limits = replace(usual, settle_s=settings.settle_s)
         self._learn(usual.max_db, usual.step_db)
 
@@ -49,7 +48,7 @@ class CheckedAttenuator(ABC):
     def set_db(self, db: float) -> float:
         if objection := self.limits.objection(db):
             raise self._unit.error(objection)
-        actual_db = self._unit.retried(lambda: self._set(db))
+        actual_db = self._unit.set_to(db, self._write, self._read, _TOLERANCE_DB)
         if abs(actual_db - db) > _TOLERANCE_DB:
             raise self._unit.error(
                 f"it was set to {db:g} dB but reads back {actual_db:g} dB; check max_db and "
@@ -58,24 +57,12 @@ class CheckedAttenuator(ABC):
         return actual_db
 
     def read_db(self) -> float:
-        return self._unit.retried(self._read_back)
+        return self._unit.retried(lambda: self._unit.confirmed(self._read))
 
     def park(self) -> float:
         if self.limits.max_db is None:
             raise self._unit.error("its maximum is unknown until it is opened")
         return self.set_db(self.limits.max_db)
-
-    def _set(self, db: float) -> float:
-        for _ in range(2):  # It may have restarted between the set and the reading.
-            self._expected_db = db
-            self._write(db)
-            if abs((actual_db := self._read_back()) - db) <= _TOLERANCE_DB:
-                break
-        return actual_db
-
-    def _read_back(self) -> float:
-        self._expected_db = db = self._unit.confirmed(self._read, self._expected_db)
-        return db
 
     def _learn(self, max_db: float | None, step_db: float | None = None) -> None:
         """The rig file's word outranks the unit's."""

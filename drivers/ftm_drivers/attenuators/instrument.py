@@ -20,6 +20,7 @@ from ftm_drivers.transports.sharing import Connection, join
 from ftm_drivers.transports.transcripts import transcribe
 
 T = TypeVar("T")
+N = TypeVar("N", int, float)
 _PAUSE_S = 0.5
 _MOST_READINGS = 4
 # A shorter one, such as "0" or "001", is a filler that many units share.
@@ -69,6 +70,7 @@ class Instrument:
         self._claimed: set[str] = set()
         self._secret = ""
         self._has_answered = False
+        self._expected: float | None = None
 
     def open(self, identify: Callable[[], Identity]) -> Identity:
         identity = self.retried(identify)
@@ -126,10 +128,27 @@ class Instrument:
             "driver, channel and password in the rig file, then power-cycle it"
         )
 
-    def confirmed(self, read: Callable[[], T], expected: T | None) -> T:
-        """Return a reading. One that is not `expected` may be a stray line, so it must repeat."""
+    def set_to(
+        self, wanted: N, write: Callable[[N], None], read: Callable[[], N], tolerance: float = 0
+    ) -> N:
+        """Make a setting, and return what is then read back."""
+
+        def attempt() -> N:
+            for _ in range(2):  # It may have restarted between the set and the reading.
+                self._expected = wanted
+                write(wanted)
+                if abs((actual := self.confirmed(read)) - wanted) <= tolerance:
+                    break
+            return actual
+
+        return self.retried(attempt)
+
+    def confirmed(self, read: Callable[[], N]) -> N:
+        """Return a reading. One that is not expected may be a stray line, so it must repeat."""
+        expected = self._expected
         for _ in range(_MOST_READINGS):
             if (reading := read()) == expected:
+                self._expected = reading
                 return reading
             expected = reading
             self.resync()

@@ -34,7 +34,6 @@ class RfSwitch:
     ) -> None:
         self.ports = _PORTS[settings.kind]
         self._settings = settings
-        self._expected: int | None = None
         kind, module = settings.kind, settings.module
         self._state = f":{kind}:{module}:STATE" if module else f"{kind}{settings.letter}:STATE"
         link, part = partial(connect, settings, UsbSwitch), settings.module or settings.letter
@@ -49,7 +48,7 @@ class RfSwitch:
     def select(self, port: int) -> int:
         if not 1 <= port <= self.ports:
             raise self._unit.error(f"it has ports 1 to {self.ports}, and no port {port}")
-        actual = self._unit.retried(lambda: self._move(port))
+        actual = self._unit.set_to(port, self._move, self._read)
         if actual != port:
             raise self._unit.error(f"it was set to port {port} but reads back {actual}; check kind")
         time.sleep(self._settings.settle_s)
@@ -57,22 +56,13 @@ class RfSwitch:
 
     def read_port(self) -> int:
         """Port 0 means that no port is connected, which is how an SP4T or SP6T powers up."""
-        return self._unit.retried(self._read_back)
+        return self._unit.retried(lambda: self._unit.confirmed(self._read))
 
-    def _move(self, port: int) -> int:
+    def _move(self, port: int) -> None:
         is_spdt, letter = self._settings.kind == "SPDT", self._settings.letter
         command = f"SET{letter}={port - 1}" if is_spdt else f"{self._state}:{port}"
-        for _ in range(2):  # It may have restarted between the move and the reading.
-            self._expected = port
-            ask(self._unit, command, r"^1(?: .*)?$", refusal=r"^\d(?: .*)?$")
-            self._unit.resync()  # A status looks like a reading.
-            if (actual := self._read_back()) == port:
-                break
-        return actual
-
-    def _read_back(self) -> int:
-        self._expected = port = self._unit.confirmed(self._read, self._expected)
-        return port
+        ask(self._unit, command, r"^1(?: .*)?$", refusal=r"^\d(?: .*)?$")
+        self._unit.resync()  # A status looks like a reading.
 
     def _read(self) -> int:
         if self._settings.kind == "SPDT":
