@@ -1,4 +1,7 @@
-"""The narrow protocols that devices meet, and how a driver offers one."""
+"""The narrow protocols that devices meet, and how a driver offers one.
+
+A plan warns of what it cannot confirm where a driver leaves out an optional method.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
