@@ -53,14 +53,11 @@ def write_own_files(folder):
 
 
 STUDIES = ("adaptive.md", "broadcast.md", "passive.md", "simulator.md")
-EXAMPLES = [
-    pytest.param(page, marks=[pytest.mark.slow] * (page in STUDIES))
-    for page in PAGES
-    if commands(page) + blocks(page, "python")
-]
+EXAMPLES = [page for page in PAGES if commands(page) + blocks(page, "python")]
 
 
 @pytest.mark.parametrize("page", EXAMPLES)
+@pytest.mark.slow
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_own_files(tmp_path)
@@ -78,6 +75,7 @@ def expanded(word):
     return [path.name for path in Path().glob(word)] if "*" in word else [word]
 
 
+@pytest.mark.slow
 def test_the_example_requests_are_carried_out(tmp_path, monkeypatch):
     if shutil.which("curl") is None:
         pytest.skip("needs curl")

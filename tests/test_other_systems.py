@@ -57,6 +57,7 @@ def test_a_bench_is_checked_calibrated_and_run_and_its_capture_exported(system):
         assert done.returncode == 0, f"{line}\n{done.stderr}"
 
 
+@pytest.mark.slow
 def test_an_intel_rig_is_planned_but_its_rehearsal_asks_for_linux(system):
     ftm_testbed.init("lab", example="intel-8260")
     assert command("run", "lab/campaign.toml", "--dry-run", errors="replace").returncode == 0

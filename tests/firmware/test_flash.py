@@ -186,6 +186,7 @@ def test_a_link_lost_in_mid_write(build, mock, monkeypatch):
         ftm_testbed.flash(board.url, build_dir=build, wait_s=0)
 
 
+@pytest.mark.slow
 def test_firmware_that_does_not_answer_is_no_success(build, mock):
     done = command("flash", "--port", mock().url, "--build-dir", build, "--wait", 0.1)
     assert done.returncode == 1
@@ -344,6 +345,7 @@ def idf(tmp_path, build, tools):
     )
 
 
+@pytest.mark.slow
 def test_no_ftm_or_a_failed_build_does_not_stop_the_other_boards(mock, idf):
     old, failing, good = mock("esp32"), mock("esp32c3"), mock()
     ports = [word for board in (old, failing, good) for word in ("--port", board.url)]

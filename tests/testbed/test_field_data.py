@@ -117,6 +117,7 @@ def test_half_of_the_s2_log_predicts_the_rest(field_data, tmp_path):
     assert 0.75 <= spread <= 1.25
 
 
+@pytest.mark.slow
 def test_a_model_beats_the_published_one_at_positions_that_it_has_not_seen(outdoor, tmp_path):
     some = outdoor.sessions["point"].to_numpy() % 2 == 0
     model, others = ftm_testbed.fit(halves.only(outdoor, some)), halves.only(outdoor, ~some)

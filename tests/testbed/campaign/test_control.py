@@ -238,6 +238,7 @@ def test_a_driver_from_another_package_is_found(tmp_path):
     assert info(tmp_path / "a.ftm").devices["attenuator"]["model"] == "lab dial"
 
 
+@pytest.mark.slow
 def test_the_pytest_fixture(tmp_path):
     (tmp_path / "test_lab.py").write_text(
         "def test_range(rig):\n"

@@ -25,6 +25,7 @@ def wait_for(condition):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
+@pytest.mark.slow
 def test_signals_park_the_rig_even_when_repeated(tmp_path, number):
     out = tmp_path / "capture.ftm"
     with lab(speed=50) as real:

@@ -74,6 +74,7 @@ def test_nothing_is_overwritten_without_force(cli, tmp_path, line, name):
     assert (tmp_path / name).read_bytes() != before
 
 
+@pytest.mark.slow
 def test_the_demo_replaces_only_its_own_output(cli, tmp_path):
     assert "report.html" in cli("demo").stdout
     assert json.loads(cli("demo --json").stdout)["comparison"]["verdict"] == "indistinguishable"

@@ -16,6 +16,7 @@ def fitted(tmp_path_factory):
     return fit(planted.capture(tmp_path_factory.mktemp("fitted"), places=12, **parts))
 
 
+@pytest.mark.slow
 def test_broadcast_from_the_command_line():
     done = command("study", "broadcast", "--topology", "clique", "--nodes", 6, "--json")
     rows = [
@@ -35,6 +36,7 @@ def test_broadcast_from_the_command_line():
         ("passive", {"runs": 10, "responders": 6}, 4),
     ],
 )
+@pytest.mark.slow
 def test_each_takes_a_fitted_model_and_drift_and_gives_tables_and_figures(
     fitted, tmp_path, monkeypatch, name, options, figures
 ):

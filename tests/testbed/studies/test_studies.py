@@ -60,6 +60,7 @@ def test_localization_shows_the_papers_findings(tmp_path):
     assert (tmp_path / "localization-weighting.svg").exists()
 
 
+@pytest.mark.slow
 def test_any_executor_gives_the_same_result():
     from distributed import LocalCluster
 

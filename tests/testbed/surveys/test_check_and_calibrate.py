@@ -116,6 +116,7 @@ def test_a_hundred_clean_rigs_raise_at_most_one_alarm(tmp_path):
     assert sum(map(bool, alarms)) <= 1
 
 
+@pytest.mark.slow
 def test_the_leaky_example_warns_and_its_fit_leaves_the_leak_out(tmp_path):
     _, campaign = ftm_testbed.init(tmp_path, example="leaky")
     capture = run(campaign, tmp_path / "a.ftm").capture

@@ -40,6 +40,7 @@ def test_an_upload_is_fitted_replayed_compared_and_downloaded(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_study_gives_its_rows_and_a_long_one_can_be_stopped(tmp_path):
     with serving(tmp_path) as server:
         long = server.post("/jobs", kind="study", name="adaptive", runs=25)

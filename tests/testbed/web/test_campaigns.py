@@ -12,6 +12,8 @@ from ftm_testbed.capture.writer import is_being_written
 from support.rigs import TESTBED, lab, write_campaign
 from support.served import campaign_text, serving, wait_for
 
+pytestmark = pytest.mark.slow
+
 LONG = campaign_text(sessions=5000)
 
 

@@ -8,6 +8,8 @@ from support import logs
 from support.rigs import lab, write_campaign
 from support.served import campaign_text, chromium, find_chromium, serving
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)>"
 PHONE, LAPTOP = {"width": 375, "height": 740}, {"width": 1366, "height": 768}
 expect.set_options(timeout=45_000)

@@ -65,6 +65,8 @@ _WATCHED_WORKER = """
 import os, stat, sys, threading
 from ftm_testbed.web import worker
 
+pytestmark = pytest.mark.slow
+
 def watch(event, arguments):
     if event == "import" and arguments[0].partition(".")[0] in ("numpy", "scipy"):
         listening, piped = threading.active_count() > 1, stat.S_ISFIFO(os.fstat(0).st_mode)

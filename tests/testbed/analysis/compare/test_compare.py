@@ -58,6 +58,7 @@ def test_two_seeds_of_one_model_are_accepted(tmp_path):
     assert verdicts == ["indistinguishable"] * 5
 
 
+@pytest.mark.slow
 def test_correlated_sessions_raise_no_false_alarms():
     def correlated(seed):
         return normal(seed, shape=(25, 1)) + normal(1000 + seed, std_ps=500, shape=(25, 20))

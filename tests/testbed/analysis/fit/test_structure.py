@@ -37,6 +37,7 @@ def std_ps(error, structure):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_plain_noise_has_no_parts(tmp_path, seed):
     structure = found(tmp_path, seed=seed, channels_ps=(0, 0, 0))
     assert structure.mean_ps.values == pytest.approx([0], abs=70)
@@ -87,6 +88,7 @@ def test_session_bias(tmp_path):
     assert std_ps(structure.session, structure) == pytest.approx(700, rel=0.15)
 
 
+@pytest.mark.slow
 def test_correlation_is_not_taken_for_a_session_bias(tmp_path):
     noise = found(tmp_path, "correlation", share=0.7, length=5).noise
     assert noise.correlation.share.at(POWERS) == pytest.approx(0.7, abs=0.06)
@@ -95,6 +97,7 @@ def test_correlation_is_not_taken_for_a_session_bias(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_noise_by_session(tmp_path, seed):
     """A position bias is found just where these draws, by chance, have one at the 1 % level."""
     rows = planted.table(seed=seed, widths=0.5, step_ps=1)
