@@ -116,8 +116,8 @@ def campaign_text(sessions=5, **keys):
 @contextmanager
 def serving_here(folder, rig=None, host="127.0.0.1", token=None):
     """Give a client of a server in this process. It is on loopback, whatever `host` says."""
-    bench = ServerState(folder, rig)
-    server = uvicorn.Server(uvicorn.Config(make_app(bench, host, token), log_level="warning"))
+    state = ServerState(folder, rig)
+    server = uvicorn.Server(uvicorn.Config(make_app(state, host, token), log_level="warning"))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()
@@ -130,4 +130,4 @@ def serving_here(folder, rig=None, host="127.0.0.1", token=None):
         finally:
             server.should_exit = True
             thread.join()
-            bench.jobs.close()
+            state.jobs.close()

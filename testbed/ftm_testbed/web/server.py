@@ -5,6 +5,7 @@ import re
 import secrets
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -87,9 +88,10 @@ def _greet(state: ServerState, host: str, port: int, token: str | None) -> None:
 
 def _ending_signals() -> list[int]:
     """Windows sends SIGBREAK for Ctrl-Break. Under nohup, SIGHUP stays ignored."""
-    others = (getattr(signal, name, None) for name in ("SIGHUP", "SIGQUIT", "SIGBREAK"))
-    heeded = [n for n in others if n is not None and signal.getsignal(n) != signal.SIG_IGN]
-    return [signal.SIGINT, signal.SIGTERM, *heeded]
+    names = ["SIGINT", "SIGTERM", "SIGQUIT", "SIGBREAK"]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        names.append("SIGHUP")
+    return [getattr(signal, name) for name in names if hasattr(signal, name)]
 
 
 class _Server(uvicorn.Server):

@@ -16,6 +16,8 @@ from support.other_systems import environment
 from support.rigs import lab, write_campaign
 from support.served import campaign_text, serving, wait_for
 
+pytestmark = pytest.mark.slow
+
 CAPTURE = Path(__file__).parents[2] / "released/1/capture.ftm"
 CTRL_BREAK = signal.SIGUSR1
 
@@ -28,7 +30,12 @@ def running(system, tmp_path, monkeypatch):
     monkeypatch.setattr("support.rigs.serve_pty", lambda board: serve_tcp(board, "socket"))
     with lab() as devices:
         write_campaign(tmp_path, rig=devices.rig)
-        with serving(tmp_path, "--rig", tmp_path / "rig.toml", process_group=0) as server:
+        # Under nohup, the server would inherit an ignored SIGHUP.
+        own = {
+            "process_group": 0,
+            "preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
+        }
+        with serving(tmp_path, "--rig", tmp_path / "rig.toml", **own) as server:
             job = server.post("/campaigns", text=campaign_text(sessions=50_000), out="a.ftm")
             server.live("a.ftm")
             assert devices.bench.attenuation["attenuator"] == 0
@@ -41,9 +48,9 @@ def running(system, tmp_path, monkeypatch):
         pytest.param("win32", CTRL_BREAK, 0, id="Ctrl-Break"),
         # Windows ends every process on a console that is closed.
         pytest.param("win32", signal.SIGKILL, -signal.SIGKILL, id="the console is closed"),
-        pytest.param("win32", signal.SIGINT, 0, id="Ctrl-C", marks=pytest.mark.slow),
-        pytest.param("linux", signal.SIGHUP, 0, id="SIGHUP", marks=pytest.mark.slow),
-        pytest.param("linux", signal.SIGQUIT, 0, id="SIGQUIT", marks=pytest.mark.slow),
+        pytest.param("win32", signal.SIGINT, 0, id="Ctrl-C"),
+        pytest.param("linux", signal.SIGHUP, 0, id="SIGHUP"),
+        pytest.param("linux", signal.SIGQUIT, 0, id="SIGQUIT"),
     ],
 )
 def test_what_ends_all_on_the_servers_terminal_parks_the_rig(running, number, status):
@@ -64,8 +71,6 @@ def test_the_stop_button_parks_the_rig(running):
 _WATCHED_WORKER = """
 import os, stat, sys, threading
 from ftm_testbed.web import worker
-
-pytestmark = pytest.mark.slow
 
 def watch(event, arguments):
     if event == "import" and arguments[0].partition(".")[0] in ("numpy", "scipy"):
