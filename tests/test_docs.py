@@ -111,7 +111,7 @@ def test_every_command_and_option_that_is_named_exists():
 
 
 def test_the_smallest_model_loads(tmp_path):
-    (tmp_path / "model.json").write_text(blocks("formats.md", "json")[0])
+    (tmp_path / "model.json").write_text(blocks("model-files.md", "json")[0])
     assert ftm_testbed.load_model(tmp_path / "model.json").name == "my radio"
 
 

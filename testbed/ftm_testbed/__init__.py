@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ftm_testbed.capture.opening import open_capture
     from ftm_testbed.capture.reader import Capture
     from ftm_testbed.loop import demo
-    from ftm_testbed.report.comparison_files import compare
+    from ftm_testbed.reports.comparisons.files import compare
     from ftm_testbed.rig.boards import build_firmware, devices, flash
     from ftm_testbed.studies.running import study
     from ftm_testbed.surveys.calibrating import calibrate_rig
@@ -42,7 +42,7 @@ _HOMES = {
     "build_firmware": "ftm_testbed.rig.boards",
     "calibrate_rig": "ftm_testbed.surveys.calibrating",
     "check_rig": "ftm_testbed.surveys.checking",
-    "compare": "ftm_testbed.report.comparison_files",
+    "compare": "ftm_testbed.reports.comparisons.files",
     "demo": "ftm_testbed.loop",
     "devices": "ftm_testbed.rig.boards",
     "flash": "ftm_testbed.rig.boards",

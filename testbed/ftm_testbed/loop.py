@@ -12,7 +12,7 @@ from ftm_testbed.campaign.runner import run
 from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.outputs import StrPath, check_free, write_text
-from ftm_testbed.report.comparison_files import compare
+from ftm_testbed.reports.comparisons.files import compare
 
 _FILES = ("capture.ftm", "model.json", "mirror.ftm", "report.html")
 _MARKER = ".testbed-demo"

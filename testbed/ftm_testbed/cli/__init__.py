@@ -10,7 +10,10 @@ from ftm_testbed.cli import (
     board_commands,
     campaign_commands,
     capture_commands,
+    comparison_commands,
     correction_commands,
+    import_command,
+    model_commands,
     rig_commands,
     study_commands,
 )
@@ -25,7 +28,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.add_typer(campaign_commands.commands)
+app.add_typer(import_command.commands)
 app.add_typer(capture_commands.commands)
+app.add_typer(model_commands.commands)
+app.add_typer(comparison_commands.commands)
 app.add_typer(correction_commands.commands, name="correction")
 app.add_typer(study_commands.commands)
 app.add_typer(board_commands.commands)

@@ -21,7 +21,7 @@ def devices(
 ) -> None:
     """List serial ports and what answers on them, without resetting a board."""
     from ftm_testbed.cli import terminal
-    from ftm_testbed.report import rig_views
+    from ftm_testbed.reports import rig_views
 
     terminal.show({"ports": ftm_testbed.devices(ports or ())}, rig_views.ports, json)
 
@@ -53,7 +53,7 @@ def flash(
 ) -> None:
     """Build the ESP32 firmware if need be, write it, verify it, and hear from it."""
     from ftm_testbed.cli import progress, terminal
-    from ftm_testbed.report import rig_views
+    from ftm_testbed.reports import rig_views
 
     if build_only:
         if port or build_dir or image:

@@ -30,7 +30,7 @@ def demo(
 ) -> None:
     """Run the whole loop on an emulated rig; needs no hardware."""
     from ftm_testbed.cli import progress, terminal
-    from ftm_testbed.report import views
+    from ftm_testbed.reports import views
 
     with progress.sessions_bar("emulated rig", "mirror") as display:
         result = ftm_testbed.demo(out, force=force, progress=display.advance)
@@ -75,7 +75,7 @@ def run(
 ) -> None:
     """Run a campaign into a capture."""
     from ftm_testbed.cli import progress, terminal
-    from ftm_testbed.report import views
+    from ftm_testbed.reports import views
 
     if out is None and not dry_run:
         raise ftm_testbed.InputError("give --out CAPTURE, or see the plan with --dry-run")
@@ -128,7 +128,7 @@ def range_rig(
 ) -> None:
     """Show the distance, RSSI and rate live, until Ctrl-C; needs no campaign."""
     from ftm_testbed.cli import read_out, terminal
-    from ftm_testbed.report import rig_views
+    from ftm_testbed.reports import rig_views
 
     lines, warnings = read_out.ReadOut(sys.stderr if json else sys.stdout), terminal.Warnings()
     result = ftm_testbed.range_rig(

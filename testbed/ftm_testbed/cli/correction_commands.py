@@ -20,10 +20,10 @@ def learn(
 ) -> None:
     """Learn a correction from a capture with true distances, and cross-validate it."""
     from ftm_testbed.cli import terminal
-    from ftm_testbed.report import views
+    from ftm_testbed.reports import correction_views
 
     learnt = ftm_testbed.learn_correction(capture, out, force=force)
-    terminal.show(learnt, views.correction, json, wrote=filter(None, [out]))
+    terminal.show(learnt, correction_views.correction, json, wrote=filter(None, [out]))
 
 
 @commands.command()
@@ -36,7 +36,7 @@ def apply(
 ) -> None:
     """Give each session of a capture its corrected distance."""
     from ftm_testbed.cli import terminal
-    from ftm_testbed.report import views
+    from ftm_testbed.reports import correction_views
 
     result = ftm_testbed.apply_correction(correction, capture, out, force=force)
-    terminal.show(result, views.corrected, json, wrote=filter(None, [out]))
+    terminal.show(result, correction_views.corrected, json, wrote=filter(None, [out]))

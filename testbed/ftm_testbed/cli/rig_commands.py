@@ -28,7 +28,7 @@ def check(
 ) -> None:
     """See that every device answers, the budget is safe, and the rig does what is assumed."""
     from ftm_testbed.cli import progress, terminal
-    from ftm_testbed.report import rig_views
+    from ftm_testbed.reports import rig_views
 
     with progress.sessions_bar("checking") as display:
         result = ftm_testbed.check_rig(
@@ -64,7 +64,7 @@ def calibrate(
 ) -> None:
     """Measure each path's loss and the radios' zero offset."""
     from ftm_testbed.cli import progress, terminal
-    from ftm_testbed.report import rig_views
+    from ftm_testbed.reports import rig_views
     from ftm_testbed.surveys.calibrating import calibration_path
 
     with progress.sessions_bar("calibrating") as display:

@@ -47,7 +47,7 @@ def study(
 ) -> None:
     """Run a simulation study, or a scenario of your own."""
     from ftm_testbed.cli import terminal
-    from ftm_testbed.report import views
+    from ftm_testbed.reports import views
 
     # The options have the names of the function's arguments.
     result = ftm_testbed.study(**{key: one for key, one in context.params.items() if key != "json"})

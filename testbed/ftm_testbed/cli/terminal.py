@@ -15,7 +15,7 @@ from ftm_drivers.devices import no_operator
 from ftm_testbed.outputs import as_json_text
 
 if TYPE_CHECKING:
-    from ftm_testbed.report.tables import TextTable
+    from ftm_testbed.reports.tables import TextTable
 
 T = TypeVar("T")
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -118,8 +118,8 @@ def study(
         check_free(earlier, force)  # Now, and not once the study has run.
     result = _run(str(name), setting, runs, options, _workers(executor, scheduler))
     if figures is not None:
-        from ftm_testbed.report.rendering import save_figures
-        from ftm_testbed.report.study_charts import study_figures
+        from ftm_testbed.reports.rendering import save_figures
+        from ftm_testbed.reports.study_charts import study_figures
 
         save_figures(
             study_figures(result.study, result.rows), Path(figures), force, [model, map_file]

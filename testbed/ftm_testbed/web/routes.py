@@ -16,7 +16,7 @@ from starlette.background import BackgroundTask
 from ftm_sim.models.error_model import ErrorModel
 from ftm_sim.models.files import load_model
 from ftm_testbed.outputs import as_json_text
-from ftm_testbed.report import views
+from ftm_testbed.reports import views
 from ftm_testbed.web import limits, schemas
 from ftm_testbed.web.limits import Refusal
 from ftm_testbed.web.state import ServerState
@@ -149,7 +149,7 @@ def model(state: State, name: str) -> ErrorModel:
 @cache
 def charts() -> list[schemas.Chart]:
     """The live view's charts, without their data."""
-    from ftm_testbed.report.live_charts import live_figures
+    from ftm_testbed.reports.live_charts import live_figures
 
     return [schemas.Chart(**asdict(figure)) for figure in live_figures()]
 

@@ -13,8 +13,11 @@ from ftm_testbed.campaign.runner import Hooks, run_plan
 from ftm_testbed.campaign.sweep import Progress
 from ftm_testbed.capture.database import is_database, snapshot
 from ftm_testbed.outputs import check_free, replacing
-from ftm_testbed.report import rig_views, views
-from ftm_testbed.report.tables import TextTable
+from ftm_testbed.reports import rig_views, views
+from ftm_testbed.reports.captures import views as capture_views
+from ftm_testbed.reports.comparisons import views as comparison_views
+from ftm_testbed.reports.models import views as model_views
+from ftm_testbed.reports.tables import TextTable
 from ftm_testbed.surveys.checking import check
 from ftm_testbed.web.served_rig import ServedRig, plan_for
 from ftm_testbed.web.workspace import Workspace, copy_capture
@@ -78,7 +81,7 @@ def _import(task: Task, operator: Operator) -> dict[str, Any]:
             summary = ftm_testbed.info(ftm_testbed.import_files(upload, out, **options))
     finally:
         upload.unlink()
-    return _result(summary, views.brief_summary(summary))
+    return _result(summary, capture_views.brief_summary(summary))
 
 
 def _store_capture(upload: Path, out: Path) -> Any:
@@ -96,7 +99,7 @@ def _store_capture(upload: Path, out: Path) -> Any:
 def _info(task: Task, operator: Operator) -> dict[str, Any]:
     operator.progress("reading")
     summary = ftm_testbed.info(task["capture"])
-    return _result(summary, views.summary(summary))
+    return _result(summary, capture_views.summary(summary))
 
 
 def _export(task: Task, operator: Operator) -> dict[str, Any]:
@@ -111,18 +114,18 @@ def _fit(task: Task, operator: Operator) -> dict[str, Any]:
     capture = ftm_testbed.open_capture(task["capture"])
     operator.progress("fitting")
     model = ftm_testbed.fit(capture, task["out"], kind=task["model_kind"])
-    return _result(model, [*views.model(model), f"Wrote {task['out']}"])
+    return _result(model, [*model_views.model(model), f"Wrote {task['out']}"])
 
 
 def _replay(task: Task, operator: Operator) -> dict[str, Any]:
     operator.progress("replaying" if task["model"] else "fitting and replaying")
     options = _picked(task, "model", "seed", "frames_per_burst", "distance_m", "rssi_shift_db")
     summary = ftm_testbed.info(ftm_testbed.replay(task["capture"], task["out"], **options))
-    return _result(summary, views.brief_summary(summary))
+    return _result(summary, capture_views.brief_summary(summary))
 
 
 def _compare(task: Task, operator: Operator) -> dict[str, Any]:
-    from ftm_testbed.report.charts import comparison_figures
+    from ftm_testbed.reports.comparisons.charts import comparison_figures
 
     operator.progress("reading")
     capture, other = ftm_testbed.open_capture(task["capture"]), task["other"]
@@ -133,7 +136,9 @@ def _compare(task: Task, operator: Operator) -> dict[str, Any]:
     found = ftm_testbed.compare(capture, other, report=Path(task["folder"], "report.html"))
     Path(task["folder"], "replay.ftm").unlink(missing_ok=True)
     charts = [asdict(figure) for figure in comparison_figures(found)]
-    return _result(found, views.comparison(found), charts=charts, attachment="report.html")
+    return _result(
+        found, comparison_views.comparison(found), charts=charts, attachment="report.html"
+    )
 
 
 class _Counting(ThreadPoolExecutor):
@@ -157,7 +162,7 @@ class _Counting(ThreadPoolExecutor):
 
 
 def _study(task: Task, operator: Operator) -> dict[str, Any]:
-    from ftm_testbed.report.study_charts import study_figures
+    from ftm_testbed.reports.study_charts import study_figures
 
     operator.progress("simulating")
     options = {key: value for key, value in task.items() if key not in ("kind", "folder")}

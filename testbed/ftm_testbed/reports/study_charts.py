@@ -5,8 +5,8 @@ from typing import Any
 import altair as alt
 
 from ftm_sim.studies.setting import Row
-from ftm_testbed.report import protocol_charts
-from ftm_testbed.report.marks import Figure, chart_of, styled
+from ftm_testbed.reports import protocol_charts
+from ftm_testbed.reports.marks import Figure, chart_of, styled
 
 
 def study_figures(name: str, rows: list[Row]) -> list[Figure]:

@@ -10,7 +10,7 @@ import numpy as np
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.analysis.compare.result import Comparison, Row, Side
 from ftm_testbed.analysis.statistics.cells import Cells, binned
-from ftm_testbed.report.marks import (
+from ftm_testbed.reports.marks import (
     Figure,
     Records,
     chart_of,

@@ -2,7 +2,7 @@
 
 import altair as alt
 
-from ftm_testbed.report.marks import (
+from ftm_testbed.reports.marks import (
     Figure,
     colour,
     histograms,

@@ -6,7 +6,7 @@ from typing import Any
 import altair as alt
 
 from ftm_sim.studies.setting import Row
-from ftm_testbed.report.marks import COLOURS, Figure, chart_of, styled
+from ftm_testbed.reports.marks import COLOURS, Figure, chart_of, styled
 
 
 def _melted(rows: list[Row], names: Mapping[str, str]) -> list[Row]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import vl_convert
 
 from ftm_testbed.outputs import check_free, replacing
-from ftm_testbed.report.marks import Figure
+from ftm_testbed.reports.marks import Figure
 
 _FORMATS = ("svg", "pdf", "png")
 

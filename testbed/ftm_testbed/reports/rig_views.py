@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.phrases import count, source_label
-from ftm_testbed.report.tables import TextTable
-from ftm_testbed.report.views import View
+from ftm_testbed.reports.tables import TextTable, View
 
 if TYPE_CHECKING:
     from ftm_drivers.esp32.probe import Port

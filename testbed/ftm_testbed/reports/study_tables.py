@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ftm_testbed.phrases import count, number
-from ftm_testbed.report.tables import TextTable
+from ftm_testbed.reports.tables import TextTable
 
 Rows = list[dict[str, Any]]
 Tables = list[tuple[str, TextTable]]

@@ -31,9 +31,9 @@ def compare(
         return comparison
 
     # The charting libraries take a second to import.
-    from ftm_testbed.report.charts import comparison_figures
-    from ftm_testbed.report.page import render_report
-    from ftm_testbed.report.rendering import save_figures
+    from ftm_testbed.reports.comparisons.charts import comparison_figures
+    from ftm_testbed.reports.comparisons.page import render_report
+    from ftm_testbed.reports.rendering import save_figures
 
     charts = comparison_figures(comparison)
     if figures is not None:

@@ -14,15 +14,10 @@ from ftm_testbed.analysis.fit.fitting import fit
 from ftm_testbed.analysis.summary.overview import info
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.phrases import source_label, tally
-from ftm_testbed.report.marks import Figure
-from ftm_testbed.report.rendering import to_svg
-from ftm_testbed.report.tables import (
-    classifier_line,
-    comparison_table,
-    model_table,
-    parts_table,
-    sessions_table,
-)
+from ftm_testbed.reports.comparisons.views import classifier_line, comparison_table, sessions_table
+from ftm_testbed.reports.marks import Figure
+from ftm_testbed.reports.models.views import model_table, parts_table
+from ftm_testbed.reports.rendering import to_svg
 
 
 def render_report(comparison: Comparison, a: Capture, b: Capture, figures: list[Figure]) -> str:

@@ -1,0 +1,1 @@
+"""What a capture looks like, as text and as charts."""

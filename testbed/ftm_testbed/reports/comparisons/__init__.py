@@ -1,0 +1,1 @@
+"""What a comparison looks like, as text and as charts."""

@@ -1,0 +1,1 @@
+"""What an error model looks like, as text and as charts."""
