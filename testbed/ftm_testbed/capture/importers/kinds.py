@@ -5,8 +5,8 @@ from pathlib import Path
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import read_data, read_text, unpacked_head
 from ftm_testbed.capture.importers.delimited import HINT, first_lines, widest_numbers
-from ftm_testbed.capture.importers.esp_idf import read_console_log
-from ftm_testbed.capture.importers.iw import read_iw_output
+from ftm_testbed.capture.importers.forms.esp_idf import read_console_log
+from ftm_testbed.capture.importers.forms.iw import read_iw_output
 from ftm_testbed.capture.importers.quantities import TableOptions, from_parquet, from_text
 from ftm_testbed.capture.importers.recording import Recording
 from ftm_testbed.capture.importers.tables import make_recording
@@ -25,7 +25,9 @@ def read_recording(path: Path, options: TableOptions) -> Recording:
         if head.startswith(mark):
             raise InputError(f"{path} {problem}")
     if _is_pcap(head):
-        from ftm_testbed.capture.importers.pcap import read_packets  # scapy is slow to import.
+        from ftm_testbed.capture.importers.forms.pcap import (
+            read_packets,  # scapy is slow to import.
+        )
 
         return read_packets(path)
     if head.startswith(b"PAR1"):
