@@ -1,28 +1,45 @@
 """What all charts are built from, in the report, the studies and the page alike."""
 
-from dataclasses import dataclass
+import math
+import re
+from dataclasses import dataclass, field
 from typing import Any
 
 import altair as alt
 
+from ftm_drivers.textfiles import legible
+from ftm_testbed.reports.tables import TextTable
+
 # Okabe and Ito's colours stay apart for colour-blind readers, and the dashes do in black and white.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#222222", "#56B4E9"]
+# Neither XML nor Vega's expressions can hold these characters.
+_UNWRITABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
+# Vega looks names up in JavaScript objects, and every object has these already.
+_INHERITED = re.compile(
+    r"constructor|to(Locale)?String|valueOf|hasOwnProperty|isPrototypeOf|propertyIsEnumerable"
+    r"|__proto__|__(define|lookup)[GS]etter__"
+)
 
 Records = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Figure:
+    """`spec` is a Vega-Lite specification, and `table` holds the numbers that it draws."""
+
     name: str
     title: str
     caption: str
-    spec: dict[str, Any]
+    spec: dict[str, Any] = field(repr=False)
+    table: TextTable | None = field(default=None, repr=False)
 
 
 def styled(chart: Any) -> dict[str, Any]:
+    """Return the specification. Marks without a tooltip of their own show what they encode."""
     styled = (
         chart.configure(font="Helvetica, Arial, Liberation Sans, sans-serif")
         .configure_view(stroke=None)
+        .configure_mark(tooltip=True)
         .configure_axis(
             gridColor="#ececec",
             labelFontSize=11,
@@ -32,19 +49,42 @@ def styled(chart: Any) -> dict[str, Any]:
         )
         .configure_header(labelFontSize=12, labelFontWeight="bold", labelPadding=4)
         .configure_legend(
-            orient="top", title=None, labelFontSize=12, labelLimit=420, columnPadding=28
+            orient="top",
+            titleOrient="left",
+            titleFontSize=12,
+            labelFontSize=12,
+            labelLimit=420,
+            columnPadding=28,
         )
     )
-    return dict(styled.to_dict())
+    return dict(_drawable(styled.to_dict(validate=False)))
+
+
+def _drawable(part: Any) -> Any:
+    """Names and labels come from files, so they may hold anything. JSON has no NaN."""
+    if isinstance(part, str):
+        text = _UNWRITABLE.sub("?", legible(part))
+        return f"{text} " if _INHERITED.fullmatch(text) else text
+    if isinstance(part, dict):
+        return {key: _drawable(value) for key, value in part.items()}
+    if isinstance(part, list):
+        return [_drawable(value) for value in part]
+    return None if isinstance(part, float) and not math.isfinite(part) else part
 
 
 def chart_of(records: Records) -> alt.Chart:
     return alt.Chart({"values": records})
 
 
-def colour(names: list[str]) -> alt.Color:
+def with_tips(chart: alt.Chart) -> alt.Chart:
+    """Its records have a `tip`: the text of the tooltip, on the page and in a file alike."""
+    return chart.encode(tooltip="tip:N", description="tip:N")
+
+
+def colour(names: list[str], title: str = "capture") -> alt.Color:
+    """Its records have a `capture`, which is one of the names."""
     scale = alt.Scale(domain=names, range=COLOURS)
-    return alt.Color("capture:N", scale=scale, legend=alt.Legend(symbolOpacity=1))
+    return alt.Color("capture:N", title=title, scale=scale, legend=alt.Legend(symbolOpacity=1))
 
 
 def lines_with_dots(base: alt.Chart, names: list[str]) -> Any:

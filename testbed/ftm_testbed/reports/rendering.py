@@ -1,6 +1,7 @@
 """Turn figures into SVG, PDF and PNG, with no browser and no network."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,10 +11,14 @@ from ftm_testbed.outputs import check_free, replacing
 from ftm_testbed.reports.marks import Figure
 
 _FORMATS = ("svg", "pdf", "png")
+# Vega describes each mark for screen readers, and escapes the text. Axes and legends are groups.
+_DESCRIBED_MARK = re.compile(r'<(path|line|rect) aria-label="([^"]+)"((?: [\w-]+="[^"]*")*)/>')
 
 
 def to_svg(figure: Figure) -> str:
-    return vl_convert.vegalite_to_svg(figure.spec, allowed_base_urls=[])
+    """Each mark's description becomes its tooltip, which a browser shows without any script."""
+    svg = vl_convert.vegalite_to_svg(figure.spec, allowed_base_urls=[])
+    return _DESCRIBED_MARK.sub(r"<\1\3><title>\2</title></\1>", svg)
 
 
 def save_figures(
