@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtrc
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_sim.arrays import Floats
 from ftm_testbed.analysis.statistics.observations import Observations, group_means
 from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.reader import Capture, has_purpose
@@ -32,24 +32,29 @@ class Drift:
 
 
 def find_drift(capture: Capture, seen: Observations) -> Drift | None:
-    """Test the visits against each other, by an analysis of variance of the sessions' means."""
-    count = len(seen.failed)
-    means_m = group_means(seen.rtt_ps, seen.session, count) * METRES_PER_RTT_PS
+    means_m = group_means(seen.rtt_ps, seen.session, len(seen.failed)) * METRES_PER_RTT_PS
     chosen = has_purpose(capture, "reference") & np.isfinite(means_m)
-    numbers, visit = np.unique(floats(capture.sessions, "visit")[chosen], return_inverse=True)
-    visits, values = len(numbers), means_m[chosen]
-    if visits < 2 or values.size <= visits:
+    visit, start_s = (floats(capture.sessions, name)[chosen] for name in ("visit", "start_s"))
+    return drift_between(means_m[chosen], visit, start_s)
+
+
+def drift_between(means_m: Floats, visit: Floats, start_s: Floats) -> Drift | None:
+    """Test the visits against each other, by an analysis of variance of the sessions' means."""
+    numbers, of_session = np.unique(visit, return_inverse=True)
+    visits = len(numbers)
+    if visits < 2 or means_m.size <= visits:
         return None
-    by_visit = group_means(values, visit, visits)
-    within = ((values - by_visit[visit]) ** 2).sum() / (values.size - visits)
-    between = ((by_visit[visit] - values.mean()) ** 2).sum() / (visits - 1)
-    p_value = float(fdtrc(visits - 1, values.size - visits, between / max(within, 1e-12)))
-    hours = floats(capture.sessions, "start_s")[chosen] / 3600
-    hours -= hours.mean()
+    from scipy.special import fdtrc  # Slow to import, and most captures have no reference.
+
+    by_visit = group_means(means_m, of_session, visits)
+    within = ((means_m - by_visit[of_session]) ** 2).sum() / (means_m.size - visits)
+    between = ((by_visit[of_session] - means_m.mean()) ** 2).sum() / (visits - 1)
+    p_value = float(fdtrc(visits - 1, means_m.size - visits, between / max(within, 1e-12)))
+    hours = (start_s - start_s.mean()) / 3600
     return Drift(
         visits=visits,
         span_m=float(np.ptp(by_visit)),
-        trend_m_per_hour=float(hours @ values / (hours @ hours)),
+        trend_m_per_hour=float(hours @ means_m / (hours @ hours)),
         p_value=p_value,
         significant=p_value < _FALSE_ALARM_RATE,
     )
