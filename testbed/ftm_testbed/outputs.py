@@ -12,8 +12,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
 from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.textfiles import legible
 
@@ -119,7 +117,7 @@ def legible_json(text: str) -> str:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
+    if hasattr(value, "model_dump"):  # A pydantic model; that library is slow to import.
         return value.model_dump()
     if isinstance(value, Path):
         return str(value)

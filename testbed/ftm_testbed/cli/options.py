@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ParamSpec
 
@@ -31,9 +31,16 @@ CaptureOut = Annotated[Path, option("CAPTURE", "The capture to write.", "--out")
 
 
 class Commands(typer.Typer):
-    """A group in which every command explains its expected failures."""
+    """A group in which every command explains its expected failures, and shows its progress."""
 
-    def command(self, *names: Any, **options: Any) -> Callable[[Any], Any]:
+    def command(
+        self, *names: Any, examples: Sequence[str] = (), **options: Any
+    ) -> Callable[[Any], Any]:
+        """`examples` are whole command lines, with which the command's help ends."""
+        if examples:
+            title = "Example:" if len(examples) == 1 else "Examples:"
+            # A paragraph that starts with \b is printed as it stands.
+            options["epilog"] = "\n  ".join([f"\b\n{title}", *examples])
         register = super().command(*names, **options)
         return lambda function: register(_explained(function))
 
@@ -44,9 +51,12 @@ def _explained(command: Callable[P, None]) -> Callable[P, None]:
     @functools.wraps(command)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> None:
         from ftm_drivers.errors import FtmError, InputError
+        from ftm_testbed.cli import status_line
+        from ftm_testbed.wording.python import flags_kept
 
         try:
-            command(*args, **kwargs)
+            with flags_kept(), status_line.showing_steps():
+                command(*args, **kwargs)
         except BrokenPipeError:
             raise
         except (FtmError, OSError, KeyboardInterrupt) as error:

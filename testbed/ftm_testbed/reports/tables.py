@@ -3,25 +3,63 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ftm_sim.models.error_model import Estimate
 
+_UNKNOWN = ("-", "")
+_UNITS = frozenset(["m", "ps", "ns", "us", "ms", "s", "dB", "dBm", "MHz", "Hz", "ppm", "%"])
+
 
 @dataclass(frozen=True)
 class TextTable:
-    """Columns named in `left` hold words. The others hold numbers."""
+    """Columns named in `left` hold words. The others hold numbers.
+
+    The columns named in `keys` tell the rows apart; by default the first column does. A table
+    that has to be split repeats them. Those named in `kept` stay columns even if constant.
+    """
 
     headers: list[str]
     rows: list[list[str]]
     left: tuple[str, ...] = ()
+    keys: tuple[str, ...] = ()
+    kept: tuple[str, ...] = ()
 
     def only(self, *headers: str) -> TextTable:
-        kept = [self.headers.index(header) for header in headers if header in self.headers]
-        rows = [[row[index] for index in kept] for row in self.rows]
-        return TextTable([self.headers[index] for index in kept], rows, self.left)
+        return self.columns([self.headers.index(name) for name in headers if name in self.headers])
+
+    def columns(self, indices: list[int]) -> TextTable:
+        rows = [[row[index] for index in indices] for row in self.rows]
+        return replace(self, headers=[self.headers[index] for index in indices], rows=rows)
+
+    def without_constants(self) -> tuple[str, TextTable]:
+        """Return a sentence that gives the constant columns, and a table of the others.
+
+        A column in which nothing is known is left out of both.
+        """
+        values = [set(column) for column in zip(*self.rows, strict=True)]
+        if all(len(distinct) == 1 for distinct in values):
+            return "", self
+        varying = [
+            index
+            for index, header in enumerate(self.headers)
+            if len(values[index]) > 1 or header in self.kept
+        ]
+        constants = ", ".join(
+            _phrase(header, cell)
+            for index, (header, cell) in enumerate(zip(self.headers, self.rows[0], strict=True))
+            if index not in varying and cell not in _UNKNOWN
+        )
+        return constants and f"In every row: {constants}.", self.columns(varying)
+
+
+def _phrase(header: str, cell: str) -> str:
+    """Put the value before the header's unit, as in "loss 60 dB"."""
+    name, _, unit = header.rpartition(" ")
+    words = (name, cell, unit) if unit in _UNITS else (header, cell)
+    return " ".join(filter(None, words))
 
 
 def table_of(records: list[dict[str, str]], *left: str) -> TextTable:
