@@ -38,3 +38,13 @@ def group_numbers(columns: Iterable[Any]) -> Integers:
 def first_rows(numbers: Integers) -> Integers:
     """Return where each group first appears."""
     return np.unique(numbers, return_index=True)[1]
+
+
+def group_means(values: Floats, group: Integers, groups: int) -> Floats:
+    """Average the known values of each group. A group with none gets NaN."""
+    known = np.isfinite(values)
+    counts = np.bincount(group[known], minlength=groups)
+    sums = np.bincount(group[known], values[known], groups)
+    means = np.full(groups, np.nan)
+    np.divide(sums, counts, out=means, where=counts > 0)
+    return means

@@ -2,19 +2,15 @@
 
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
 from ftm_drivers.errors import InputError
-from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.opening import CaptureLike, open_capture
-from ftm_testbed.capture.reader import Capture, session_of_frames
-from ftm_testbed.capture.schema import GRANTED
 from ftm_testbed.capture.statuses import confirmed
+from ftm_testbed.capture.tidy import frame_table, session_table
 from ftm_testbed.outputs import StrPath, check_free, replacing
 
 
@@ -39,10 +35,8 @@ def export(
 
         with replacing(out) as draft:
             return write_pcap(draft, capture_frames(confirmed(capture)))  # Packets have no status.
-    table = _session_table(capture) if sessions else _frame_table(capture)
-    table = table.append_column("source", pa.repeat(capture.source, table.num_rows))
-    # Scripts may read columns by their place, so those of format version 2 come last.
-    write_table(table.select([*table.drop_columns(list(GRANTED)).column_names, *GRANTED]), out)
+    table = session_table(capture) if sessions else frame_table(capture)
+    write_table(table, out)
     return int(table.num_rows)
 
 
@@ -55,32 +49,19 @@ def write_table(table: pa.Table, out: Path) -> None:
             pyarrow.csv.write_csv(_inert(table), file)
 
 
-def _frame_table(capture: Capture) -> pa.Table:
-    table = capture.frames
-    sessions = capture.sessions.take(session_of_frames(capture))
-    offsets_ps = np.nan_to_num(floats(sessions, "calibration_offset_ps"))
-    distance_m = (floats(table, "rtt_ps") - offsets_ps) * METRES_PER_RTT_PS
-    derived = {
-        "distance_m": distance_m,
-        "error_m": distance_m - floats(sessions, "true_distance_m"),
-    }
-    for name, values in derived.items():
-        table = table.append_column(name, pa.array(values.round(6), from_pandas=True))
-    of_session = ("status", "start_s", "responder", "initiator", *GRANTED)
-    for name in (*capture.points.column_names, *of_session):
-        table = table.append_column(name, sessions[name])
-    return table
-
-
-def _session_table(capture: Capture) -> pa.Table:
-    frames = np.bincount(session_of_frames(capture), minlength=capture.sessions.num_rows)
-    return capture.sessions.append_column("frames", pa.array(frames, pa.int64()))
-
-
 def _inert(table: pa.Table) -> pa.Table:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Text that already looks like the result gets one too, so that an import can take one off.
+    """
     for index, column in enumerate(table.schema):
-        if column.type == pa.string():
-            text = pc.replace_substring_regex(table[index], r"^([=+\-@\t\r])", r"'\1")
+        if column.type == pa.string() and pc.any(_is_formula(table[index].unique())).as_py():
+            marked = pc.binary_join_element_wise("'", table[index], "")
+            text = pc.if_else(_is_formula(table[index]), marked, table[index])
             table = table.set_column(index, column, text)
     return table
+
+
+def _is_formula(texts: pa.Array) -> pa.Array:
+    risky = pc.match_substring_regex(texts, r"^'*[=+\-@\t\r]")
+    return pc.and_not(risky, pc.match_substring_regex(texts, r"^-[0-9]+(\.[0-9]+)?$"))

@@ -2,15 +2,17 @@
 
 import sqlite3
 
-from ftm_testbed.capture.schema import FORMAT_VERSION, OPTIONAL, TABLES
+from ftm_testbed.capture.schema import FORMAT_VERSION, OPTIONAL, TABLES, create_statement
 
 
 def migrate(connection: sqlite3.Connection) -> None:
-    """Add the columns that the capture lacks, in one transaction. Stored values do not change."""
-    stored = {row[1] for row in connection.execute("PRAGMA table_info(sessions)")}
+    """Add what the capture lacks, in one transaction. Stored values do not change."""
     with connection:
         connection.execute("BEGIN")
-        for name in OPTIONAL:
-            if name not in stored:
-                connection.execute(f"ALTER TABLE sessions ADD {name} {TABLES['sessions'][name]}")
+        connection.execute(create_statement("labels"))
+        for table in ("points", "sessions"):
+            stored = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
+            for name, kind in TABLES[table].items():
+                if name in OPTIONAL and name not in stored:
+                    connection.execute(f"ALTER TABLE {table} ADD {name} {kind}")
         connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")

@@ -6,7 +6,6 @@ from pathlib import Path
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import read_bytes
 from ftm_testbed.capture.database import is_database, snapshot
-from ftm_testbed.capture.importers.importing import import_to_memory
 from ftm_testbed.capture.reader import Capture, read_capture
 from ftm_testbed.capture.statuses import confirmed
 from ftm_testbed.outputs import StrPath
@@ -20,7 +19,7 @@ _JSON_KINDS = {
 
 
 def _json_kind(path: Path) -> str | None:
-    start = read_bytes(path, 1024).replace(b"\0", b"")
+    start = b"" if path.is_dir() else read_bytes(path, 1024).replace(b"\0", b"")
     return next((kind for kind in _JSON_KINDS if f"ftm-testbed-{kind}".encode() in start), None)
 
 
@@ -42,7 +41,9 @@ def _open(capture: CaptureLike, unread: tuple[str, ...]) -> Capture:
     if isinstance(capture, Capture):
         return capture
     path = Path(capture)
-    if not is_database(path):
+    if path.is_dir() or not is_database(path):
+        from ftm_testbed.capture.importers.importing import import_to_memory
+
         if kind := _json_kind(path):
             raise InputError(f"{path} is {_JSON_KINDS[kind]}, and a capture is needed here")
         return replace(import_to_memory(path), _path=path.resolve())

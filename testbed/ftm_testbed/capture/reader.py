@@ -18,7 +18,8 @@ from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.models.error_model import Over, Source
 from ftm_testbed.capture.columns import floats, group_numbers
 from ftm_testbed.capture.database import read_provenance
-from ftm_testbed.capture.schema import GRANTED, OPTIONAL, TABLES, key_of
+from ftm_testbed.capture.labels import LABEL, label_columns, settled
+from ftm_testbed.capture.schema import LATER, OPTIONAL, TABLES, key_of
 
 _ARROW_TYPES = {"INTEGER": pa.int64(), "REAL": pa.float64(), "TEXT": pa.string()}
 _ROWS_AT_ONCE = 50_000
@@ -105,41 +106,67 @@ def read_capture(
     The frames' `unread` columns are left null.
     """
     try:
-        provenance = read_provenance(connection)
-        points, sessions = _read_table(connection, "points"), _read_table(connection, "sessions")
-        settings = points.take(_positions(points, sessions, "point")).drop_columns("point")
-        for column in settings.column_names:
-            sessions = sessions.append_column(column, settings[column])
-        # Programs may count on the places of the columns that version 1 has.
-        sessions = sessions.select([*sessions.drop_columns(list(GRANTED)).column_names, *GRANTED])
         runs = _read_table(connection, "runs").to_pylist()
-        capture = Capture(
-            name=legible(name),
-            source=provenance["source"],
-            complete=provenance["complete"],
-            provenance=provenance,
-            runs=tuple({**run, "setup": json.loads(run["setup"])} for run in runs),
-            points=points,
-            sessions=sessions,
-            frames=_read_table(connection, "frames", unread) if frames is None else frames,
-            events=_read_table(connection, "events"),
+        return assembled(
+            name,
+            read_provenance(connection),
+            tuple({**run, "setup": json.loads(run["setup"])} for run in runs),
+            _read_table(connection, "points"),
+            _read_table(connection, "sessions"),
+            _read_table(connection, "frames", unread) if frames is None else frames,
+            _read_table(connection, "events"),
         )
-        session_of_frames(capture)
     except (KeyError, pa.ArrowException) as error:
         raise InputError(
             f"{name} does not hold what a capture should ({error}); if it was edited, go back "
             "to the original"
         ) from error
-    return capture
+
+
+def assembled(
+    name: str,
+    provenance: Mapping[str, Any],
+    runs: tuple[Mapping[str, Any], ...],
+    points: pa.Table,
+    sessions: pa.Table,
+    frames: pa.Table,
+    events: pa.Table,
+) -> Capture:
+    """Complete the tables, and give each session its point's columns."""
+    points, frames = conformed(points, "points"), conformed(frames, "frames")
+    sessions = conformed(sessions, "sessions")
+    sessions, frames = settled(sessions, frames, _positions(sessions, frames, "session"))
+    settings = points.take(_positions(points, sessions, "point"))
+    columns = {name: table[name] for table in (settings, sessions) for name in table.column_names}
+    first = [name for name in {**TABLES["sessions"], **TABLES["points"]} if name not in LATER]
+    return Capture(
+        name=legible(name),
+        source=provenance["source"],
+        complete=provenance["complete"],
+        provenance=provenance,
+        runs=runs,
+        points=points,
+        sessions=pa.table(
+            {name: columns[name] for name in (*first, *LATER, *label_columns(sessions))}
+        ),
+        frames=frames,
+        events=conformed(events, "events"),
+    )
 
 
 def conformed(rows: pa.Table, table: str) -> pa.Table:
-    """Return all of a table's columns, in order, with null for those that `rows` lack."""
-    layout = layout_of(table)
+    """Return all of a table's columns, in order, with null for those that `rows` lack.
+
+    The labels of `sessions` and `frames` follow them.
+    """
+    labels = label_columns(rows) if table in ("sessions", "frames") else []
+    layout = pa.schema([*layout_of(table), *((name, pa.string()) for name in labels)])
+    given = set(rows.column_names)
     every = [
-        rows[name] if name in rows.column_names else pa.nulls(len(rows)) for name in layout.names
+        rows[one.name].cast(one.type) if one.name in given else pa.nulls(len(rows), one.type)
+        for one in layout
     ]
-    return pa.table(every, layout.names).cast(layout)
+    return pa.Table.from_arrays(every, schema=layout)
 
 
 def _positions(parents: pa.Table, children: pa.Table, key: str) -> Integers:
@@ -152,11 +179,21 @@ def _positions(parents: pa.Table, children: pa.Table, key: str) -> Integers:
 def _read_table(connection: sqlite3.Connection, table: str, unread: Sequence[str] = ()) -> pa.Table:
     stored = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
     absent = {*unread, *(set(OPTIONAL) - stored)}
-    layout = pa.schema(column for column in layout_of(table) if column.name not in absent)
-    names = ", ".join(layout.names)
+    own = [column for column in layout_of(table) if column.name not in absent]
+    labels = _labels_in(connection, table)
+    layout = pa.schema([*own, *((name, pa.string()) for name in labels)])
+    names = ", ".join([*(column.name for column in own), *labels.values()])
     cursor = connection.execute(f"SELECT {names} FROM {table} ORDER BY {key_of(table)}")
     batches = []
     while rows := cursor.fetchmany(_ROWS_AT_ONCE):
         records = pa.array(rows, type=pa.struct(layout))
         batches.append(pa.RecordBatch.from_struct_array(records))
     return conformed(pa.Table.from_batches(batches, layout), table)
+
+
+def _labels_in(connection: sqlite3.Connection, table: str) -> dict[str, str]:
+    """Map the name of each of the table's labels in memory to that of its column in the file."""
+    if not connection.execute("PRAGMA table_info(labels)").fetchone():
+        return {}
+    query = "SELECT label, name FROM labels WHERE held_in = ? ORDER BY label"
+    return {f"{LABEL}{name}": f"label_{n:d}" for n, name in connection.execute(query, (table,))}

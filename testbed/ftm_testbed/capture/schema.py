@@ -46,6 +46,8 @@ TABLES: dict[str, dict[str, str]] = {
         "burst_duration_us": "INTEGER",
         "retries": "INTEGER",
         "asap": "INTEGER",
+        "responder_position_m": "TEXT",
+        "capture": "TEXT",
     },
     "sessions": {
         "session": "INTEGER",
@@ -63,6 +65,7 @@ TABLES: dict[str, dict[str, str]] = {
         "device_rssi_dbm": "REAL",
         "initiator": "TEXT",
         **GRANTED,
+        "scan": "INTEGER",
     },
     # After rtt_ps come the fields of ftm_drivers.Frame, in its order.
     "frames": {
@@ -88,9 +91,13 @@ TABLES: dict[str, dict[str, str]] = {
         "kind": "TEXT NOT NULL",
         "detail": "TEXT",
     },
+    # Label N has its values in the column `label_N` of the table that `held_in` names.
+    "labels": {"label": "INTEGER", "name": "TEXT NOT NULL", "held_in": "TEXT NOT NULL"},
 }
-#: Columns of `sessions` that a file of version 1 may lack. They read as null.
-OPTIONAL = ("initiator", *GRANTED)
+#: Programs may count on the places of the columns that version 1 has, so these follow them.
+LATER = (*GRANTED, "scan", "responder_position_m", "capture")
+#: Columns that an older file may lack. They read as null.
+OPTIONAL = ("initiator", *LATER)
 
 
 def key_of(table: str) -> str:
@@ -100,4 +107,4 @@ def key_of(table: str) -> str:
 def create_statement(table: str) -> str:
     columns = ", ".join(f"{name} {kind}" for name, kind in TABLES[table].items())
     storage = " WITHOUT ROWID" if table == "frames" else ""
-    return f"CREATE TABLE {table} ({columns}, PRIMARY KEY ({key_of(table)})){storage}"
+    return f"CREATE TABLE IF NOT EXISTS {table} ({columns}, PRIMARY KEY ({key_of(table)})){storage}"

@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 
 from ftm_drivers.errors import FtmError
 from ftm_drivers.textfiles import read_bytes
+from ftm_testbed.capture.schema import OPTIONAL, TABLES
 from ftm_testbed.outputs import unused_name
 
 _MODE_AT, _LOG_MODE, _PLAIN_MODE = 18, b"\2\2", b"\1\1"
@@ -26,7 +27,7 @@ _FIRST_RUN_WITHIN_S = 2.0
 _LASTING = (
     "value FROM {}.provenance WHERE key = 'id'",
     "run, started_at FROM {}.runs",
-    "* FROM {}.points",
+    f"{', '.join(name for name in TABLES['points'] if name not in OPTIONAL)} FROM {{}}.points",
     "session, point, start_s, duration_s FROM {}.sessions",
     "* FROM {}.frames",
 )

@@ -19,11 +19,12 @@ import numpy as np
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
-from ftm_drivers.errors import FtmError
+from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.session import Frame, SessionResult
 from ftm_drivers.textfiles import legible
 from ftm_testbed.capture import schema
 from ftm_testbed.capture.copies import CannotSwap, Copies, claim_file, remove_copies
+from ftm_testbed.capture.labels import LABEL
 from ftm_testbed.capture.migration import migrate
 from ftm_testbed.capture.side_files import (
     clear_side_files,
@@ -36,6 +37,7 @@ from ftm_testbed.outputs import legible_json, make_folder, replacing, unwritable
 
 _ROWS_AT_ONCE = 50_000
 _VALUES_AT_ONCE = 999  # The limit of SQLite before 3.32.
+_MOST_LABELS = _VALUES_AT_ONCE - len(schema.TABLES["sessions"])
 _CAN_SWAP = sys.platform != "win32"  # Windows renames nothing over a file that is open.
 
 
@@ -62,11 +64,16 @@ def versions() -> dict[str, str]:
     return {**packages, "python": platform.python_version(), "system": platform.system()}
 
 
+def birth_record() -> dict[str, Any]:
+    return {"id": uuid.uuid4().hex, "created_at": utc_now(), "versions": versions()}
+
+
 class Writer:
     """Adds rows. Nothing is kept until its transaction ends."""
 
     def __init__(self, connection: Statements) -> None:
         self.connection = connection
+        self._labels: dict[tuple[str, str], str] = {}
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -79,9 +86,13 @@ class Writer:
         self.connection.execute(_insert(table, tuple(known), 1), tuple(known.values()))
 
     def add_rows(self, table: str, rows: pa.Table) -> None:
-        rows = rows.select(
-            [name for name in rows.column_names if rows[name].null_count < len(rows)]
-        )
+        """`rows` has any of the table's columns and, in a new capture, labels."""
+        names = [
+            self._label_column(table, name) if name.startswith(LABEL) else name
+            for name in rows.column_names
+        ]
+        rows = rows.rename_columns(names)
+        rows = rows.select([name for name in names if rows[name].null_count < len(rows)])
         for batch in rows.to_batches(_ROWS_AT_ONCE):
             # By way of numpy is several times faster, but it has no null.
             columns = [
@@ -89,6 +100,18 @@ class Writer:
                 for column in batch.columns
             ]
             self._add_columns(table, dict(zip(rows.column_names, columns, strict=True)))
+
+    def _label_column(self, table: str, name: str) -> str:
+        if (table, name) not in self._labels:
+            if (number := len(self._labels)) == _MOST_LABELS:
+                raise InputError(
+                    f"a capture holds at most {_MOST_LABELS:,} labels, and "
+                    f"{name.removeprefix(LABEL)!r} is one more; leave out some columns"
+                )
+            self.connection.execute(f"ALTER TABLE {table} ADD label_{number} TEXT")
+            self.add("labels", label=number, name=name.removeprefix(LABEL), held_in=table)
+            self._labels[table, name] = f"label_{number}"
+        return self._labels[table, name]
 
     def _add_columns(self, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
         # Many rows in one statement take half the time.
@@ -148,7 +171,7 @@ def start_capture(connection: sqlite3.Connection, provenance: Mapping[str, Any])
     for table in schema.TABLES:
         connection.execute(schema.create_statement(table))
     writer = Writer(connection)
-    writer.describe(id=uuid.uuid4().hex, created_at=utc_now(), versions=versions(), **provenance)
+    writer.describe(**{**birth_record(), **provenance})
     return writer
 
 

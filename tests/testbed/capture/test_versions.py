@@ -47,11 +47,11 @@ def test_adding_to_version_1_makes_it_version_2_and_keeps_every_value(old):
 
 
 @pytest.mark.parametrize("sessions", [False, True])
-def test_exports_end_with_what_was_granted(old, tmp_path, sessions):
+def test_exports_give_what_was_granted_after_the_columns_of_version_1(old, tmp_path, sessions):
     add_unconfirmed(old)
     export(old, tmp_path / "a.csv", sessions=sessions)
     header = (tmp_path / "a.csv").read_text().splitlines()[0].replace('"', "").split(",")
-    assert header[-len(GRANTED) - 1 :] == ["source", *GRANTED]
+    assert header[header.index("source") :][: len(GRANTED) + 1] == ["source", *GRANTED]
     again = import_files(tmp_path / "a.csv", tmp_path / "again.ftm").sessions
     assert again.select(["status", *GRANTED]).to_pylist()[-1] == {"status": "unconfirmed", **GRANT}
 

@@ -12,6 +12,7 @@ from ftm_drivers.timing import ESP32_STEP_PS, TIMESTAMP_WRAP_PS
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.models.links import SetUp
 from ftm_testbed.capture.columns import first_rows, floats, group_numbers
+from ftm_testbed.capture.columns import group_means as group_means
 from ftm_testbed.capture.reader import Capture, session_of_frames, true_rtts_ps
 from ftm_testbed.capture.statuses import has_status
 
@@ -58,6 +59,8 @@ class Observations:
     #: Which of `set_ups` it has, and a number that sessions at one place share.
     set_up: Integers
     place: Integers
+    #: Which of the captures that were merged it came from, from 0.
+    run: Integers
     # By frame:
     session: Integers
     rtt_ps: Floats
@@ -100,7 +103,7 @@ class Observations:
             session=(np.cumsum(chosen) - 1)[self.session[kept]],
             **{
                 name: getattr(self, name)[chosen]
-                for name in (*by_session, "rtts_requested", "set_up", "place")
+                for name in (*by_session, "rtts_requested", "set_up", "place", "run")
             },
             **{
                 name: getattr(self, name)[kept]
@@ -144,7 +147,8 @@ def observe(capture: Capture) -> Observations:
         true_rtt_ps=true_rtts_ps(sessions),
         rtts_requested=np.where(has_status(capture, CUT_SHORT), np.nan, frames - unreported),
         set_up=set_up,
-        place=_places(sessions),
+        place=_places(capture),
+        run=group_numbers([sessions["capture"]]),
         session=session[timed],
         rtt_ps=rtt_ps[timed],
         rssi_dbm=rssi_dbm[timed],
@@ -167,26 +171,18 @@ def _position_m(text: str | None) -> tuple[float, ...] | None:
         return None
 
 
-def _places(sessions: pa.Table) -> Integers:
-    """Where the distance is unknown, each file is a place."""
-    label = pc.if_else(sessions["true_distance_m"].is_null(), sessions["label"], None)
+def _places(capture: Capture) -> Integers:
+    """Each file is a place of its own, unless a position or a cable's length says where it was."""
+    sessions = capture.sessions
+    told = sessions["true_distance_m" if capture.over == "cable" else "position_m"].is_valid()
+    files = [pc.if_else(told, None, sessions[name]) for name in ("label", "capture")]
     names = ("true_distance_m", "position_m", "responder", "path", "second_tap_db")
-    return group_numbers([label, *(sessions[name] for name in names)])
+    return group_numbers([*files, *(sessions[name] for name in (*names, "responder_position_m"))])
 
 
 def gaps_s(t1_ps: Floats, session: Integers) -> Floats:
     gap_s = np.diff(t1_ps, prepend=np.nan) % TIMESTAMP_WRAP_PS * 1e-12
     return np.where((np.diff(session, prepend=-1) == 0) & (gap_s < _LONGEST_GAP_S), gap_s, np.nan)
-
-
-def group_means(values: Floats, group: Integers, groups: int) -> Floats:
-    """Average the known values of each group. A group with none gets NaN."""
-    known = np.isfinite(values)
-    counts = np.bincount(group[known], minlength=groups)
-    sums = np.bincount(group[known], values[known], groups)
-    means = np.full(groups, np.nan)
-    np.divide(sums, counts, out=means, where=counts > 0)
-    return means
 
 
 def _session_powers(capture: Capture, session: Integers, rssi_dbm: Floats) -> Floats:
