@@ -3,8 +3,10 @@
 The names in `__all__` are public, and docs/python.md describes them. Submodules are internal.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from ftm_drivers.lazy import public_name
+from ftm_sim.showing import Presenter, present_with
 
 if TYPE_CHECKING:
     from ftm_drivers.errors import DeviceError, FtmError, InputError
@@ -95,12 +97,21 @@ __all__ = [
     "study",
 ]
 
+
+def _presenter() -> Presenter:
+    from ftm_testbed.reports import notebook
+
+    return notebook
+
+
+present_with(_presenter)  # Results lie below the reports, and so are handed what draws them.
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        from ftm_testbed.wording.python import for_python
+
+        return for_python(public_name(__name__, name, _HOMES))
 
     def __dir__() -> list[str]:
         return list(__all__)
