@@ -21,9 +21,9 @@ from ftm_testbed.capture.tidy import label_by_session, labels_of, session_means
 
 Keys = str | Sequence[str]
 POSITIONS = ("position_m", "responder_position_m")
-_MEANS = ("distance_m", "error_m", "rssi_dbm")
+MEANS = ("distance_m", "error_m", "rssi_dbm")
 _STORED = [name for name in {**TABLES["points"], **TABLES["sessions"]} if name != "label"]
-_OURS = ["file", *_STORED, *_MEANS, "source", "over"]
+_OURS = ["file", *_STORED, *MEANS, "source", "over"]
 #: A result lists these beside the keys of a group, so a label of such a name keeps its prefix.
 _FIGURES = ("sessions", "failed_sessions", "frames", "rtt_ps", "error_m")
 _UNITS = ("_m", "_db", "_dbm", "_mhz", "_ms", "_us", "_ps", "_s")
@@ -149,7 +149,7 @@ def group_by(capture: Capture, by: Keys) -> Groups:
     firsts = first_rows(numbers)
     distinct = {name: values.take(firsts).to_pylist() for name, values in columns.items()}
     rows = [{name: distinct[name][n] for name in columns} for n in range(len(firsts))]
-    order = sorted(range(len(rows)), key=lambda n: [_rank(value) for value in rows[n].values()])
+    order = sorted(range(len(rows)), key=lambda n: [rank(value) for value in rows[n].values()])
     return Groups(
         capture=capture,
         keys=list(columns),
@@ -165,7 +165,7 @@ def as_position(text: str) -> tuple[float, ...] | None:
         return None
 
 
-def _rank(value: Any) -> tuple[int, tuple[float, ...], str]:
+def rank(value: Any) -> tuple[int, tuple[float, ...], str]:
     """Numbers come first, even if they are text, and what is unknown comes last."""
     if not isinstance(value, str):
         return (2, (), "") if value is None else (0, (value,), "")
@@ -197,7 +197,7 @@ def _label_name(capture: Capture, column: str) -> str:
 
 
 def _values(capture: Capture, column: str) -> pa.ChunkedArray:
-    if column in _MEANS:
+    if column in MEANS:
         return pa.chunked_array([session_means(capture)[column]])
     if column == "source":
         return of_origin(capture, "source")

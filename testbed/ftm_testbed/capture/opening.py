@@ -34,7 +34,11 @@ def open_capture(capture: CaptureLike) -> Capture:
 
 def open_for_analysis(capture: CaptureLike) -> Capture:
     """Leave out unconfirmed sessions, and the columns that no fit or comparison looks at."""
-    return confirmed(_open(capture, ("token", "t2_ps", "t3_ps", "t4_ps")))
+    return confirmed(open_unjudged(capture))
+
+
+def open_unjudged(capture: CaptureLike) -> Capture:
+    return _open(capture, ("token", "t2_ps", "t3_ps", "t4_ps"))
 
 
 def _open(capture: CaptureLike, unread: tuple[str, ...]) -> Capture:

@@ -1,12 +1,13 @@
 """A capture in memory: columns."""
 
-import hashlib
+from __future__ import annotations
+
 import json
 import sqlite3
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -15,11 +16,14 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import legible
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_sim.models.error_model import Over, Source
 from ftm_testbed.capture.columns import floats, group_numbers
 from ftm_testbed.capture.database import read_provenance
 from ftm_testbed.capture.labels import LABEL, label_columns, settled
+from ftm_testbed.capture.origins import digests as digests
 from ftm_testbed.capture.schema import LATER, OPTIONAL, TABLES, key_of
+
+if TYPE_CHECKING:
+    from ftm_sim.models.error_model import Over, Source
 
 _ARROW_TYPES = {"INTEGER": pa.int64(), "REAL": pa.float64(), "TEXT": pa.string()}
 _ROWS_AT_ONCE = 50_000
@@ -47,8 +51,8 @@ class Capture:
     def over(self) -> Over | None:
         """The kind of path, or None if the capture does not tell. It is then taken for the air."""
         said, points = self.provenance, self.points
-        if said.get("over") in ("cable", "air"):
-            return cast("Over", said["over"])
+        if said.get("over") in ("cable", "air") or "captures" in said:
+            return cast("Over | None", said.get("over"))
         if "definition" in said:
             return "air" if said["definition"]["path"]["over_the_air"] else "cable"
         if "scenario" in said:
@@ -78,16 +82,12 @@ def has_purpose(capture: Capture, purpose: str) -> Mask:
     return np.asarray(purposes == purpose, dtype=bool)
 
 
-def digests(capture: Capture) -> list[str]:
-    """Identify the RTTs, and the files that they came from, whatever the capture's id."""
-    rtts = hashlib.sha256(np.nan_to_num(floats(capture.frames, "rtt_ps")).tobytes()).hexdigest()
-    files = (file["sha256"] for file in capture.provenance.get("files", []))
-    return [digest[:16] for digest in (rtts, *files)]
-
-
 def group_sessions(capture: Capture, columns: Sequence[str]) -> list[Mask]:
-    """Group the sessions whose points agree in these columns, in the order of the points."""
-    of_point = group_numbers(capture.points[name] for name in columns)
+    """Group the sessions whose points agree in these columns, in the order of the points.
+
+    Sessions of captures that were merged are never in one group.
+    """
+    of_point = group_numbers(capture.points[name] for name in (*columns, "capture"))
     of_session = of_point[_positions(capture.points, capture.sessions, "point")]
     return [of_session == number for number in np.unique(of_session)]
 
