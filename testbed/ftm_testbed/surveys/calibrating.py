@@ -1,7 +1,9 @@
 """`rig calibrate`: each path's loss, and the radios' zero offset, from known cable lengths."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +25,7 @@ from ftm_testbed.rig.calibration_file import (
     CalibrationEntry,
 )
 from ftm_testbed.rig.opening import Prompt
-from ftm_testbed.rig.rig_file import load_rig
+from ftm_testbed.rig.rig_file import RigSpec, load_rig
 from ftm_testbed.surveys.survey import distance_for, plan_on, survey
 
 # Bias grows as power falls, so zero is taken where the FTM-ns3 paper took it.
@@ -58,11 +60,23 @@ def calibrate_rig(
         "channel": list(channels),
         "bandwidth_mhz": list(bandwidths_mhz),
         "tx_power_dbm": tx_power_dbm,
-        "distance_m": distance_for(spec, distance_m),
+        "distance_m": distance_m,
+    }
+    calibration = calibrate(spec, sweep, sessions, Hooks(progress=progress, prompt=prompt))
+    save_calibration(calibration, out)
+    return calibration
+
+
+def calibrate(spec: RigSpec, sweep: dict[str, Any], sessions: int, hooks: Hooks) -> Calibration:
+    """`sweep` has lists of channels and bandwidths, and one TX power and distance."""
+    spec = replace(spec, calibration=None)
+    sweep = {
+        **sweep,
+        "distance_m": distance_for(spec, sweep["distance_m"]),
         "rssi_dbm": _STRONG_DBM if spec.path.attenuator else None,
     }
     plan = plan_on(spec, sweep, sessions=sessions, nearest_power=True)
-    capture = confirmed(survey(plan, Hooks(progress=progress, prompt=prompt)))
+    capture = confirmed(survey(plan, hooks))
     seen, measuring = observe(capture), has_purpose(capture, "sweep")
     by_path = group_sessions(capture, ("channel", "bandwidth_mhz", "path"))
     entries, sent_dbm = [], plan.points[0].radios.heard_power_dbm(plan.points[0].radio)
@@ -79,10 +93,10 @@ def calibrate_rig(
             )
         )
     if not entries:
-        raise FtmError(f"{rig}: the attenuator has no safe setting; add fixed pads")
+        raise FtmError(f"{spec.file.path}: the attenuator has no safe setting; add fixed pads")
     devices = capture.runs[0]["setup"]["devices"]
     names = {"initiator": spec.path.initiator, "responder": spec.path.responder}
-    calibration = Calibration(
+    return Calibration(
         source="hardware" if capture.source == "hardware" else "emulated",
         created_at=capture.provenance["created_at"],
         radios={
@@ -91,8 +105,10 @@ def calibrate_rig(
         entries=entries,
         notes=[note for entry in entries for note in _notes(entry)],
     )
+
+
+def save_calibration(calibration: Calibration, out: Path) -> None:
     write_text(out, calibration.model_dump_json(indent=2) + "\n")
-    return calibration
 
 
 def calibration_path(rig: StrPath, out: StrPath | None) -> Path:
