@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ftm_testbed.capture.importers.importing import import_files
     from ftm_testbed.capture.opening import open_capture
     from ftm_testbed.capture.reader import Capture
+    from ftm_testbed.capture.selecting import select
     from ftm_testbed.loop import demo
     from ftm_testbed.reports.comparisons.files import compare
     from ftm_testbed.rig.boards import build_firmware, devices, flash
@@ -62,6 +63,7 @@ _HOMES = {
     "range_rig": "ftm_testbed.surveys.live_range",
     "replay": "ftm_testbed.analysis.replay.replaying",
     "run": "ftm_testbed.campaign.runner",
+    "select": "ftm_testbed.capture.selecting",
     "serve": "ftm_testbed.web.server",
     "study": "ftm_testbed.studies.running",
 }
@@ -93,6 +95,7 @@ __all__ = [
     "range_rig",
     "replay",
     "run",
+    "select",
     "serve",
     "study",
 ]
