@@ -19,7 +19,7 @@ from ftm_sim.models.sampler import SENSITIVITY_DBM
 from ftm_sim.randomness import checked_seed
 from ftm_testbed.campaign.campaign_file import MOST_POINTS, Campaign, Sweep
 from ftm_testbed.outputs import StrPath
-from ftm_testbed.rig.abilities import Radios, unreadable
+from ftm_testbed.rig.abilities import Radios
 from ftm_testbed.rig.point import Point, make_point, session_settings
 from ftm_testbed.rig.power_guard import check_power, power_warnings
 from ftm_testbed.rig.rig_file import RigSpec, load_rig
@@ -109,16 +109,8 @@ class Plan:
                 weakest < SENSITIVITY_DBM - 6
             ),
         }
-        warnings = power_warnings(self.rig, self.points)
-        warnings += [warning for warning, applies in cases.items() if applies]
-        if self.rig.calibration is not None:
-            warnings += self.rig.calibration.tuning_warnings(self.tunings)
-        return warnings
-
-    def cautions(self) -> list[str]:
-        """Return what the devices will ignore, change, or be unable to confirm."""
-        said = dict.fromkeys(text for point in self.points for text in point.radios.cautions())
-        return [*self.notes, *said, *unreadable(self.rig, self.rig.unopened())]
+        of_power = power_warnings(self.rig, self.points)
+        return of_power + [warning for warning, applies in cases.items() if applies]
 
     def silence_advice(self) -> str:
         return self.points[0].radios.silence_advice(self.rig)

@@ -6,9 +6,10 @@ from typing import Any
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.analysis.fit.loading import RadioLike, load_model
+from ftm_testbed.campaign.cautions import cautions
 from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.steering import check_steering
-from ftm_testbed.campaign.virtual import make_bench, model_notes
+from ftm_testbed.campaign.virtual import make_bench
 from ftm_testbed.outputs import StrPath
 
 
@@ -64,5 +65,5 @@ def preview(plan: Plan, model: ErrorModel | None = None) -> Preview:
             }
             for number, point in enumerate(plan.points)
         ],
-        warnings=plan.warnings() + ([] if model else plan.cautions()) + model_notes(plan, model),
+        warnings=plan.warnings() + cautions(plan, model),
     )

@@ -16,14 +16,16 @@ from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_sim.adaptive.policy import Policy
 from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.analysis.fit.loading import RadioLike, load_model
+from ftm_testbed.campaign.cautions import cautions
 from ftm_testbed.campaign.plan import Plan, load_plan
 from ftm_testbed.campaign.resume import Earlier, definition, read_earlier
 from ftm_testbed.campaign.signals import gated_signals
 from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.sweep import Progress, Sweep, fixed_points, store_events
-from ftm_testbed.campaign.virtual import make_bench, model_notes, rf_path_digest
+from ftm_testbed.campaign.virtual import make_bench, rf_path_digest
 from ftm_testbed.capture.copies import CaptureReplaced
 from ftm_testbed.capture.database import is_database, read_provenance, snapshot
+from ftm_testbed.capture.making import scratch_path
 from ftm_testbed.capture.statuses import status_warnings
 from ftm_testbed.capture.writer import (
     Writer,
@@ -33,7 +35,7 @@ from ftm_testbed.capture.writer import (
     utc_now,
     versions,
 )
-from ftm_testbed.outputs import StrPath, check_free, make_folder
+from ftm_testbed.outputs import StrPath, check_free, make_folder, unused_name
 from ftm_testbed.rig.opening import Prompt, Rig, WallClock, open_devices
 
 _SESSIONS_BY_STATUS = "SELECT status, count(*) FROM sessions GROUP BY status"
@@ -72,7 +74,7 @@ class Hooks:
 
 def run(
     campaign: StrPath,
-    out: StrPath,
+    out: StrPath | None = None,
     *,
     resume: bool = False,
     force: bool = False,
@@ -90,11 +92,25 @@ def run(
     However it stops, the attenuator is left at its maximum, and `resume` finishes the capture.
     `prompt` gives the operator an instruction, and returns once it is carried out. A new
     `policy` chooses each session's parameters. `warn` gets each warning as it arises.
+
+    Without `out`, a run on hardware is kept in the working folder, under the campaign's name.
+    Any other run goes to a temporary file, which lasts until Python exits.
     """
+    if resume and out is None:
+        raise InputError("--resume needs --out, the capture to finish")
     plan = replace(load_plan(campaign, seed=seed, emulate=emulate), policy=policy)
     folder = None if transcripts is None else Path(transcripts)
     hooks = Hooks(progress=progress, warn=warn, prompt=prompt, transcripts=folder)
-    return run_plan(plan, Path(out), hooks, resume=resume, force=force, simulate=simulate)
+    path = _unnamed(plan, simulated=simulate is not None) if out is None else Path(out)
+    return run_plan(plan, path, hooks, resume=resume, force=force, simulate=simulate)
+
+
+def _unnamed(plan: Plan, simulated: bool) -> Path:
+    """A measurement cannot be made again from its seed, so it must outlive the process."""
+    name = f"{plan.file.path.stem}.ftm"
+    if plan.rig.source(simulated=simulated) == "hardware":
+        return unused_name(Path(name).absolute())
+    return scratch_path(name)
 
 
 def run_plan(
@@ -155,8 +171,7 @@ def record(
     ):
         # A simulated device knows no more once it is open.
         plan = plan if model else plan.checked_on(rig.devices)
-        notes = [] if model else [*plan.cautions(), *_calibration_notes(plan, rig)]
-        notes += model_notes(plan, model)
+        notes = cautions(plan, model, rig)
         warn = hooks.warn or (lambda _: None)
         for note in notes:
             warn(note)
@@ -181,17 +196,6 @@ def record(
             if not isinstance(error, CaptureReplaced):
                 error.add_note(f"{out} keeps every finished session{advice}.")
             raise
-
-
-def _calibration_notes(plan: Plan, rig: Rig) -> list[str]:
-    calibration, path = plan.rig.calibration, plan.rig.path
-    if calibration is None:
-        return []
-    radios = {
-        "initiator": rig.identities[path.initiator],
-        "responder": rig.identities[path.responder],
-    }
-    return calibration.tuning_warnings(plan.tunings) + calibration.radio_warnings(radios)
 
 
 def _create(out: Path, plan: Plan, rig: Rig, model: ErrorModel | None, notes: list[str]) -> None:

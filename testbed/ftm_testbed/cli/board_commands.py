@@ -11,7 +11,7 @@ from ftm_testbed.cli.options import Commands, Json, option
 commands = Commands()
 
 
-@commands.command()
+@commands.command(examples=["testbed devices", "testbed devices /dev/ttyUSB0"])
 def devices(
     ports: Annotated[
         list[str] | None,
@@ -26,7 +26,12 @@ def devices(
     terminal.show({"ports": ftm_testbed.devices(ports or ())}, rig_views.ports, json)
 
 
-@commands.command()
+@commands.command(
+    examples=[
+        "testbed flash --port /dev/ttyACM0 --port /dev/ttyACM1",
+        "testbed flash --build-only --chip esp32c6",
+    ]
+)
 def flash(
     port: Annotated[
         list[str] | None, option("PORT", "A board's port; repeat it for several.", "--port")
@@ -81,7 +86,7 @@ def flash(
     terminal.show({"boards": boards}, rig_views.flashed, json)
 
 
-@commands.command()
+@commands.command(examples=["testbed serve captures --rig lab/rig.toml"])
 def serve(
     folder: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="Where captures and models are kept.")

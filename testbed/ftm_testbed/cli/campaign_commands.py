@@ -22,7 +22,7 @@ from ftm_testbed.cli.options import (
 commands = Commands()
 
 
-@commands.command()
+@commands.command(examples=["testbed demo --out demo"])
 def demo(
     out: Annotated[Path, option("DIR", "The folder to write.")] = Path("demo"),
     force: Force = False,
@@ -37,7 +37,7 @@ def demo(
     terminal.show(result, views.demo, json)
 
 
-@commands.command()
+@commands.command(examples=["testbed init lab --example esp32-cable"])
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
     example: Annotated[
@@ -54,7 +54,13 @@ def init(
     terminal.show({"files": [rig, campaign]}, lambda _: [advice], json)
 
 
-@commands.command()
+@commands.command(
+    examples=[
+        "testbed run lab/campaign.toml --dry-run",
+        "testbed run lab/campaign.toml --out lab.ftm",
+        "testbed run lab/campaign.toml --out mirror.ftm --simulate model.json",
+    ]
+)
 def run(
     campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file.")],
     out: Annotated[Path | None, option("CAPTURE", "The capture to write.")] = None,
@@ -104,7 +110,7 @@ def run(
     terminal.show(said, views.run_result, json)
 
 
-@commands.command("range")
+@commands.command("range", examples=["testbed range lab/rig.toml --sessions 50 --out desk.ftm"])
 def range_rig(
     rig: RigFile,
     out: Annotated[Path | None, option("CAPTURE", "Keep the sessions in a capture.")] = None,

@@ -9,6 +9,7 @@ from rich.console import Console
 
 from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_testbed.campaign.sweep import Progress
+from ftm_testbed.cli import status_line
 from ftm_testbed.cli.terminal import ask_operator
 from ftm_testbed.phrases import duration
 
@@ -23,15 +24,21 @@ class Display:
         self._started = 0.0
 
     def prompt(self, instruction: str) -> None:
-        self._bar.stop()
+        self._stop()
         ask_operator(instruction)
-        self._bar.start()
+
+    def _stop(self) -> None:
+        if self._bar.live.is_started:
+            self._bar.stop()
 
     def advance(self, now: Progress) -> None:
         if self._task is None:
             self._stage, self._first, self._failed = next(self._stages), now.done, 0
             self._started, self._tenths = time.monotonic(), (now.done - 1) * 10 // now.total
             self._task = self._bar.add_task(self._stage, total=now.total, completed=now.done, at="")
+        if not self._bar.live.is_started:
+            with status_line.held():
+                self._bar.start()
         self._failed += now.status not in (*ANSWERED, UNCONFIRMED)
         attenuation = "" if now.attenuation_db is None else f"{now.attenuation_db:g} dB, "
         at = f"{attenuation}channel {now.channel}, {self._failed} failed"
@@ -42,7 +49,14 @@ class Display:
             left = duration(each_s * (now.total - now.done))
             self._bar.console.out(f"{self._stage}: {now.done}/{now.total} sessions, {left} left")
         if now.done == now.total:
-            self._task = None
+            self.finish()
+
+    def finish(self) -> None:
+        """Leave the bar as it stands, and the terminal free for the steps that follow."""
+        self._stop()
+        if self._task is not None:
+            self._bar.remove_task(self._task)
+        self._task = None
 
 
 @contextmanager
@@ -71,7 +85,7 @@ def steps_bar() -> Iterator[Callable[[str, float | None], None]]:
 def sessions_bar(*stages: str) -> Iterator[Display]:
     """Yield a display for one campaign after another, named by `stages`."""
     console = Console(stderr=True, highlight=False)
-    with bars.Progress(
+    bar = bars.Progress(
         bars.TextColumn("{task.description}"),
         bars.BarColumn(bar_width=20),
         bars.MofNCompleteColumn(),
@@ -81,5 +95,9 @@ def sessions_bar(*stages: str) -> Iterator[Display]:
         disable=not console.is_terminal,
         refresh_per_second=4,
         speed_estimate_period=600,
-    ) as bar:
-        yield Display(bar, iter(stages))
+    )
+    display = Display(bar, iter(stages))
+    try:
+        yield display
+    finally:
+        display.finish()

@@ -13,10 +13,16 @@ commands = Commands(help="Check or calibrate a rig.", no_args_is_help=True)
 Distance = Annotated[float | None, option("METRES", "Where the node stands, if over the air.")]
 
 
-@commands.command()
+@commands.command(examples=["testbed rig check lab/rig.toml --channel 6 --report check.json"])
 def check(
+    context: typer.Context,
     rig: RigFile,
-    channel: Annotated[int, option("N", "The channel to check on.")] = 1,
+    channel: Annotated[
+        int,
+        typer.Option(
+            metavar="N", help="By default an access point's own, or 1.", show_default=False
+        ),
+    ] = 1,
     bandwidth: Bandwidth = 20,
     tx_power: TxPower = 20,
     distance: Distance = None,
@@ -29,11 +35,14 @@ def check(
     """See that every device answers, the budget is safe, and the rig does what is assumed."""
     from ftm_testbed.cli import progress, terminal
     from ftm_testbed.reports import rig_views
+    from ftm_testbed.surveys.survey import USUAL_CHANNEL
 
+    source = context.get_parameter_source("channel")
+    is_chosen = source is not None and source.name != "DEFAULT"
     with progress.sessions_bar("checking") as display:
         result = ftm_testbed.check_rig(
             rig,
-            channel=channel,
+            channel=channel if is_chosen else USUAL_CHANNEL,
             bandwidth_mhz=bandwidth,
             tx_power_dbm=tx_power,
             distance_m=distance,
@@ -46,12 +55,13 @@ def check(
     raise typer.Exit(0 if result.ok else 1)
 
 
-@commands.command()
+@commands.command(examples=["testbed rig calibrate lab/rig.toml --channel 1 --channel 6"])
 def calibrate(
     rig: RigFile,
     out: Annotated[Path | None, option("FILE", "By default, calibration.json by the rig.")] = None,
     channel: Annotated[
-        list[int] | None, option("N", "Repeat it for several.  [default: 1]")
+        list[int] | None,
+        option("N", "Repeat it for several. By default an access point's own, or 1."),
     ] = None,
     bandwidth: Annotated[
         list[int] | None, option("MHZ", "Repeat it for several.  [default: 20]")
@@ -66,12 +76,13 @@ def calibrate(
     from ftm_testbed.cli import progress, terminal
     from ftm_testbed.reports import rig_views
     from ftm_testbed.surveys.calibrating import calibration_path
+    from ftm_testbed.surveys.survey import USUAL_CHANNEL
 
     with progress.sessions_bar("calibrating") as display:
         result = ftm_testbed.calibrate_rig(
             rig,
             out,
-            channels=channel or [1],
+            channels=channel or [USUAL_CHANNEL],
             bandwidths_mhz=bandwidth or [20],
             tx_power_dbm=tx_power,
             sessions=sessions,

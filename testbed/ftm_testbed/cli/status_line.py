@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from ftm_testbed.phrases import duration
-from ftm_testbed.reports.layout import USUAL_COLUMNS, printable, width_of
+from ftm_testbed.reports.layout import printable, width_of
+from ftm_testbed.reports.tables import USUAL_COLUMNS
 from ftm_testbed.steps import Step, watching
 
 _QUIET_S = 0.5

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 
 from ftm_drivers.textfiles import legible
-from ftm_testbed.reports.tables import TextTable
+from ftm_testbed.reports.tables import USUAL_COLUMNS, TextTable
 
-USUAL_COLUMNS = 80
 _GAP = "  "
-_NARROWEST_WORDS = 14
+#: A MAC address is not broken.
+_NARROWEST_WORDS = 17
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 #: A line may end after a space, or in a word that is too long, after one of these marks.
 _WORDS = re.compile(r" *[^ ]+ *")
@@ -90,12 +90,8 @@ def _wrapped(text: str, width: int) -> list[str]:
 
 def _table_lines(whole: TextTable, columns: int) -> Iterator[str]:
     constants, table = whole.without_constants()
-    if constants:
-        phrases = re.split("(?<=, )", _one_line(constants))
-        fits = all(width_of(phrase) <= columns for phrase in phrases)
-        yield from (
-            _filled(phrases, columns, columns) if fits else _wrapped("".join(phrases), columns)
-        )
+    for line in printable(constants).split("\n") if constants else ():
+        yield from _wrapped(line, columns)
     headers = [_one_line(header) for header in table.headers]
     cells = [[_one_line(row[at]) for row in table.rows] for at in range(len(headers))]
     is_words = [header in table.left for header in table.headers]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ftm_sim.models.error_model import Estimate
 
+USUAL_COLUMNS = 80
 _UNKNOWN = ("-", "")
 _UNITS = frozenset(["m", "ps", "ns", "us", "ms", "s", "dB", "dBm", "MHz", "Hz", "ppm", "%"])
 
@@ -41,18 +42,27 @@ class TextTable:
         """
         values = [set(column) for column in zip(*self.rows, strict=True)]
         if all(len(distinct) == 1 for distinct in values):
-            return "", self
+            known = [index for index, cells in enumerate(values) if cells.isdisjoint(_UNKNOWN)]
+            return "", self.columns(known) if known else self
         varying = [
             index
             for index, header in enumerate(self.headers)
             if len(values[index]) > 1 or header in self.kept
         ]
-        constants = ", ".join(
-            _phrase(header, cell)
-            for index, (header, cell) in enumerate(zip(self.headers, self.rows[0], strict=True))
-            if index not in varying and cell not in _UNKNOWN
-        )
-        return constants and f"In every row: {constants}.", self.columns(varying)
+        first = enumerate(zip(self.headers, self.rows[0], strict=True))
+        constants = [pair for index, pair in first if index not in varying]
+        return constants_line("In every row", constants), self.columns(varying)
+
+
+def constants_line(start: str, constants: Iterable[tuple[str, str]]) -> str:
+    """Word pairs of a header and a cell as a sentence, broken into lines that fit a terminal."""
+    phrases = [_phrase(header, cell) for header, cell in constants if cell not in _UNKNOWN]
+    lines = [f"{start}:"]
+    for phrase in phrases:
+        if len(f"{lines[-1]} {phrase},") > USUAL_COLUMNS:
+            lines.append(" ")
+        lines[-1] += f" {phrase},"
+    return "\n".join(lines)[:-1] + "." if phrases else ""
 
 
 def _phrase(header: str, cell: str) -> str:

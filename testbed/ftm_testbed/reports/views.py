@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ftm_testbed.phrases import count, duration, source_label
 from ftm_testbed.reports.models.views import model
 from ftm_testbed.reports.study_tables import study_tables
-from ftm_testbed.reports.tables import TextTable, View, labelled
+from ftm_testbed.reports.tables import TextTable, View, constants_line, labelled
 
 if TYPE_CHECKING:
     from ftm_sim.studies.setting import Study
@@ -19,64 +19,69 @@ _MOST_POINTS_SHOWN = 200
 _POINT_COLUMNS = {
     "point": "point",
     "path": "path",
-    "position": "position_m",
-    "true m": "true_distance_m",
+    "position m": "position_m",
+    "true distance m": "true_distance_m",
     "channel": "channel",
     "MHz": "bandwidth_mhz",
     "frames": "frames_requested",
-    "period ms": "burst_period_ms",
+    "burst period ms": "burst_period_ms",
     "bursts": "bursts",
-    "burst us": "burst_duration_us",
+    "burst duration us": "burst_duration_us",
     "retries": "retries",
     "asap": "asap",
     "TX dBm": "tx_power_dbm",
     "loss dB": "loss_db",
-    "2nd tap dB": "second_tap_db",
+    "second tap dB": "second_tap_db",
     "target dBm": "target_dbm",
     "attenuation dB": "attenuation_db",
     "RX dBm": "expected_rssi_dbm",
 }
 
 
+def _setting(value: str | float | None) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:z.2f}".rstrip("0").rstrip(".")
+    return "-" if value is None else str(value)
+
+
 def preview(plan: Preview) -> View:
+    most, first = "at most " * plan.stops_early, plan.points[0]
     yield f"{plan.name or 'Campaign'}: {source_label(plan.source)}"
-    shown = plan.points[:_MOST_POINTS_SHOWN]
-    columns = {
-        title: key
-        for title, key in _POINT_COLUMNS.items()
-        if any(p[key] is not None for p in shown)
-    }
-    rows = [
-        [
-            p[key]
-            if isinstance(p[key], str)
-            else f"{round(p[key], 2):g}"
-            if p[key] is not None
-            else "-"
-            for key in columns.values()
-        ]
-        for p in shown
-    ]
-    yield TextTable(list(columns), rows)
-    if len(shown) < len(plan.points):
-        yield f"... and {len(plan.points) - len(shown):,} more points; --json lists them all."
-    searched = "; the attenuation is a first guess" * ("target dBm" in columns)
-    yield f"Link budget: RX = TX - loss - attenuation{searched}"
-    yield f"True RTT of point 0: {plan.true_rtt_ps:,.0f} ps"
-    most = "at most " * plan.stops_early
     yield (
         f"{most}{count(plan.sessions, 'session')} at {count(len(plan.points), 'point')}, "
         f"{plan.order} (seed {plan.seed})"
     ).capitalize()
     yield f"Expected duration on hardware: {most}{duration(plan.duration_s)}"
     yield from labelled("warning", plan.warnings)
+    # What is constant is judged on all points, since not all of them may be shown.
+    varying = {
+        title: key
+        for title, key in _POINT_COLUMNS.items()
+        if any(point[key] != first[key] for point in plan.points)
+    }
+    constants = [
+        (title, _setting(first[key]))
+        for title, key in _POINT_COLUMNS.items()
+        if title not in (*varying, "point")
+    ]
+    yield "\n" + constants_line("At every point" if varying else "The point", constants)
+    shown = plan.points[:_MOST_POINTS_SHOWN]
+    if varying:
+        rows = [[_setting(point[key]) for key in varying.values()] for point in shown]
+        yield TextTable(list(varying), rows, left=("path", "position m"), kept=tuple(varying))
+    if len(shown) < len(plan.points):
+        yield f"... and {len(plan.points) - len(shown):,} more points; --json lists them all."
+    searched = "; the attenuation is a first guess" * (first["target_dbm"] is not None)
+    yield f"Link budget: RX = TX - loss - attenuation{searched}"
 
 
 def run_result(result: RunResult) -> View:
+    yield f"{result.capture} is complete; {source_label(result.source)}"
     yield (
-        f"{result.capture} is complete: {count(result.frames, 'frame')} in "
-        f"{count(result.sessions, 'session')}, {result.failed_sessions:,} of them failed; "
-        f"{source_label(result.source)}"
+        f"{count(result.frames, 'frame')} in {count(result.sessions, 'session')}, "
+        f"{result.failed_sessions:,} of them failed"
     )
     yield from labelled("warning", result.warnings)
 

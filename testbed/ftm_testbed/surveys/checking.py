@@ -24,7 +24,14 @@ from ftm_testbed.rig.rig_file import RigSpec, load_rig
 from ftm_testbed.surveys.assumptions import assumption_findings, with_trials, without_trials
 from ftm_testbed.surveys.check_report import write_check_report
 from ftm_testbed.surveys.findings import Finding, path_findings, safety
-from ftm_testbed.surveys.survey import distance_for, open_points, plan_on, survey
+from ftm_testbed.surveys.survey import (
+    USUAL_CHANNEL,
+    channel_on,
+    distance_for,
+    open_points,
+    plan_on,
+    survey,
+)
 
 _STEP_DB = 5
 _STRONGEST_DBM = -30.0
@@ -61,7 +68,7 @@ class _Notebook:
 def check_rig(
     rig: StrPath,
     *,
-    channel: int = 1,
+    channel: int = USUAL_CHANNEL,
     bandwidth_mhz: int = 20,
     tx_power_dbm: float = 20,
     distance_m: float | None = None,
@@ -72,11 +79,12 @@ def check_rig(
 ) -> RigCheck:
     """Open every device, and sweep the attenuator from a safe level to where nothing is heard.
 
+    By default the channel is the responder's own, if it has one, and else 1.
     `report` names a JSON file for the findings, the versions and the devices' raw traffic.
     """
     spec, hooks = load_rig(Path(rig)), Hooks(progress=progress, prompt=prompt)
     sweep = {
-        "channel": channel,
+        "channel": channel_on(spec, channel),
         "bandwidth_mhz": bandwidth_mhz,
         "tx_power_dbm": tx_power_dbm,
         "distance_m": distance_m,
@@ -103,7 +111,7 @@ def check_rig(
 
 
 def check(spec: RigSpec, sweep: dict[str, Any], hooks: Hooks) -> RigCheck:
-    """`sweep` has one channel, bandwidth, TX power and distance."""
+    """`sweep` has one channel, bandwidth, TX power and distance. The channel may be None."""
     book = _Notebook(spec.source())
     _examine(spec, sweep, hooks, book)
     return book.result()

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ftm_drivers.attenuators.chain import Chain
-from ftm_drivers.errors import InputError
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.analysis.summary.overview import NO_TRUTH, Moments, info
 from ftm_testbed.campaign.campaign_file import MOST_SESSIONS
@@ -22,11 +21,12 @@ from ftm_testbed.rig.opening import Prompt
 from ftm_testbed.rig.point import MOST_RECEIVED_DBM
 from ftm_testbed.rig.power_guard import power_warnings
 from ftm_testbed.rig.rig_file import RigSpec, load_rig
-from ftm_testbed.surveys.survey import open_points, plan_on, survey
+from ftm_testbed.surveys.survey import FLAGS, distance_for, open_points, plan_on, survey
 
 _STRONG_DBM = -45.0
 _EMULATED_DISTANCE_M = 5.0
 _FAR_M = 1000.0
+_FLAGS = FLAGS | {"frames": "--frames", "attenuation_db": "--attenuation", "path": "--path"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,13 +69,12 @@ def range_rig(
     attenuator is set for a strong signal. `distance_m` is the true distance over the air.
     """
     spec = load_rig(Path(rig), emulate=emulate)
-    if distance_m is not None and not spec.path.over_the_air:
-        raise InputError(f"--distance is for a rig over the air; the cables in {rig} give its own")
+    if distance_m is not None:
+        distance_for(spec, distance_m)
     if sessions is None and spec.emulator.speed is None:
         spec = replace(spec, emulator=spec.emulator.model_copy(update={"speed": 1.0}))
-    own_channel = getattr(spec.devices[spec.path.responder].settings, "channel", None)
     sweep = {
-        "channel": own_channel if channel is None else channel,
+        "channel": channel,
         "bandwidth_mhz": bandwidth_mhz,
         "tx_power_dbm": tx_power_dbm,
         "frames": frames,
@@ -98,7 +97,9 @@ def _plan(rig: RigSpec, sweep: dict[str, Any], sessions: int) -> Plan:
     if rig.path.attenuator and sweep["attenuation_db"] is None:
         near = {**sweep, "distance_m": _EMULATED_DISTANCE_M} if unplaced else sweep
         sweep = {**sweep, "attenuation_db": _strong_setting(rig, near)}
-    plan = plan_on(rig, sweep, sessions=sessions, name=f"Ranging on {rig.name or rig.file.path}")
+    plan = plan_on(
+        rig, sweep, _FLAGS, sessions=sessions, name=f"Ranging on {rig.name or rig.file.path}"
+    )
     point, notes = plan.points[0], power_warnings(rig, plan.points)
     if not rig.emulated:  # The radios stand where they stand: nobody is asked to move them.
         point = replace(point, air_distance_m=None)
@@ -121,7 +122,7 @@ def _plan(rig: RigSpec, sweep: dict[str, Any], sessions: int) -> Plan:
 
 def _strong_setting(rig: RigSpec, sweep: dict[str, Any]) -> float:
     """The attenuation that gives a strong and safe level, or else the most that there is."""
-    points = open_points(rig, sweep)
+    points = open_points(rig, sweep, _FLAGS)
     point = next((one for one in points if one.path == sweep["path"]), points[0])
     devices = rig.unopened()
     chain = Chain([devices[name] for name in rig.path.attenuator])

@@ -42,7 +42,8 @@ class OpenRig:
 
     def _point(self, settings: dict[str, Any]) -> Point:
         position = settings.pop("position_m", None)
-        plan = plan_on(self._rig.spec, {**settings, "position_m": position and [list(position)]})
+        sweep = {**settings, "position_m": position and [list(position)]}
+        plan = plan_on(self._rig.spec, sweep, flags={})
         if len(plan.points) > 1 or "rssi_dbm" in settings:
             raise InputError(
                 "give one value for each key, a path if there are several, and no rssi_dbm"
