@@ -1,5 +1,6 @@
 """Commands that read captures."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -13,29 +14,42 @@ CaptureOrModel = Annotated[
     Path,
     typer.Argument(metavar="FILE", help="A capture, any file that `import` reads, or a model."),
 ]
+By = Annotated[
+    list[str] | None,
+    option("KEY[,KEY]", "Group by these settings or labels.  [default: whatever varies]"),
+]
 
 
-def _is_model(file: Path) -> bool:
-    from ftm_sim.models.files import published_models
-    from ftm_testbed.capture.opening import is_model
-
-    return is_model(file) if file.exists() else str(file) in published_models()
-
-
-@commands.command()
-def info(file: CaptureOrModel, json: Json = False) -> None:
+@commands.command(
+    examples=[
+        "testbed info lab.ftm",
+        "testbed info lab.ftm --by channel,attenuation",
+        "testbed info esp32",
+    ]
+)
+def info(file: CaptureOrModel, by: By = None, json: Json = False) -> None:
     """Summarise a capture, with warnings, or a model."""
     from ftm_testbed.cli import terminal
-    from ftm_testbed.reports.captures import views as capture_views
-    from ftm_testbed.reports.models import views as model_views
+    from ftm_testbed.reports.subjects import names_a_model
 
-    if _is_model(file):
-        terminal.show(ftm_testbed.load_model(file), model_views.model, json)
+    if names_a_model(file):
+        from ftm_testbed.reports.models.views import model
+
+        if by:
+            raise ftm_testbed.InputError(f"{file} is a model, and --by groups a capture")
+        terminal.show(ftm_testbed.load_model(file), model, json)
     else:
-        terminal.show(ftm_testbed.info(file), capture_views.summary, json)
+        from ftm_testbed.reports.captures.views import summary
+
+        terminal.show(ftm_testbed.info(file, by=by), partial(summary, levels=not by), json)
 
 
-@commands.command()
+@commands.command(
+    examples=[
+        "testbed export lab.ftm --out frames.csv",
+        "testbed export lab.ftm --sessions --out sessions.parquet",
+    ]
+)
 def export(
     file: CaptureOrModel,
     out: Annotated[Path, option("FILE", "A .csv, .parquet or .pcap file; for a model, .cc too.")],
@@ -47,8 +61,9 @@ def export(
 ) -> None:
     """Write a capture's frames as a table or as packets, or a model's table of levels."""
     from ftm_testbed.cli import terminal
+    from ftm_testbed.reports.subjects import names_a_model
 
-    if _is_model(file):
+    if names_a_model(file):
         if sessions:
             raise ftm_testbed.InputError(f"{file} is a model, which has no --sessions")
         rows = ftm_testbed.export_levels(file, out, force=force)

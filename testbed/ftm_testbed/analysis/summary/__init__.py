@@ -1,1 +1,1 @@
-"""`info`: what a capture holds."""
+"""`info` and `report`: what a capture holds, how good its ranges are, and what they depend on."""

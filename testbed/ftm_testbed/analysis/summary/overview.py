@@ -1,20 +1,29 @@
 """What a capture holds, and what to beware of."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ftm_drivers.session import ANSWERED
-from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.arrays import Floats
+from ftm_sim.showing import Shown
 from ftm_testbed.analysis.statistics.burst_counts import burst_count_warnings
 from ftm_testbed.analysis.statistics.leakage import Leak, find_leaks
 from ftm_testbed.analysis.statistics.levels import choose_bands
 from ftm_testbed.analysis.statistics.observations import Observations, observe
+from ftm_testbed.analysis.summary.accuracy import absolute_quantiles_m
 from ftm_testbed.analysis.summary.drift import Drift, find_drift
-from ftm_testbed.capture.columns import first_rows, floats, group_numbers
+from ftm_testbed.analysis.summary.grouping import (
+    break_down,
+    count_varying,
+    default_keys,
+    with_companions,
+)
+from ftm_testbed.analysis.summary.totals import Moments as Moments
+from ftm_testbed.analysis.summary.totals import Totals, frame_values_m, session_totals
+from ftm_testbed.capture.columns import first_rows, floats, group_means, group_numbers
+from ftm_testbed.capture.keys import Keys
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.capture.reader import Capture, has_purpose
 from ftm_testbed.capture.statuses import status_warnings
@@ -26,14 +35,6 @@ _MOST_PLACES = 500
 _PLACE = ["label", "path", "second_tap_db", "true_distance_m"]
 
 
-@dataclass(frozen=True)
-class Moments:
-    """The mean and the sample standard deviation, which one value does not have."""
-
-    mean: float
-    std: float | None
-
-
 @dataclass(frozen=True, kw_only=True)
 class LevelSummary:
     rssi_dbm: float
@@ -42,6 +43,7 @@ class LevelSummary:
     failed_sessions: int
     frames: int
     rtt_ps: Moments | None
+    range_m: Moments | None
     error_m: Moments | None
 
 
@@ -60,8 +62,11 @@ class PlaceSummary:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Summary:
-    """`sessions` includes the failed ones. `failures` counts them by reason, `events` by kind."""
+class Summary(Shown):
+    """`sessions` includes the failed ones. `failures` counts them by reason, `events` by kind.
+
+    `groups` are by the keys in `by`. `varying` gives each key that varies its number of values.
+    """
 
     capture: str
     name: str | None
@@ -76,9 +81,15 @@ class Summary:
     failures: dict[str, int]
     frames: int
     rtt_ps: Moments | None
+    range_m: Moments | None
     error_m: Moments | None
+    median_absolute_error_m: float | None
+    p90_absolute_error_m: float | None
     rssi_dbm: Moments | None
     step_ps: float | None
+    varying: dict[str, int]
+    by: list[str]
+    groups: list[dict[str, Any]]
     levels: list[LevelSummary]
     places: list[PlaceSummary]
     leaks: list[Leak]
@@ -86,33 +97,29 @@ class Summary:
     events: dict[str, int]
     warnings: list[str]
 
+    def _headline(self) -> str:
+        error = "" if self.error_m is None else f", mean error {self.error_m.mean:+.2f} m"
+        return f"of {self.capture!r}: {self.source}, {count(self.frames, 'frame')}{error}"
 
-def info(capture: CaptureLike) -> Summary:
-    """Summarise a capture."""
+
+def info(capture: CaptureLike, *, by: Keys | None = None) -> Summary:
+    """Summarise a capture, and its groups by some keys; by default, by those that vary."""
     capture = open_for_analysis(capture)
-    seen = observe(capture)
-    statuses = Counter(capture.sessions["status"].to_pylist())
+    return summarise(capture, observe(capture), session_totals(capture), by)
+
+
+def summarise(capture: Capture, seen: Observations, totals: Totals, by: Keys | None) -> Summary:
+    varying = count_varying(capture)
+    if by is None:
+        by = with_companions(capture, default_keys(capture, varying))
+    groups = break_down(capture, totals, by) if by else None
+    tallied = capture.sessions["status"].value_counts().to_pylist()
+    statuses = Counter({one["values"]: one["counts"] for one in tallied})
     failures = {
         status: number for status, number in statuses.most_common() if status not in ANSWERED
     }
     events = dict(Counter(capture.events["kind"].to_pylist()).most_common())
-    error_m = (seen.rtt_ps - seen.true_rtt_ps[seen.session]) * METRES_PER_RTT_PS
-    levels = []
-    in_sweep = has_purpose(capture, "sweep")
-    for band in choose_bands([seen.only(in_sweep)]):
-        chosen = band.select(seen) & in_sweep
-        frames = chosen[seen.session]
-        levels.append(
-            LevelSummary(
-                rssi_dbm=round(float(seen.power_dbm[chosen].mean()), 2),
-                bandwidth_mhz=band.bandwidth_mhz,
-                sessions=int(chosen.sum()),
-                failed_sessions=int(seen.failed[chosen].sum()),
-                frames=int(frames.sum()),
-                rtt_ps=_moments(seen.rtt_ps[frames]),
-                error_m=_moments(error_m[frames]),
-            )
-        )
+    quantiles_m = absolute_quantiles_m(frame_values_m(capture, errors=True), [0.5, 0.9])
     leaks, drift = find_leaks(capture, seen)[0], find_drift(capture, seen)
     return Summary(
         capture=capture.name,
@@ -127,12 +134,18 @@ def info(capture: CaptureLike) -> Summary:
         failed_sessions=sum(failures.values()),
         failures=failures,
         frames=capture.frames.num_rows,
-        rtt_ps=_moments(seen.rtt_ps),
-        error_m=_moments(error_m),
-        rssi_dbm=_moments(floats(capture.frames, "rssi_dbm")),
+        rtt_ps=totals.rtt_ps.whole().moments(),
+        range_m=totals.range_m.whole().moments(),
+        error_m=totals.error_m.whole().moments(),
+        median_absolute_error_m=quantiles_m[0] if quantiles_m else None,
+        p90_absolute_error_m=quantiles_m[1] if quantiles_m else None,
+        rssi_dbm=totals.rssi_dbm.whole().moments(),
         step_ps=seen.step_ps,
-        levels=levels,
-        places=_places(capture, seen, error_m),
+        varying=varying,
+        by=groups.keys if groups else [],
+        groups=groups.records() if groups else [],
+        levels=_levels(capture, seen, totals),
+        places=_places(capture, totals),
         leaks=leaks,
         drift=drift,
         events=events,
@@ -149,37 +162,58 @@ def info(capture: CaptureLike) -> Summary:
     )
 
 
-def _places(capture: Capture, seen: Observations, error_m: Floats) -> list[PlaceSummary]:
+def _levels(capture: Capture, seen: Observations, sessions: Totals) -> list[LevelSummary]:
+    in_sweep = has_purpose(capture, "sweep")
+    bands = choose_bands([seen.only(in_sweep)])
+    # A band selects by these two alone, so one session can stand for all that are alike.
+    kind = group_numbers([np.rint(seen.power_dbm), seen.bandwidth_mhz])
+    firsts = first_rows(kind)
+    kinds = replace(
+        seen, power_dbm=seen.power_dbm[firsts], bandwidth_mhz=seen.bandwidth_mhz[firsts]
+    )
+    band_of_kind = np.full(len(firsts), len(bands))
+    for number, band in enumerate(bands):
+        band_of_kind[band.select(kinds)] = number
+    level = np.where(in_sweep, band_of_kind[kind], len(bands))
+    totals = sessions.merged(level, len(bands) + 1)
+    power_dbm = group_means(seen.power_dbm, level, len(bands) + 1)
+    return [
+        LevelSummary(
+            rssi_dbm=round(float(power_dbm[number]), 2),
+            bandwidth_mhz=band.bandwidth_mhz,
+            sessions=int(totals.sessions[number]),
+            failed_sessions=int(totals.failed[number]),
+            frames=int(totals.rtt_ps.count[number]),
+            rtt_ps=totals.rtt_ps.moments(number),
+            range_m=totals.range_m.moments(number),
+            error_m=totals.error_m.moments(number),
+        )
+        for number, band in enumerate(bands)
+    ]
+
+
+def _places(capture: Capture, sessions: Totals) -> list[PlaceSummary]:
     """A station on the move has a place for each row. It is summed up by file, or else as one."""
     for keys in ([*_PLACE, "position_m"], ["label"], []):
-        columns = (capture.sessions[name] for name in keys)
-        numbers = group_numbers([np.zeros(len(seen.failed)), *columns])
+        known = (capture.sessions[name] for name in keys)
+        columns = (values for values in known if values.null_count < len(values))
+        numbers = group_numbers([np.zeros(len(capture.sessions), np.int8), *columns])
         if numbers.max(initial=0) < _MOST_PLACES:
             break
-    places = []
-    for number, first in enumerate(first_rows(numbers).tolist()):
-        chosen = numbers == number
-        frames = chosen[seen.session]
-        places.append(
-            PlaceSummary(
-                **{
-                    key: capture.sessions[key][first].as_py() if key in keys else None
-                    for key in _PLACE
-                },
-                sessions=int(chosen.sum()),
-                failed_sessions=int(seen.failed[chosen].sum()),
-                rssi_dbm=_moments(seen.rssi_dbm[frames]),
-                error_m=_moments(error_m[frames]),
-            )
+    firsts = first_rows(numbers).tolist()
+    totals = sessions.merged(numbers, len(firsts))
+    return [
+        PlaceSummary(
+            **{
+                key: capture.sessions[key][first].as_py() if key in keys else None for key in _PLACE
+            },
+            sessions=int(totals.sessions[number]),
+            failed_sessions=int(totals.failed[number]),
+            rssi_dbm=totals.rssi_dbm.moments(number),
+            error_m=totals.error_m.moments(number),
         )
-    return places
-
-
-def _moments(values: Floats) -> Moments | None:
-    values = values[np.isfinite(values)]
-    if not values.size:
-        return None
-    return Moments(float(values.mean()), float(values.std(ddof=1)) if values.size > 1 else None)
+        for number, first in enumerate(firsts)
+    ]
 
 
 def _incomplete(capture: Capture) -> list[str]:

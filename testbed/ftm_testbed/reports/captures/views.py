@@ -2,64 +2,118 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.phrases import number, source_label, tally
+from ftm_testbed.reports.captures import names
 from ftm_testbed.reports.tables import TextTable, View, labelled
 
 if TYPE_CHECKING:
-    from ftm_testbed.analysis.summary.overview import Moments, Summary
+    from ftm_testbed.analysis.summary.overview import Summary
+    from ftm_testbed.analysis.summary.totals import Moments
 
-_MOST_POINTS_SHOWN = 200
+_MOST_GROUPS_SHOWN = 200
+_MOST_KEYS_NAMED = 8
+_SETS_POWER = ("attenuation_db", "target_dbm", "second_tap_db", "true_distance_m", "file")
 
 
-def _moments(moments: Moments | None, spec: str, unit: str = "") -> str:
+def mean_and_std(moments: Moments | None, spec: str, unit: str = "") -> str:
     if moments is None:
         return "-"
-    return f"{moments.mean:{spec}} ± {number(moments.std, spec.replace('+', ''))} {unit}".rstrip()
+    spread = "" if moments.std is None else f" ± {moments.std:{spec.replace('+', '')}}"
+    return f"{moments.mean:{spec}}{spread} {unit}".rstrip()
+
+
+def groups_table(keys: Sequence[str], groups: Sequence[Mapping[str, Any]]) -> TextTable:
+    """The groups are as `info` gives them. They show their range where they have no error."""
+    figures = {"rssi_dbm": ("RSSI dBm", ".1f")}
+    if not all(group["error_m"] or not group["rtt_ps"] for group in groups):
+        figures["range_m"] = "range m", ".2f"
+    figures["error_m"] = "error m", "+.2f"
+    shown = [name for name in figures if name not in keys and any(one[name] for one in groups)]
+    rows = [
+        [
+            *(names.cell(group[key]) for key in keys),
+            *(f"{group[name]:,}" for name in ("sessions", "failed_sessions", "frames")),
+            *(mean_and_std(group[name], figures[name][1]) for name in shown),
+        ]
+        for group in groups
+    ]
+    own = ["sessions", "failed", "frames", *(figures[name][0] for name in shown)]
+    headings = [f"label.{one}" if one in own else one for one in map(names.heading, keys)]
+    words = [
+        heading
+        for key, heading in zip(keys, headings, strict=True)
+        if any(isinstance(group[key], str) for group in groups)
+    ]
+    kept = (*headings, "range m", "error m")
+    return TextTable([*headings, *own], rows, tuple(words), keys=tuple(headings), kept=kept)
+
+
+def conclusion(found: Summary) -> str | None:
+    """Say how large the errors are."""
+    if found.error_m is None:
+        return None
+    return (
+        f"Half of the ranges are within {found.median_absolute_error_m:.2f} m of the truth, "
+        f"and 90 % within {found.p90_absolute_error_m:.2f} m."
+    )
 
 
 def _overview(found: Summary) -> View:
     yield f"{found.capture}: {found.name}" if found.name else found.capture
-    yield f"  source    {source_label(found.source)}{'' if found.complete else ', INCOMPLETE'}"
-    yield f"  over      {found.over or 'not stated, so taken for air (see import --over)'}"
+    yield from filter(None, [conclusion(found)])
+    yield f"  error     {mean_and_std(found.error_m, '+.3f', 'm')}"
+    steps = f", in steps of {found.step_ps * METRES_PER_RTT_PS:.3g} m" if found.step_ps else ""
+    yield f"  range     {mean_and_std(found.range_m, ',.3f', 'm')}{steps}"
+    if len(found.places) == 1 and found.places[0].true_distance_m is not None:
+        yield f"  distance  {found.places[0].true_distance_m:.3f} m, true"
+    yield f"  RSSI      {mean_and_std(found.rssi_dbm, '.1f', 'dBm')}"
     reasons = f" ({tally(found.failures)})" if found.failures else ""
     yield f"  sessions  {found.sessions:,}, {found.failed_sessions:,} failed{reasons}"
     yield f"  frames    {found.frames:,}"
-    steps = f", in steps of {found.step_ps:g} ps" if found.step_ps else ""
-    yield f"  RTT       {_moments(found.rtt_ps, ',.1f', 'ps')}{steps}"
-    yield f"  error     {_moments(found.error_m, '+.3f', 'm')}"
-    yield f"  RSSI      {_moments(found.rssi_dbm, '.1f', 'dBm')}"
+    yield f"  source    {source_label(found.source)}{'' if found.complete else ', INCOMPLETE'}"
+    yield f"  over      {found.over or 'not stated, so taken for air (see import --over)'}"
+
+
+def _groups(found: Summary) -> View:
+    if found.groups:
+        yield groups_table(found.by, found.groups[:_MOST_GROUPS_SHOWN])
+    if (more := len(found.groups) - _MOST_GROUPS_SHOWN) > 0:
+        yield f"... and {more:,} more groups; --json lists them all."
+    others = [f"{key} ({n:,} values)" for key, n in found.varying.items() if key not in found.by]
+    if others:
+        listed = ", ".join(others[:_MOST_KEYS_NAMED]) + ", ..." * (len(others) > _MOST_KEYS_NAMED)
+        yield f"{'Also varying' if found.by else 'Varying'}: {listed}; group with --by."
+
+
+def _levels(found: Summary) -> View:
+    """A table by a key that sets the power already shows each level."""
+    if len(found.levels) < 2 or any(key in (*_SETS_POWER, "rssi_dbm") for key in found.by):
+        return
+    in_errors = found.error_m is not None
+    rows = [
+        [
+            f"{level.rssi_dbm:.1f}",
+            number(level.bandwidth_mhz, "d"),
+            *(f"{n:,}" for n in (level.sessions, level.failed_sessions, level.frames)),
+            mean_and_std(*((level.error_m, "+.2f") if in_errors else (level.range_m, ".2f"))),
+        ]
+        for level in found.levels
+    ]
+    headers = ["RSSI dBm", "bandwidth MHz", "sessions", "failed", "frames"]
+    yield TextTable([*headers, "error m" if in_errors else "range m"], rows)
 
 
 def brief_summary(found: Summary) -> View:
     yield from _overview(found)
-    yield from _places(found)
+    yield from _groups(found)
     yield from labelled("warning", found.warnings)
 
 
-def _places(found: Summary) -> View:
-    if len(found.places) == 1 and found.places[0].true_distance_m is not None:
-        yield f"  distance  {found.places[0].true_distance_m:.3f} m, true"
-    elif len(found.places) > 1:
-        rows = [
-            [
-                place.label or place.path or "-",
-                number(place.second_tap_db, "g"),
-                number(place.true_distance_m, ".3f"),
-                f"{place.sessions:,}",
-                f"{place.failed_sessions:,}",
-                _moments(place.rssi_dbm, ".1f"),
-                _moments(place.error_m, "+.2f"),
-            ]
-            for place in found.places[:_MOST_POINTS_SHOWN]
-        ]
-        headers = ["where", "2nd tap dB", "true m", "sessions", "failed", "RSSI dBm", "error m"]
-        used = [title for n, title in enumerate(headers) if any(row[n] != "-" for row in rows)]
-        yield TextTable(headers, rows, left=("where",)).only(*used)
-
-
-def summary(found: Summary) -> View:
+def summary(found: Summary, levels: bool = True) -> View:
     yield from _overview(found)
     for name, device in found.devices.items():
         parts = (device["model"], device["serial"], device["firmware"])
@@ -71,17 +125,6 @@ def summary(found: Summary) -> View:
             f"  drift     {drift.span_m:.2f} m between {drift.visits} visits to the reference, "
             f"{'more than' if drift.significant else 'within'} chance"
         )
-    yield from _places(found)
-    if len(found.levels) > 1:
-        rows = [
-            [
-                f"{level.rssi_dbm:.1f}",
-                number(level.bandwidth_mhz, "d"),
-                *(f"{n:,}" for n in (level.sessions, level.failed_sessions, level.frames)),
-                _moments(level.rtt_ps, ",.0f"),
-                _moments(level.error_m, "+.2f"),
-            ]
-            for level in found.levels
-        ]
-        yield TextTable(["dBm", "MHz", "sessions", "failed", "frames", "RTT ps", "error m"], rows)
+    yield from _groups(found)
+    yield from _levels(found) if levels else ()
     yield from labelled("warning", found.warnings)

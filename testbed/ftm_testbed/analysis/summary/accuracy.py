@@ -1,0 +1,69 @@
+"""How large the errors are, and how much averaging takes away."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ftm_sim.arrays import Floats, Integers
+
+_MOST_AVERAGED = 256
+# Every point of the averaging curve rests on the same frames, which are at least this share.
+_LEAST_KEPT = 0.8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Averaged:
+    """The means of `frames` consecutive values, of which there are `means`.
+
+    `scatter_m` is their standard deviation within a series, if a series has several of them.
+    """
+
+    frames: int
+    means: int
+    rms_m: float
+    scatter_m: float | None
+
+
+def absolute_quantiles_m(errors_m: Floats, shares: Sequence[float]) -> list[float]:
+    """For each share, the least error that so many frames stay within; none without errors."""
+    sizes_m = np.abs(errors_m[np.isfinite(errors_m)])
+    if not sizes_m.size:
+        return []
+    places = np.maximum(np.ceil(np.round(np.multiply(shares, sizes_m.size), 6)).astype(int) - 1, 0)
+    return [float(size_m) for size_m in np.partition(sizes_m, places)[places]]
+
+
+def averaging_curve(values_m: Floats, series: Integers) -> list[Averaged]:
+    """Average 1, 2, 4... consecutive values of a series. `series` rises, as sessions do.
+
+    Only series that are long enough for the last point count, so that the points compare.
+    """
+    known = np.isfinite(values_m)
+    values_m, series = values_m[known], series[known]
+    lengths = np.bincount(series)
+    sizes = [
+        size
+        for size in (2**power for power in range(_MOST_AVERAGED.bit_length()))
+        if lengths[lengths >= size].sum() >= max(_LEAST_KEPT * len(series), 1)
+    ]
+    if len(sizes) < 2:
+        return []
+    place = np.arange(len(series)) - (np.cumsum(lengths) - lengths)[series]
+    curve = []
+    for size in sizes:
+        kept = (lengths[series] >= sizes[-1]) & (place < lengths[series] // size * size)
+        means_m, own = values_m[kept].reshape(-1, size).mean(axis=1), series[kept][::size]
+        counts = np.bincount(own)
+        centres_m = np.bincount(own, means_m) / np.maximum(counts, 1)
+        freedom = len(means_m) - np.count_nonzero(counts)
+        squares = float(((means_m - centres_m[own]) ** 2).sum())
+        curve.append(
+            Averaged(
+                frames=size,
+                means=len(means_m),
+                rms_m=float(np.sqrt(np.mean(means_m**2))),
+                scatter_m=(squares / freedom) ** 0.5 if freedom else None,
+            )
+        )
+    return curve
