@@ -16,6 +16,7 @@ from ftm_sim.models.error_model import ErrorModel, Multipath
 from ftm_sim.models.links import Links, rows_of
 from ftm_sim.models.sampler import RSSI_SCATTER, WIRED_DBM, Sampler
 from ftm_sim.randomness import seed_for
+from ftm_sim.showing import Shown
 
 DEFAULT_MODEL = "intel-8260-hallway"
 #: The built-in `map`, or an executor's.
@@ -49,7 +50,7 @@ class Setting:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Study:
+class Study(Shown):
     """`study` is "scenario" for any scenario, and `name` is then its own. `rows` are flat dicts."""
 
     study: str
@@ -60,6 +61,10 @@ class Study:
     as_published: bool
     rows: list[Row]
     notes: list[str]
+
+    def _headline(self) -> str:
+        made = f"{self.source} with {self.model!r}, seed {self.seed}"
+        return f"{self.name or self.study!r}: {len(self.rows):,} rows, {made}"
 
 
 def split_runs(runs: int, per_task: int) -> list[range]:

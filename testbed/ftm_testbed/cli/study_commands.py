@@ -11,7 +11,13 @@ from ftm_testbed.cli.options import Commands, Force, Json, option
 commands = Commands()
 
 
-@commands.command()
+@commands.command(
+    examples=[
+        "testbed study ranging --runs 20 --figures figures --out ranging.csv",
+        "testbed study broadcast --topology clique --nodes 20",
+        "testbed study office.toml --out office.ftm",
+    ]
+)
 def study(
     context: typer.Context,
     name: Annotated[
@@ -41,13 +47,16 @@ def study(
     responders: Annotated[int | None, option("N", "For passive; by default 8.")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
     figures: Annotated[Path | None, option("DIR", "Save the charts as SVG, PDF and PNG.")] = None,
-    out: Annotated[Path | None, option("FILE", "For a scenario: a capture, or a .pcap.")] = None,
+    out: Annotated[
+        Path | None,
+        option("FILE", "The rows, as .csv or .parquet. For a scenario, also a capture or a .pcap."),
+    ] = None,
     force: Force = False,
     json: Json = False,
 ) -> None:
     """Run a simulation study, or a scenario of your own."""
     from ftm_testbed.cli import terminal
-    from ftm_testbed.reports import views
+    from ftm_testbed.reports.studies import views
 
     # The options have the names of the function's arguments.
     result = ftm_testbed.study(**{key: one for key, one in context.params.items() if key != "json"})

@@ -12,6 +12,7 @@ from itertools import zip_longest
 from ftm_drivers.textfiles import legible
 from ftm_testbed.reports.tables import USUAL_COLUMNS, TextTable
 
+_MOST_KEYS = 4
 _GAP = "  "
 #: A MAC address is not broken.
 _NARROWEST_WORDS = 17
@@ -29,7 +30,7 @@ def printable(text: str) -> str:
 def lines_of(parts: Iterable[str | TextTable], columns: int | None = None) -> list[str]:
     """Without `columns`, as for a pipe, tables take 80 and each sentence stays on one line."""
     lines: list[str] = []
-    after_table = False
+    after_table = is_caption = False
     for part in parts:
         if isinstance(part, TextTable):
             new = list(_table_lines(part, columns or USUAL_COLUMNS))
@@ -38,10 +39,11 @@ def lines_of(parts: Iterable[str | TextTable], columns: int | None = None) -> li
             if columns:
                 new = [piece for line in new for piece in _sentence_lines(line, columns)]
         is_table = isinstance(part, TextTable)
-        if (is_table or after_table) and lines and lines[-1] and new[0]:
+        # A sentence that sets itself apart before a table is its caption, and stays with it.
+        if (after_table or (is_table and not is_caption)) and lines and new[0]:
             lines.append("")
         lines += new
-        after_table = is_table
+        after_table, is_caption = is_table, not new[0]
     return lines
 
 
@@ -96,16 +98,25 @@ def _table_lines(whole: TextTable, columns: int) -> Iterator[str]:
     cells = [[_one_line(row[at]) for row in table.rows] for at in range(len(headers))]
     is_words = [header in table.left for header in table.headers]
     sizes = [_sizes(*column, columns) for column in zip(headers, cells, is_words, strict=True)]
-    keys = [at for at, header in enumerate(table.headers) if header in table.keys] or [0]
+    keys = _keys(table)
     for number, block in enumerate(_blocks([size[-1] for size in sizes], keys, columns)):
         if number:
             yield ""
-        widths = _widths([sizes[at] for at in block], columns)
+        titles = [headers[at] for at in block]
+        widths = _widths(titles, [sizes[at] for at in block], columns)
         sides = [is_words[at] for at in block]
-        yield from _row_lines([headers[at] for at in block], widths, sides, is_header=True)
+        yield from _row_lines(titles, widths, sides, is_header=True)
         yield _GAP.join("-" * width for width in widths)
         for row in zip(*(cells[at] for at in block), strict=True):
             yield from _row_lines(row, widths, sides)
+
+
+def _keys(table: TextTable) -> list[int]:
+    if named := [at for at, header in enumerate(table.headers) if header in table.keys]:
+        return named
+    counts = range(1, _MOST_KEYS + 1)
+    enough = (n for n in counts if len({tuple(row[:n]) for row in table.rows}) == len(table.rows))
+    return list(range(next(enough, 1)))
 
 
 def _one_line(text: str) -> str:
@@ -143,14 +154,25 @@ def _blocks(least: list[int], keys: list[int], columns: int) -> list[list[int]]:
     return blocks
 
 
-def _widths(sizes: list[tuple[int, int, int]], columns: int) -> list[int]:
+def _widths(headers: list[str], sizes: list[tuple[int, int, int]], columns: int) -> list[int]:
+    """Narrow the headers, which should take few lines, and after them the widest words."""
     widths = [min(size[0], max(columns, size[2])) for size in sizes]
-    for stage in (1, 2):
-        while _span(widths) > columns:
-            slack = [width - size[stage] for width, size in zip(widths, sizes, strict=True)]
-            if max(slack) <= 0:
-                break
-            widths[slack.index(max(slack))] -= 1
+
+    def height(at: int) -> int:
+        return len(_wrapped(headers[at], widths[at] - 1))
+
+    while _span(widths) > columns:
+        by_header, by_words = (
+            [at for at, size in enumerate(sizes) if widths[at] > size[stage]] for stage in (1, 2)
+        )
+        if by_header:
+            at = min(by_header, key=height)
+            lines = _wrapped(headers[at], widths[at] - 1)
+            widths[at] = max(sizes[at][1], *map(width_of, lines))
+        elif by_words:
+            widths[max(by_words, key=widths.__getitem__)] -= 1
+        else:
+            break
     return widths
 
 

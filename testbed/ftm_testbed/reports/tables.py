@@ -11,15 +11,15 @@ if TYPE_CHECKING:
 
 USUAL_COLUMNS = 80
 _UNKNOWN = ("-", "")
-_UNITS = frozenset(["m", "ps", "ns", "us", "ms", "s", "dB", "dBm", "MHz", "Hz", "ppm", "%"])
+_UNITS = frozenset(["m", "ps", "ns", "us", "ms", "s", "dB", "dBm", "MHz", "Hz", "ppm", "%", "m·s"])
 
 
 @dataclass(frozen=True)
 class TextTable:
     """Columns named in `left` hold words. The others hold numbers.
 
-    The columns named in `keys` tell the rows apart; by default the first column does. A table
-    that has to be split repeats them. Those named in `kept` stay columns even if constant.
+    The columns named in `keys` tell the rows apart; by default, as few of the first as do. A
+    table that has to be split repeats them. Those named in `kept` stay columns even if constant.
     """
 
     headers: list[str]

@@ -1,4 +1,4 @@
-"""Campaigns, studies and the demo as lines and tables, for the terminal and the page."""
+"""Campaigns and the demo as lines and tables, for the terminal and the page."""
 
 from __future__ import annotations
 
@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING
 
 from ftm_testbed.phrases import count, duration, source_label
 from ftm_testbed.reports.models.views import model
-from ftm_testbed.reports.study_tables import study_tables
+from ftm_testbed.reports.studies.views import study as study
 from ftm_testbed.reports.tables import TextTable, View, constants_line, labelled
 
 if TYPE_CHECKING:
-    from ftm_sim.studies.setting import Study
     from ftm_testbed.campaign.preview import Preview
     from ftm_testbed.campaign.runner import RunResult
     from ftm_testbed.loop import DemoResult
@@ -84,15 +83,6 @@ def run_result(result: RunResult) -> View:
         f"{result.failed_sessions:,} of them failed"
     )
     yield from labelled("warning", result.warnings)
-
-
-def study(result: Study) -> View:
-    manner = ", as published" * result.as_published
-    name = result.name or result.study
-    yield f"{name}: simulated with the model {result.model!r}{manner}, seed {result.seed}"
-    for caption, table in study_tables(result.study, result.rows):
-        yield from filter(None, [caption, table])
-    yield from labelled("note", result.notes)
 
 
 def demo(result: DemoResult) -> View:

@@ -1,10 +1,11 @@
 """`testbed study`: a paper's experiment by name, or a scenario of the user's."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.settings import nearest
 from ftm_sim.adaptive.policy import Policy
 from ftm_sim.channel.field import read_map
+from ftm_sim.channel.mobility import MOBILITIES
 from ftm_sim.models.caveats import caveats
 from ftm_sim.models.links import Links
 from ftm_sim.protocol.scenario import Scenario
@@ -23,15 +25,19 @@ from ftm_sim.studies.broadcast import broadcast_study
 from ftm_sim.studies.localization import localization_study
 from ftm_sim.studies.parameters import parameters_study
 from ftm_sim.studies.passive import passive_study
-from ftm_sim.studies.ranging import ranging_study
-from ftm_sim.studies.setting import DEFAULT_MODEL, Row, Setting, Study
+from ftm_sim.studies.ranging import RADII_M, ranging_study
+from ftm_sim.studies.setting import CHANNELS, DEFAULT_MODEL, Row, Setting, Study
 from ftm_testbed.analysis.fit.loading import RadioLike, load_model
 from ftm_testbed.outputs import StrPath, check_free
-from ftm_testbed.studies.scenarios import run_scenario
+from ftm_testbed.steps import Step, step
+from ftm_testbed.studies.scenarios import load_scenario, run_scenario
 
 
 class _Kind(NamedTuple):
-    """The experiment takes the keywords `options`, and its links span `powers_dbm`."""
+    """The experiment takes the keywords `options`, and its links span `powers_dbm`.
+
+    It hands out its tasks in so many `stages`.
+    """
 
     experiment: Callable[..., list[Row]]
     usual_runs: int
@@ -39,25 +45,26 @@ class _Kind(NamedTuple):
     options: tuple[str, ...] = ()
     most_runs: int = 1_000_000
     notes: tuple[str, ...] = ()
+    stages: int = 1
 
 
 _OF_A_NETWORK = ("drift_ppm", "topology", "nodes", "degree", "loss")
 _SWAPS = (
     "with an unknown initiator the two positions can be swapped; the errors are for the right "
-    "choice. rmse_m and over_bound include the doubtful fixes, and the trusted columns leave them "
-    "out. Cases that need more responders are left out"
+    "choice. Cases that need more responders are left out"
 )
 STUDIES = {
-    "ranging": _Kind(ranging_study, 1, (-40, -82)),
+    "ranging": _Kind(ranging_study, 1, (-40, -82), stages=len(CHANNELS) * len(RADII_M)),
     "localization": _Kind(localization_study, 500, (-33, -82)),
-    "parameters": _Kind(parameters_study, 500, (-33, -58), ("drift_ppm",)),
+    "parameters": _Kind(parameters_study, 500, (-33, -58), ("drift_ppm",), stages=len(MOBILITIES)),
     "adaptive": _Kind(adaptive_study, 5, (-33, -58), ("drift_ppm", "policy")),
     "broadcast": _Kind(broadcast_study, 1, (-33, -61), _OF_A_NETWORK, 10_000),
     "passive": _Kind(
-        passive_study, 200, (-33, -64), ("drift_ppm", "responders"), 10_000, (_SWAPS,)
+        passive_study, 200, (-33, -64), ("drift_ppm", "responders"), 10_000, (_SWAPS,), stages=2
     ),
 }
 _OF_FTM_NS3 = ("ranging", "localization")
+_TABLES = (".csv", ".parquet")
 
 
 def study(
@@ -84,8 +91,9 @@ def study(
 ) -> Study:
     """Run a study by its name, or a Scenario or its TOML file.
 
-    A study runs on `executor`, on the Dask cluster at `scheduler`, or else on local threads,
-    and draws `figures`. A scenario writes `out`: a capture, or with `.pcap` all on the air.
+    A study runs on `executor`, on the Dask cluster at `scheduler`, or else on local threads.
+    An `out` that ends in `.csv` or `.parquet` gets the rows. A scenario can also write a
+    capture, or with `.pcap` all that was on the air.
     """
     seed = None if seed is None else checked_seed(seed)
     options = _given(
@@ -97,34 +105,67 @@ def study(
         responders=responders,
         policy=policy_factory,
     )
-    if isinstance(name, Scenario) or name not in STUDIES:
-        if not isinstance(name, Scenario) and not Path(name).is_file():
-            advice = nearest(str(name), STUDIES)
-            raise InputError(f"{name} is neither a study nor a scenario file; {advice}")
-        if any(value is not None for value in (runs, executor, scheduler, figures, bandwidth_mhz)):
-            raise InputError("--runs, --bandwidth, --scheduler and --figures are for a named study")
+    is_scenario = isinstance(name, Scenario) or name not in STUDIES
+    if is_scenario and not isinstance(name, Scenario) and not Path(name).is_file():
+        advice = nearest(str(name), STUDIES)
+        raise InputError(f"{name} is neither a study nor a scenario file; {advice}")
+    inputs = [model, map_file]
+    if is_scenario:
+        scenario = load_scenario(name)
+        inputs += [name, scenario.model, scenario.map]
+    table = Path(out) if out is not None and Path(out).suffix.lower() in _TABLES else None
+    _check_outputs("scenario" if is_scenario else str(name), table, figures, force, inputs)
+    if is_scenario:
+        if any(value is not None for value in (runs, executor, scheduler, bandwidth_mhz)):
+            raise InputError("--runs, --bandwidth and --scheduler are for a named study")
         _check_options(options, ())
         changes = _given(seed=seed, as_published=as_published or None, model=model)
-        return run_scenario(name, changes | _given(map=map_file and str(map_file)), out, force)
-    if out is not None:
-        raise InputError("--out is for a scenario file; a named study has --json and --figures")
-    setting = Setting(
-        model=load_model(model or DEFAULT_MODEL),
-        as_published=as_published,
-        bias_map=None if map_file is None else read_map(Path(map_file)),
-        **_given(seed=seed, bandwidth_mhz=bandwidth_mhz),
-    )
-    for earlier in Path(figures).glob(f"{name}*.svg") if figures is not None else ():
-        check_free(earlier, force)  # Now, and not once the study has run.
-    result = _run(str(name), setting, runs, options, _workers(executor, scheduler))
+        changes |= _given(map=map_file and str(map_file))
+        result = run_scenario(name, changes, None if table else out, force)
+    else:
+        if out is not None and table is None:
+            raise InputError(
+                f"{out}: a study writes its rows, so the name should end in .csv or .parquet; "
+                "only a scenario file gives a capture"
+            )
+        setting = Setting(
+            model=load_model(model or DEFAULT_MODEL),
+            as_published=as_published,
+            bias_map=None if map_file is None else read_map(Path(map_file)),
+            **_given(seed=seed, bandwidth_mhz=bandwidth_mhz),
+        )
+        result = _run(str(name), setting, runs, options, _workers(executor, scheduler))
+    _write(result, table, figures, force, inputs)
+    return result
+
+
+def _check_outputs(
+    name: str, table: Path | None, figures: StrPath | None, force: bool, inputs: list[Any]
+) -> None:
+    """A study may run for an hour, so what would stop it from being saved is found out first."""
+    if table is not None:
+        check_free(table, force, inputs)
+    if figures is not None:
+        for suffix in ("svg", "pdf", "png"):
+            for earlier in Path(figures).glob(f"{name}*.{suffix}"):
+                check_free(earlier, force, inputs)
+
+
+def _write(
+    result: Study, table: Path | None, figures: StrPath | None, force: bool, inputs: list[Any]
+) -> None:
+    if table is not None:
+        from ftm_testbed.capture.export import write_table
+        from ftm_testbed.reports.studies.display import tidy_table
+
+        write_table(tidy_table(result), table)
     if figures is not None:
         from ftm_testbed.reports.rendering import save_figures
-        from ftm_testbed.reports.study_charts import study_figures
+        from ftm_testbed.reports.studies.charts import study_figures
 
-        save_figures(
-            study_figures(result.study, result.rows), Path(figures), force, [model, map_file]
-        )
-    return result
+        with step("drawing the charts"):
+            drawn = list(study_figures(result.study, result.rows))
+            save_figures(drawn, Path(figures), force, inputs)
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -149,8 +190,8 @@ def _run(
     if not 1 <= (runs := kind.usual_runs if runs is None else runs) <= kind.most_runs:
         raise InputError(f"--runs {runs}: give 1 to {kind.most_runs:,}")
     notes = caveats(setting.sampler(), Links(power_dbm=np.array(kind.powers_dbm)))
-    with workers as executor:
-        rows = kind.experiment(setting, runs, executor.map, **options)
+    with workers as executor, step(f"simulating {name}", kind.stages) as progress:
+        rows = kind.experiment(setting, runs, partial(_map, executor, progress), **options)
     return Study(
         study=name,
         model=setting.model.name,
@@ -159,6 +200,17 @@ def _run(
         rows=rows,
         notes=[*notes, *kind.notes],
     )
+
+
+def _map(
+    executor: Executor, progress: Step, task: Callable[..., Any], *arguments: Iterable[Any]
+) -> list[Any]:
+    """Each call is one stage of a study."""
+    columns, results = [list(column) for column in arguments], []
+    for result in executor.map(task, *columns):
+        results.append(result)
+        progress.advance(1 / len(columns[0]))
+    return results
 
 
 def _check_options(options: dict[str, Any], allowed: tuple[str, ...]) -> None:

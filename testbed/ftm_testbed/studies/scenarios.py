@@ -18,6 +18,7 @@ from ftm_testbed.analysis.fit.loading import load_model
 from ftm_testbed.capture.writer import new_capture, sole_writer
 from ftm_testbed.outputs import StrPath, check_free, replacing
 from ftm_testbed.phrases import count, tally
+from ftm_testbed.steps import step
 from ftm_testbed.toml_file import read_toml
 
 
@@ -47,7 +48,8 @@ def run_scenario(
     if path is not None:
         check_free(path, force, [source, scenario.model, scenario.map])
     scenario = scenario.model_copy(update={"model": load_model(scenario.model)})
-    simulation = simulate(scenario, trace=as_pcap)
+    with step("simulating the scenario"):
+        simulation = simulate(scenario, trace=as_pcap)
     if path is not None and as_pcap:
         from ftm_sim.protocol.pcap import write_pcap
 

@@ -26,7 +26,7 @@ from ftm_testbed.rig.calibration_file import (
 )
 from ftm_testbed.rig.opening import Prompt
 from ftm_testbed.rig.rig_file import RigSpec, load_rig
-from ftm_testbed.surveys.survey import distance_for, plan_on, survey
+from ftm_testbed.surveys.survey import USUAL_CHANNEL, distance_for, plan_on, survey
 
 # Bias grows as power falls, so zero is taken where the FTM-ns3 paper took it.
 _STRONG_DBM = -42.0
@@ -38,7 +38,7 @@ def calibrate_rig(
     rig: StrPath,
     out: StrPath | None = None,
     *,
-    channels: Sequence[int] = (1,),
+    channels: Sequence[int] = (USUAL_CHANNEL,),
     bandwidths_mhz: Sequence[int] = (20,),
     tx_power_dbm: float = 20,
     sessions: int = 30,
@@ -49,6 +49,7 @@ def calibrate_rig(
 ) -> Calibration:
     """Measure every path at a strong level, and save the result.
 
+    By default the channel is the responder's own, if it has one, and else 1.
     `out` is by default the file that the rig names as its calibration, else calibration.json.
     """
     if sessions < _FEWEST_SESSIONS:

@@ -97,6 +97,9 @@ def _campaign_on(
     sweep = {"frames": FRAMES, **{key: value for key, value in sweep.items() if value is not None}}
     channels = given if isinstance(given := sweep.get("channel"), list) else [given]
     sweep["channel"] = [channel_on(rig, channel) for channel in channels]
+    for key in ("channel", "bandwidth_mhz"):
+        if isinstance(values := sweep.get(key), list):  # An option may be given twice.
+            sweep[key] = [one for at, one in enumerate(values) if one not in values[:at]]
     if "second_tap_db" not in sweep:
         devices = rig.unopened()
         paths = [path for path in rig.branches if sweep.get("path", path) == path]

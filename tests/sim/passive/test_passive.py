@@ -11,7 +11,7 @@ from ftm_sim.passive import noise
 from ftm_sim.passive.solver import observables_m
 from ftm_sim.studies.passive import airtime_row, grid_rows, position_rows, responders_m
 from ftm_sim.studies.setting import Setting
-from ftm_testbed.reports import protocol_charts
+from ftm_testbed.reports.studies import protocol_charts
 
 SETTING = Setting(model=load_model("intel-8260-wired"))
 QUIET = ErrorModel(

@@ -5,7 +5,7 @@ import pytest
 
 from ftm_sim.studies import adaptive
 from ftm_testbed import InputError, fit, study
-from ftm_testbed.reports.study_tables import study_tables
+from ftm_testbed.reports.studies.tables import study_tables
 from support import planted
 from support.rigs import command
 
