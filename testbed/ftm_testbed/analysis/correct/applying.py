@@ -1,6 +1,7 @@
 """Apply a correction to a capture."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +10,33 @@ import pyarrow as pa
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_sim.arrays import Floats
 from ftm_sim.json_files import read_versioned
-from ftm_testbed.analysis.correct.learning import Correction, mean_error_m
+from ftm_testbed.analysis.correct.correction import Correction
+from ftm_testbed.analysis.correct.gain import USUAL_GAIN_DB
+from ftm_testbed.analysis.correct.lesson import mean_error_m
+from ftm_testbed.analysis.correct.likeness import differences, is_calibrated
 from ftm_testbed.analysis.correct.session_statistics import session_rtts_ps
-from ftm_testbed.analysis.statistics.observations import observe
-from ftm_testbed.analysis.statistics.predictors import Predictors, predictors
+from ftm_testbed.analysis.statistics.observations import Observations, observe
+from ftm_testbed.analysis.statistics.predictors import predictors
+from ftm_testbed.analysis.statistics.slips import Slip, without_slips
 from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.export import write_table
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
-from ftm_testbed.capture.reader import digests
+from ftm_testbed.capture.origins import digests, shares_data
+from ftm_testbed.capture.reader import Capture
 from ftm_testbed.outputs import StrPath, check_free
-from ftm_testbed.phrases import count
 
-_CLOSE_DB = 3.0
+_NOTED_GAIN_DB = 1.5
+_MEASUREMENTS = ("hardware", "imported")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Corrected:
-    """The errors are mean absolute ones: here, if there is truth, and as cross-validated."""
+    """The errors are mean absolute ones: here, if there is truth, and as they were held out.
+
+    `expected_m` holds within the correction's own survey, and `other_run_m` on any other run.
+    """
 
     capture: str
     source: str
@@ -35,6 +45,9 @@ class Corrected:
     expected_m: float
     rows: list[dict[str, Any]]
     notes: list[str]
+    other_run_m: float | None = None
+    same_run: bool = False
+    warnings: list[str] = field(default_factory=list)
 
 
 def apply_correction(
@@ -57,9 +70,16 @@ def apply_correction(
     if not (answered := seen.frames_per_session > 0).any():
         raise InputError(f"{capture.name} holds no frames to correct; `testbed info` says why")
     seen, sessions = seen.only(answered), capture.sessions.filter(answered)
+    slip = Slip(**dict(correction.slips)) if correction.slips else None
+    mended = replace(seen, rtt_ps=without_slips(seen.rtt_ps, seen.session, slip))
     by, mean_ps = predictors(seen), session_rtts_ps(seen, "mean")
-    better_ps = session_rtts_ps(seen, correction.statistic) - correction.biases_ps(by)
+    same_run = shares_data(correction.digests, digests(capture))
+    alone = same_run and correction.survey is not None and correction.survey.runs == 1
+    gain_db = np.zeros(len(mean_ps)) if alone else _gains_db(correction, mended)
+    better_ps = session_rtts_ps(mended, correction.statistic) - correction.biases_ps(by, gain_db)
     zero_ps = np.nan_to_num(floats(sessions, "calibration_offset_ps"))
+    if correction.survey and not correction.survey.calibrated:
+        better_ps += zero_ps  # The correction has removed the radios' zero offset already.
     derived = {
         "frames": seen.frames_per_session,
         "rssi_dbm": seen.power_dbm.round(2),
@@ -76,7 +96,14 @@ def apply_correction(
         mean_error_m((rtt_ps - seen.true_rtt_ps)[known]) if known.any() else None
         for rtt_ps in (mean_ps, better_ps)
     )
-    same = set(correction.digests) & set(digests(capture))
+    warnings = [
+        *_other_origin(correction, capture),
+        *differences(correction, capture, seen, by, gain_db),
+    ]
+    if np.abs(gain_db).max() > 2 * USUAL_GAIN_DB:
+        warnings.append("RSSI differs more than it does between runs; check the set-up.")
+    if before_m is not None and after_m is not None and after_m > before_m:
+        warnings.append("It made these distances worse; learn a correction from a run like this.")
     return Corrected(
         capture=capture.name,
         source=capture.source,
@@ -84,23 +111,40 @@ def apply_correction(
         after_m=after_m,
         expected_m=correction.validation.after_m,
         rows=table.to_pylist(),
-        notes=["It was learnt from this data, so trust the cross-validated error."] * bool(same)
-        + _caveats(correction, by),
+        # Programs that were written before `warnings` existed look for them among the notes.
+        notes=[*_remarks(correction, same_run, gain_db), *warnings],
+        other_run_m=correction.validation.other_run_m,
+        same_run=same_run,
+        warnings=warnings,
     )
 
 
-def _caveats(correction: Correction, by: Predictors) -> list[str]:
-    notes = []
-    if known_dbm := correction.bias_ps.rssi_dbm:
-        covered = (by.power_dbm > known_dbm[0] - _CLOSE_DB) & (
-            by.power_dbm < known_dbm[-1] + _CLOSE_DB
+def _gains_db(correction: Correction, seen: Observations) -> Floats:
+    """Give each session the gain of its run."""
+    gain_db = np.zeros(len(seen.run))
+    for here in (seen.run == number for number in np.unique(seen.run)):
+        run = seen.only(here)
+        gain_db[here] = correction.gain_db(predictors(run), session_rtts_ps(run, "mean"))
+    return gain_db
+
+
+def _other_origin(correction: Correction, capture: Capture) -> Iterator[str]:
+    if capture.source in _MEASUREMENTS and correction.source not in _MEASUREMENTS:
+        yield f"It was learnt from {correction.source} data, which says nothing about a real radio."
+    if correction.survey and correction.survey.calibrated and not is_calibrated(capture):
+        yield (
+            "It was learnt from calibrated ranges, and this capture has no calibration. The "
+            "radios' zero offset is still in the corrected distances."
         )
-        if beyond := int((~covered).sum()):
-            notes.append(
-                f"It was learnt from {known_dbm[-1]:.0f} to {known_dbm[0]:.0f} dBm; "
-                f"{count(beyond, 'session')} had an RSSI outside that, or none."
-            )
-    for kind, offsets in correction.offsets_ps.items():
-        if new := [name for name in by.names[kind] if name not in offsets]:
-            notes.append(f"It has no offset for {kind} {', '.join(new[:5])}; the average is used.")
-    return notes
+
+
+def _remarks(correction: Correction, same_run: bool, gain_db: Floats) -> Iterator[str]:
+    if same_run:
+        yield "It was learnt from this data, so trust the cross-validated error."
+    largest_db = float(gain_db[np.abs(gain_db).argmax()])
+    if abs(largest_db) >= _NOTED_GAIN_DB:
+        yield (
+            f"At the same ranges, RSSI is about {abs(largest_db):.0f} dB "
+            f"{'stronger' if largest_db > 0 else 'weaker'} than in its survey. That is taken for a "
+            "change of gain, and allowed for."
+        )

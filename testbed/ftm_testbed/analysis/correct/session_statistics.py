@@ -11,13 +11,13 @@ Statistic = Literal[
     "mean", "median", "lower quartile", "lowest decile", "minimum", "mean at the strongest RSSI"
 ]
 STATISTICS: tuple[Statistic, ...] = get_args(Statistic)
-_QUANTILES = {"median": 0.5, "lower quartile": 0.25, "lowest decile": 0.1, "minimum": 0.0}
+QUANTILES = {"median": 0.5, "lower quartile": 0.25, "lowest decile": 0.1, "minimum": 0.0}
 
 
 def session_rtts_ps(seen: Observations, statistic: Statistic) -> Floats:
     """Every session must have frames."""
-    if statistic in _QUANTILES:
-        return _quantiles(seen.rtt_ps, seen.session, _QUANTILES[statistic])
+    if statistic in QUANTILES:
+        return _quantiles(seen.rtt_ps, seen.session, QUANTILES[statistic])
     kept = np.ones(len(seen.session), bool)
     if statistic != "mean":
         rssi_dbm = np.nan_to_num(seen.rssi_dbm, nan=-200)
