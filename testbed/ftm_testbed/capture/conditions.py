@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats, Mask
-from ftm_testbed.capture.keys import MEANS, POSITIONS, Key, as_position, find_key, has_key, rank
-from ftm_testbed.capture.labels import as_number
+from ftm_testbed.capture.columns import taken
+from ftm_testbed.capture.keys import MEANS, POSITIONS, Key, find_key, has_key, rank
+from ftm_testbed.capture.labels import as_number, as_position
 from ftm_testbed.capture.reader import Capture, session_of_frames
 from ftm_testbed.capture.statuses import only_sessions
 from ftm_testbed.phrases import count
@@ -60,7 +61,7 @@ def filtered(capture: Capture, where: list[str]) -> tuple[Capture, list[str]]:
                 f"selected; {_values_of(key)}"
             )
     if not frames.all():
-        capture = replace(capture, frames=capture.frames.filter(frames))
+        capture = replace(capture, frames=taken(capture.frames, np.flatnonzero(frames)))
     return only_sessions(capture, sessions), remarks
 
 

@@ -19,8 +19,8 @@ from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import FtmError
-from ftm_testbed.capture.migration import migrate
-from ftm_testbed.capture.side_files import leave_log_mode
+from ftm_testbed.capture.storage.migration import migrate
+from ftm_testbed.capture.storage.side_files import leave_log_mode
 from ftm_testbed.outputs import unused_name
 
 if sys.platform != "win32":

@@ -6,12 +6,12 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import legible, read_bytes
 from ftm_testbed.capture.schema import APPLICATION_ID, FORMAT_VERSION
-from ftm_testbed.capture.side_files import (
+from ftm_testbed.capture.storage.side_files import (
     file_uri,
     has_log,
     in_log_mode,
@@ -29,9 +29,10 @@ def is_database(path: Path) -> bool:
 
 
 class _View(sqlite3.Connection):
-    """`remark` is what its reader should know of the files beside the capture."""
-
+    #: What its reader should know of the files beside the capture.
     remark: str | None = None
+    #: The bytes that the view shows, if they are those of one plain file.
+    file: BinaryIO | None = None
 
 
 @contextmanager
@@ -58,7 +59,10 @@ def _view(path: Path) -> Iterator[_View]:
     """Neither the capture nor a file beside it is changed."""
     logged = in_log_mode(path)
     if not logged and not side_file(path).exists():
-        with _connect(path, "mode=ro") as connection:
+        # Closing the file drops the connection's lock, so it is closed last.
+        with path.open("rb") as file, _connect(path, "mode=ro") as connection:
+            if os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                connection.file = file
             yield connection
         return
     # SQLite ignores the log of an immutable file, and makes no side files for it.

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Integers
 from ftm_testbed.capture.columns import first_rows, group_numbers
-from ftm_testbed.capture.labels import LABEL, as_number, label_columns
+from ftm_testbed.capture.labels import LABEL, as_number, as_position, label_columns
 from ftm_testbed.capture.origins import of_origin
 from ftm_testbed.capture.reader import Capture, has_purpose, session_of_frames
 from ftm_testbed.capture.schema import TABLES
@@ -156,13 +156,6 @@ def group_by(capture: Capture, by: Keys) -> Groups:
         values=[rows[n] for n in order],
         of_session=np.argsort(order)[numbers],
     )
-
-
-def as_position(text: str) -> tuple[float, ...] | None:
-    try:
-        return tuple(map(float, text.strip("[]() ").split(",")))
-    except ValueError:
-        return None
 
 
 def rank(value: Any) -> tuple[int, tuple[float, ...], str]:

@@ -26,15 +26,22 @@ def as_number(text: str) -> float | None:
     return float(text) if re.fullmatch(NUMBER, text) else None
 
 
+def as_position(text: str) -> tuple[float, ...] | None:
+    try:
+        return tuple(map(float, text.strip("[]() ").split(",")))
+    except ValueError:
+        return None
+
+
 def settled(sessions: pa.Table, frames: pa.Table, session: Integers) -> tuple[pa.Table, pa.Table]:
     """Leave each label in one table: in `sessions`, unless it changes within a session.
 
     `session` is the place in `sessions` of each frame's session.
     """
-    names = label_columns(frames)
-    follows = np.diff(session, prepend=-1) == 0 if names else np.zeros(0, bool)
-    first = np.full(len(sessions) if names else 0, -1)
-    first[session[~follows] if names else []] = np.flatnonzero(~follows)
+    if not (names := label_columns(frames)):
+        return sessions, frames
+    follows, first = np.diff(session, prepend=-1) == 0, np.full(len(sessions), -1)
+    first[session[~follows]] = np.flatnonzero(~follows)
     for name in names:
         values, whole = frames[name], sessions[name] if name in sessions.column_names else None
         if whole is not None:

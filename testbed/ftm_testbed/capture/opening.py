@@ -1,5 +1,6 @@
 """Open a capture, or any file that can be imported as one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,8 +8,10 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import read_bytes
 from ftm_testbed.capture.database import is_database, snapshot
 from ftm_testbed.capture.reader import Capture, read_capture
+from ftm_testbed.capture.schema import SELDOM_READ
 from ftm_testbed.capture.statuses import confirmed
 from ftm_testbed.outputs import StrPath
+from ftm_testbed.steps import step
 
 CaptureLike = Capture | StrPath
 _JSON_KINDS = {
@@ -29,19 +32,16 @@ def is_model(path: Path) -> bool:
 
 def open_capture(capture: CaptureLike) -> Capture:
     """Read a capture file, even while it is being written, or a file that `import` understands."""
-    return _open(capture, ())
+    return open_without(capture, ())
 
 
-def open_for_analysis(capture: CaptureLike) -> Capture:
+def open_for_analysis(capture: CaptureLike, unread: Sequence[str] = SELDOM_READ) -> Capture:
     """Leave out unconfirmed sessions, and the columns that no fit or comparison looks at."""
-    return confirmed(open_unjudged(capture))
+    return confirmed(open_without(capture, unread))
 
 
-def open_unjudged(capture: CaptureLike) -> Capture:
-    return _open(capture, ("token", "t2_ps", "t3_ps", "t4_ps"))
-
-
-def _open(capture: CaptureLike, unread: tuple[str, ...]) -> Capture:
+def open_without(capture: CaptureLike, unread: Sequence[str]) -> Capture:
+    """The frames' `unread` columns may be left null."""
     if isinstance(capture, Capture):
         return capture
     path = Path(capture)
@@ -51,5 +51,5 @@ def _open(capture: CaptureLike, unread: tuple[str, ...]) -> Capture:
         if kind := _json_kind(path):
             raise InputError(f"{path} is {_JSON_KINDS[kind]}, and a capture is needed here")
         return replace(import_to_memory(path), _path=path.resolve())
-    with snapshot(path) as connection:
+    with step(f"reading {path.name}"), snapshot(path) as connection:
         return replace(read_capture(connection, path.name, unread=unread), _path=path.resolve())

@@ -11,26 +11,29 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import legible
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_testbed.capture.columns import floats, group_numbers
+from ftm_sim.showing import Shown
+from ftm_testbed.capture.columns import floats, group_numbers, is_empty, taken, without_values
 from ftm_testbed.capture.database import read_provenance
-from ftm_testbed.capture.labels import LABEL, label_columns, settled
+from ftm_testbed.capture.labels import label_columns, settled
 from ftm_testbed.capture.origins import digests as digests
-from ftm_testbed.capture.schema import LATER, OPTIONAL, TABLES, key_of
+from ftm_testbed.capture.schema import LATER, TABLES
+from ftm_testbed.capture.storage.cache import Cache
+from ftm_testbed.capture.storage.rows import layout_of as layout_of
+from ftm_testbed.capture.storage.rows import read_rows
+from ftm_testbed.phrases import count, source_label
 
 if TYPE_CHECKING:
     from ftm_sim.models.error_model import Over, Source
 
-_ARROW_TYPES = {"INTEGER": pa.int64(), "REAL": pa.float64(), "TEXT": pa.string()}
-_ROWS_AT_ONCE = 50_000
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Capture:
+class Capture(Shown):
     """The tables are pyarrow Tables, with the columns that docs/formats.md lists.
 
     Each row of `sessions` also carries its point's columns.
@@ -46,6 +49,11 @@ class Capture:
     frames: pa.Table = field(repr=False)
     events: pa.Table = field(repr=False)
     _path: Path | None = field(default=None, repr=False)
+
+    def _headline(self) -> str:
+        size = f"{count(len(self.sessions), 'session')}, {count(len(self.frames), 'frame')}"
+        state = "" if self.complete else ", incomplete"
+        return f"{self.name}: {source_label(self.source)}, {size}{state}"
 
     @property
     def over(self) -> Over | None:
@@ -78,8 +86,10 @@ def session_of_frames(capture: Capture) -> Integers:
 
 def has_purpose(capture: Capture, purpose: str) -> Mask:
     """Mark the sessions of "sweep", "search" or "reference" points. Imported ones are "sweep"."""
-    purposes = capture.sessions["purpose"].fill_null("sweep").to_numpy()
-    return np.asarray(purposes == purpose, dtype=bool)
+    purposes = capture.sessions["purpose"]
+    if is_empty(purposes):
+        return np.full(len(purposes), purpose == "sweep")
+    return np.array(pc.equal(purposes, purpose).fill_null(purpose == "sweep"), dtype=bool)
 
 
 def group_sessions(capture: Capture, columns: Sequence[str]) -> list[Mask]:
@@ -92,12 +102,6 @@ def group_sessions(capture: Capture, columns: Sequence[str]) -> list[Mask]:
     return [of_session == number for number in np.unique(of_session)]
 
 
-def layout_of(table: str) -> pa.Schema:
-    return pa.schema(
-        [(name, _ARROW_TYPES[kind.split()[0]]) for name, kind in TABLES[table].items()]
-    )
-
-
 def read_capture(
     connection: sqlite3.Connection, name: str, frames: pa.Table = None, unread: Sequence[str] = ()
 ) -> Capture:
@@ -105,16 +109,17 @@ def read_capture(
 
     The frames' `unread` columns are left null.
     """
+    cache = Cache(connection, getattr(connection, "file", None))
     try:
-        runs = _read_table(connection, "runs").to_pylist()
+        runs = read_rows(connection, "runs", cache).to_pylist()
         return assembled(
             name,
             read_provenance(connection),
             tuple({**run, "setup": json.loads(run["setup"])} for run in runs),
-            _read_table(connection, "points"),
-            _read_table(connection, "sessions"),
-            _read_table(connection, "frames", unread) if frames is None else frames,
-            _read_table(connection, "events"),
+            read_rows(connection, "points", cache),
+            read_rows(connection, "sessions", cache),
+            read_rows(connection, "frames", cache, unread) if frames is None else frames,
+            read_rows(connection, "events", cache),
         )
     except (KeyError, pa.ArrowException) as error:
         raise InputError(
@@ -136,7 +141,7 @@ def assembled(
     points, frames = conformed(points, "points"), conformed(frames, "frames")
     sessions = conformed(sessions, "sessions")
     sessions, frames = settled(sessions, frames, _positions(sessions, frames, "session"))
-    settings = points.take(_positions(points, sessions, "point"))
+    settings = taken(points, _positions(points, sessions, "point"))
     columns = {name: table[name] for table in (settings, sessions) for name in table.column_names}
     first = [name for name in {**TABLES["sessions"], **TABLES["points"]} if name not in LATER]
     return Capture(
@@ -161,39 +166,33 @@ def conformed(rows: pa.Table, table: str) -> pa.Table:
     """
     labels = label_columns(rows) if table in ("sessions", "frames") else []
     layout = pa.schema([*layout_of(table), *((name, pa.string()) for name in labels)])
-    given = set(rows.column_names)
+    given = {name for name in rows.column_names if not is_empty(rows[name])}
     every = [
-        rows[one.name].cast(one.type) if one.name in given else pa.nulls(len(rows), one.type)
+        _typed(rows[one.name], one.type)
+        if one.name in given
+        else without_values(len(rows), one.type)
         for one in layout
     ]
     return pa.Table.from_arrays(every, schema=layout)
 
 
+def _typed(column: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+    """NaN becomes null, as it does in a file."""
+    column = column.cast(kind)
+    if kind == pa.float64() and pc.any(unknown := pc.is_nan(column)).as_py():
+        return pc.if_else(unknown, None, column)
+    return column
+
+
 def _positions(parents: pa.Table, children: pa.Table, key: str) -> Integers:
+    """The parents' keys rise, and mostly by 1."""
     known, wanted = parents[key].to_numpy(), children[key].to_numpy()
-    if not np.isin(wanted, known).all():
-        raise KeyError(f"a row refers to a {key} that is not there")
-    return np.asarray(np.searchsorted(known, wanted), dtype=np.int64)
-
-
-def _read_table(connection: sqlite3.Connection, table: str, unread: Sequence[str] = ()) -> pa.Table:
-    stored = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
-    absent = {*unread, *(set(OPTIONAL) - stored)}
-    own = [column for column in layout_of(table) if column.name not in absent]
-    labels = _labels_in(connection, table)
-    layout = pa.schema([*own, *((name, pa.string()) for name in labels)])
-    names = ", ".join([*(column.name for column in own), *labels.values()])
-    cursor = connection.execute(f"SELECT {names} FROM {table} ORDER BY {key_of(table)}")
-    batches = []
-    while rows := cursor.fetchmany(_ROWS_AT_ONCE):
-        records = pa.array(rows, type=pa.struct(layout))
-        batches.append(pa.RecordBatch.from_struct_array(records))
-    return conformed(pa.Table.from_batches(batches, layout), table)
-
-
-def _labels_in(connection: sqlite3.Connection, table: str) -> dict[str, str]:
-    """Map the name of each of the table's labels in memory to that of its column in the file."""
-    if not connection.execute("PRAGMA table_info(labels)").fetchone():
-        return {}
-    query = "SELECT label, name FROM labels WHERE held_in = ? ORDER BY label"
-    return {f"{LABEL}{name}": f"label_{n:d}" for n, name in connection.execute(query, (table,))}
+    if not len(wanted):
+        return np.zeros(0, np.int64)
+    if len(known) and not children[key].null_count:
+        if known[-1] - known[0] == len(known) - 1:
+            if known[0] <= wanted.min() and wanted.max() <= known[-1]:
+                return np.asarray(wanted - known[0] if known[0] else wanted)
+        elif (known.take(places := np.searchsorted(known, wanted), mode="clip") == wanted).all():
+            return places
+    raise KeyError(f"a row refers to a {key} that is not there")

@@ -98,6 +98,8 @@ TABLES: dict[str, dict[str, str]] = {
 LATER = (*GRANTED, "scan", "responder_position_m", "capture")
 #: Columns that an older file may lack. They read as null.
 OPTIONAL = ("initiator", *LATER)
+#: Columns of `frames` that no fit or comparison looks at.
+SELDOM_READ = ("token", "t2_ps", "t3_ps", "t4_ps")
 
 
 def key_of(table: str) -> str:

@@ -10,9 +10,10 @@ from ftm_drivers.errors import InputError
 from ftm_testbed.capture.conditions import filtered
 from ftm_testbed.capture.making import saved
 from ftm_testbed.capture.merging import described, joined
-from ftm_testbed.capture.opening import CaptureLike, open_capture, open_for_analysis, open_unjudged
+from ftm_testbed.capture.opening import CaptureLike, open_capture, open_for_analysis, open_without
 from ftm_testbed.capture.origins import origins
 from ftm_testbed.capture.reader import Capture
+from ftm_testbed.capture.schema import SELDOM_READ
 from ftm_testbed.capture.statuses import confirmed
 from ftm_testbed.outputs import StrPath, check_free
 from ftm_testbed.steps import step
@@ -42,7 +43,7 @@ def open_together(captures: Captures) -> Capture:
     given = listed(captures)
     if len(given) == 1:
         return open_for_analysis(given[0])
-    return confirmed(_selected([open_unjudged(one) for one in given], []))
+    return confirmed(_selected([open_without(one, SELDOM_READ) for one in given], []))
 
 
 def listed(captures: Captures) -> list[CaptureLike]:

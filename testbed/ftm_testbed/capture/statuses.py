@@ -3,12 +3,14 @@
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftm_drivers.session import CUT_SHORT, UNCONFIRMED
 from ftm_sim.arrays import Mask
-from ftm_testbed.capture.reader import Capture
+from ftm_testbed.capture.columns import taken
+from ftm_testbed.capture.reader import Capture, session_of_frames
 from ftm_testbed.phrases import count
 
 
@@ -18,9 +20,14 @@ def has_status(capture: Capture, *statuses: str) -> Mask:
 
 
 def only_sessions(capture: Capture, chosen: Mask) -> Capture:
-    sessions = capture.sessions.filter(pa.array(chosen))
-    kept = pc.is_in(capture.frames["session"], sessions["session"].combine_chunks())
-    return replace(capture, sessions=sessions, frames=capture.frames.filter(kept))
+    chosen = np.asarray(chosen, bool)
+    if chosen.all():
+        return capture
+    return replace(
+        capture,
+        sessions=taken(capture.sessions, np.flatnonzero(chosen)),
+        frames=taken(capture.frames, np.flatnonzero(chosen[session_of_frames(capture)])),
+    )
 
 
 def confirmed(capture: Capture) -> Capture:

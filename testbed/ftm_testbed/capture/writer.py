@@ -9,15 +9,11 @@ import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
-from functools import lru_cache
-from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
-import numpy as np
 import pyarrow as pa
-from filelock import FileLock, Timeout
 
 from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.session import Frame, SessionResult
@@ -25,8 +21,10 @@ from ftm_drivers.textfiles import legible
 from ftm_testbed.capture import schema
 from ftm_testbed.capture.copies import CannotSwap, Copies, claim_file, remove_copies
 from ftm_testbed.capture.labels import LABEL
-from ftm_testbed.capture.migration import migrate
-from ftm_testbed.capture.side_files import (
+from ftm_testbed.capture.storage.cache import write_cache
+from ftm_testbed.capture.storage.migration import migrate
+from ftm_testbed.capture.storage.rows import VALUES_AT_ONCE, insert_statement, insertions
+from ftm_testbed.capture.storage.side_files import (
     clear_side_files,
     has_log,
     is_held,
@@ -35,16 +33,8 @@ from ftm_testbed.capture.side_files import (
 )
 from ftm_testbed.outputs import legible_json, make_folder, replacing, unwritable
 
-_ROWS_AT_ONCE = 50_000
-_VALUES_AT_ONCE = 999  # The limit of SQLite before 3.32.
-_MOST_LABELS = _VALUES_AT_ONCE - len(schema.TABLES["sessions"])
+_MOST_LABELS = VALUES_AT_ONCE - len(schema.TABLES["sessions"])
 _CAN_SWAP = sys.platform != "win32"  # Windows renames nothing over a file that is open.
-
-
-@lru_cache(256)
-def _insert(table: str, columns: tuple[str, ...], rows: int) -> str:
-    row = f"({', '.join('?' * len(columns))})"
-    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES {', '.join([row] * rows)}"
 
 
 class Statements(Protocol):
@@ -60,6 +50,8 @@ def utc_now() -> str:
 
 
 def versions() -> dict[str, str]:
+    from importlib.metadata import version
+
     packages = {name: version(name) for name in ("ftm-testbed", "numpy", "scipy", "pyserial")}
     return {**packages, "python": platform.python_version(), "system": platform.system()}
 
@@ -83,23 +75,21 @@ class Writer:
 
     def add(self, table: str, **columns: Any) -> None:
         known = {name: _storable(value) for name, value in columns.items() if value is not None}
-        self.connection.execute(_insert(table, tuple(known), 1), tuple(known.values()))
+        self.connection.execute(insert_statement(table, tuple(known), 1), tuple(known.values()))
 
-    def add_rows(self, table: str, rows: pa.Table) -> None:
-        """`rows` has any of the table's columns and, in a new capture, labels."""
+    def add_rows(self, table: str, rows: pa.Table) -> pa.Table:
+        """`rows` has any of the table's columns and, in a new capture, labels.
+
+        Return them under the names that their columns have in the file.
+        """
         names = [
             self._label_column(table, name) if name.startswith(LABEL) else name
             for name in rows.column_names
         ]
         rows = rows.rename_columns(names)
-        rows = rows.select([name for name in names if rows[name].null_count < len(rows)])
-        for batch in rows.to_batches(_ROWS_AT_ONCE):
-            # By way of numpy is several times faster, but it has no null.
-            columns = [
-                column.to_pylist() if column.null_count else np.asarray(column).tolist()
-                for column in batch.columns
-            ]
-            self._add_columns(table, dict(zip(rows.column_names, columns, strict=True)))
+        for sql, values in insertions(table, rows):
+            self.connection.execute(sql, values)
+        return rows
 
     def _label_column(self, table: str, name: str) -> str:
         if (table, name) not in self._labels:
@@ -116,9 +106,11 @@ class Writer:
     def _add_columns(self, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
         # Many rows in one statement take half the time.
         values = list(chain.from_iterable(zip(*columns.values(), strict=True)))
-        most = _VALUES_AT_ONCE - _VALUES_AT_ONCE % len(columns)
+        most = VALUES_AT_ONCE - VALUES_AT_ONCE % len(columns)
         for part in (values[at : at + most] for at in range(0, len(values), most)):
-            self.connection.execute(_insert(table, tuple(columns), len(part) // len(columns)), part)
+            self.connection.execute(
+                insert_statement(table, tuple(columns), len(part) // len(columns)), part
+            )
 
     def add_session(self, number: int, result: SessionResult, **columns: Any) -> None:
         self.add(
@@ -176,12 +168,20 @@ def start_capture(connection: sqlite3.Connection, provenance: Mapping[str, Any])
 
 
 @contextmanager
-def new_capture(path: Path, provenance: Mapping[str, Any]) -> Iterator[Writer]:
-    """Yield a writer whose capture appears at `path`, whole, when the block ends."""
+def new_capture(
+    path: Path, provenance: Mapping[str, Any], cached: Mapping[str, pa.Table] | None = None
+) -> Iterator[Writer]:
+    """Yield a writer whose capture appears at `path`, whole, when the block ends.
+
+    By then, `cached` holds the whole tables of which the file is to keep a cache.
+    """
     with _storage_errors(path), replacing(path) as draft:
         with closing(sqlite3.connect(draft)) as connection:
             yield start_capture(connection, provenance)
             connection.commit()
+            if cached:
+                with draft.open("rb") as file:
+                    write_cache(connection, file, cached)
         with with_own_log(path) as whole:  # That log is part of the capture that is replaced.
             clear_side_files(path, own_log=whole is not None)
         remove_copies(path)
@@ -272,6 +272,8 @@ def sole_writer(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _locked(lock_file: Path, path: Path) -> Iterator[None]:
+    from filelock import FileLock, Timeout  # Slow to import, and reading needs no lock.
+
     lock = FileLock(lock_file, timeout=0.25)  # The wait outlasts a look by `is_held`.
     try:
         lock.acquire()

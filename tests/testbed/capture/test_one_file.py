@@ -239,7 +239,7 @@ def test_a_durable_commit_is_on_the_disk_before_it_is_shown_and_after(path, monk
     ],
 )
 def test_a_windows_share_is_named_without_a_host(name, uri):
-    from ftm_testbed.capture.side_files import file_uri
+    from ftm_testbed.capture.storage.side_files import file_uri
 
     assert file_uri(name, "mode=ro") == f"{uri}?mode=ro"
 

@@ -1,7 +1,9 @@
 """A capture as the statistics see it: arrays by session and by frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +13,20 @@ from ftm_drivers.session import ANSWERED, CUT_SHORT
 from ftm_drivers.timing import ESP32_STEP_PS, TIMESTAMP_WRAP_PS
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.models.links import SetUp
-from ftm_testbed.capture.columns import first_rows, floats, group_numbers
+from ftm_testbed.capture.columns import first_rows, floats, group_numbers, is_empty, taken
 from ftm_testbed.capture.columns import group_means as group_means
+from ftm_testbed.capture.labels import as_position
 from ftm_testbed.capture.reader import Capture, session_of_frames, true_rtts_ps
 from ftm_testbed.capture.statuses import has_status
 
-_SET_UP = ["channel", "initiator", "responder", "true_distance_m", "position_m"]
+if TYPE_CHECKING:
+    from ftm_sim.models.links import SetUp
+
+_SET_UP = ["channel", "initiator", "responder", "true_distance_m"]
+_SET_UP += ["position_m", "responder_position_m"]
 # A longer gap is a clock that jumped.
 _LONGEST_GAP_S = 60
+_MOST_MOVES = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +78,7 @@ class Observations:
     gap_s: Floats
     #: The grid that RTTs lie on, if any.
     step_ps: float | None
-    set_ups: Sequence[SetUp]
+    set_ups: Sequence["SetUp"]
 
     @property
     def frames_per_session(self) -> Integers:
@@ -129,60 +137,88 @@ class Observations:
 
 
 def observe(capture: Capture) -> Observations:
-    sessions = capture.sessions
-    rtt_ps = floats(capture.frames, "rtt_ps")
-    timed = np.isfinite(rtt_ps)
-    session, rssi_dbm = session_of_frames(capture), floats(capture.frames, "rssi_dbm")
-    # A burst's mean stands alone; otherwise only the session's last frame goes unreported.
-    of_means = capture.frames["t1_ps"].null_count == capture.frames.num_rows
-    unreported = np.nan_to_num(floats(sessions, "bursts"), nan=1) if of_means else 1
+    sessions, frames = capture.sessions, capture.frames
+    timed = np.isfinite(floats(frames, "rtt_ps")) if frames["rtt_ps"].null_count else slice(None)
+    session, rssi_dbm = session_of_frames(capture), floats(frames, "rssi_dbm")
+    power_dbm = _session_powers(capture, session, rssi_dbm)
+    session, rtt_ps = session[timed], floats(frames, "rtt_ps")[timed]
+    t1_ps, stamped = floats(frames, "t1_ps")[timed], not is_empty(frames["t1_ps"])
     set_up = group_numbers(sessions[name] for name in _SET_UP)
-    granted = floats(sessions, "granted_frames")
-    frames = np.where(np.isnan(granted), floats(sessions, "frames_requested"), granted)
     return Observations(
         failed=~has_status(capture, *ANSWERED),
-        power_dbm=_session_powers(capture, session, rssi_dbm),
+        power_dbm=power_dbm,
         expected_dbm=floats(sessions, "expected_rssi_dbm"),
         bandwidth_mhz=floats(sessions, "bandwidth_mhz"),
         true_rtt_ps=true_rtts_ps(sessions),
-        rtts_requested=np.where(has_status(capture, CUT_SHORT), np.nan, frames - unreported),
+        rtts_requested=_rtts_requested(capture, stamped),
         set_up=set_up,
         place=_places(capture),
         run=group_numbers([sessions["capture"]]),
-        session=session[timed],
-        rtt_ps=rtt_ps[timed],
+        session=session,
+        rtt_ps=rtt_ps,
         rssi_dbm=rssi_dbm[timed],
-        averaged=floats(capture.frames, "averaged")[timed],
-        gap_s=gaps_s(floats(capture.frames, "t1_ps")[timed], session[timed]),
-        step_ps=find_step(rtt_ps[timed], session[timed]),
-        set_ups=_set_ups(sessions.select(_SET_UP).take(first_rows(set_up))),
+        averaged=floats(frames, "averaged")[timed],
+        gap_s=gaps_s(t1_ps, session) if stamped else t1_ps,
+        step_ps=find_step(rtt_ps, session),
+        set_ups=_SetUps(sessions.select(_SET_UP), set_up),
     )
 
 
-def _set_ups(rows: pa.Table) -> list[SetUp]:
-    *columns, positions = (column.to_pylist() for column in rows.columns)
-    return list(map(SetUp, *columns, map(_position_m, positions)))
+def _rtts_requested(capture: Capture, stamped: bool) -> Floats:
+    sessions = capture.sessions
+    granted, asked = floats(sessions, "granted_frames"), floats(sessions, "frames_requested")
+    if is_empty(sessions["granted_frames"]) and is_empty(sessions["frames_requested"]):
+        return asked
+    # A burst's mean stands alone; otherwise only the session's last frame goes unreported.
+    unreported = 1 if stamped else np.nan_to_num(floats(sessions, "bursts"), nan=1)
+    frames = np.where(np.isnan(granted), asked, granted)
+    return np.where(has_status(capture, CUT_SHORT), np.nan, frames - unreported)
 
 
-def _position_m(text: str | None) -> tuple[float, ...] | None:
-    try:
-        return tuple(map(float, text.strip("[]").split(","))) if text else None
-    except ValueError:
-        return None
+class _SetUps(Sequence["SetUp"]):
+    """They are made on first use, because a walk has one for each session and `info` needs none."""
+
+    def __init__(self, sessions: pa.Table, set_up: Integers) -> None:
+        self._sessions, self._set_up = sessions, set_up
+
+    @cached_property
+    def _made(self) -> list["SetUp"]:
+        from ftm_sim.models.links import SetUp
+
+        rows = taken(self._sessions, first_rows(self._set_up))
+        *columns, positions, anchors = (column.to_pylist() for column in rows.columns)
+        at = {text: text and as_position(text) for text in {*positions, *anchors}}
+        initiators_m = (at[text] or None for text in positions)
+        responders_m = (at[text] or (0.0, 0.0) for text in anchors)
+        return list(map(SetUp, *columns, initiators_m, responders_m))
+
+    def __len__(self) -> int:
+        return len(self._made)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._made[index]
+
+    def __iter__(self) -> Iterator["SetUp"]:
+        return iter(self._made)
 
 
 def _places(capture: Capture) -> Integers:
     """Each file is a place of its own, unless a position or a cable's length says where it was."""
     sessions = capture.sessions
-    told = sessions["true_distance_m" if capture.over == "cable" else "position_m"].is_valid()
-    files = [pc.if_else(told, None, sessions[name]) for name in ("label", "capture")]
+    told = sessions["true_distance_m" if capture.over == "cable" else "position_m"]
+    files = [] if not told.null_count else [sessions["label"], sessions["capture"]]
+    if not is_empty(told):
+        files = [pc.if_else(told.is_valid(), None, column) for column in files]
     names = ("true_distance_m", "position_m", "responder", "path", "second_tap_db")
     return group_numbers([*files, *(sessions[name] for name in (*names, "responder_position_m"))])
 
 
 def gaps_s(t1_ps: Floats, session: Integers) -> Floats:
-    gap_s = np.diff(t1_ps, prepend=np.nan) % TIMESTAMP_WRAP_PS * 1e-12
-    return np.where((np.diff(session, prepend=-1) == 0) & (gap_s < _LONGEST_GAP_S), gap_s, np.nan)
+    gap_s = np.diff(t1_ps, prepend=np.nan)
+    gap_s[(gap_s < 0) | (gap_s >= TIMESTAMP_WRAP_PS)] %= TIMESTAMP_WRAP_PS
+    gap_s *= 1e-12
+    gap_s[1:][(session[1:] != session[:-1]) | (gap_s[1:] >= _LONGEST_GAP_S)] = np.nan
+    return gap_s
 
 
 def _session_powers(capture: Capture, session: Integers, rssi_dbm: Floats) -> Floats:
@@ -194,6 +230,8 @@ def _session_powers(capture: Capture, session: Integers, rssi_dbm: Floats) -> Fl
     sessions = capture.sessions
     own = group_means(rssi_dbm, session, sessions.num_rows)
     own = np.where(np.isnan(own), floats(sessions, "device_rssi_dbm"), own)
+    if is_empty(sessions["expected_rssi_dbm"]):
+        return own
     expected = floats(sessions, "expected_rssi_dbm")
     points, point = np.unique(sessions["point"].to_numpy(), return_inverse=True)
     pooled = group_means(own, point, len(points))[point]
@@ -213,6 +251,7 @@ def find_step(rtt_ps: Floats, session: Integers) -> float | None:
     moves = moves[moves > 8]
     if moves.size < 8:
         return None
+    moves = moves[:: -(-moves.size // _MOST_MOVES)]
     guesses = [
         _refined(moves, smallest) for smallest in np.quantile(moves, [0, 0.02], method="lower")
     ]

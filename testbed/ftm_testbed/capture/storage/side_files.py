@@ -5,6 +5,7 @@ SQLite applies a log to any file of the right name, so here a log is first shown
 """
 
 import json
+import os
 import shutil
 import sqlite3
 from collections.abc import Iterator
@@ -12,8 +13,6 @@ from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
-
-from filelock import FileLock, Timeout
 
 from ftm_drivers.errors import FtmError
 from ftm_drivers.textfiles import read_bytes
@@ -55,10 +54,13 @@ def log_lock(path: Path) -> Path:
 
 
 def is_held(lock: Path) -> bool:
+    if not os.path.exists(lock):  # noqa: PTH110 (it raises no PermissionError)
+        return False
+    from filelock import FileLock, Timeout  # Slow to import, and most captures have no lock.
+
     try:
-        if lock.exists():
-            with FileLock(lock, blocking=False):
-                pass
+        with FileLock(lock, blocking=False):
+            pass
     except OSError as error:
         return isinstance(error, Timeout)
     return False

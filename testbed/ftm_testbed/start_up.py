@@ -1,0 +1,32 @@
+"""Savings for a process that runs one command. A program that imports the library gets none."""
+
+import gc
+import os
+import sys
+
+_is_command = False
+
+
+def start_as_command() -> None:
+    global _is_command
+    _is_command = True
+    # The matrices here are small: a pool of BLAS threads only slows them down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many lasting objects, which the collector would go through again and again.
+    gc.set_threshold(50_000)
+
+
+def spare_pandas() -> None:
+    """Keep pyarrow from importing pandas, which takes longer than most commands do.
+
+    It does so once, only to learn whether an argument is a Series. If that fails, it tries again
+    when it is asked for a DataFrame, so a lab's own code can still use pandas.
+    """
+    if _is_command and "pandas" not in sys.modules:
+        import pyarrow as pa
+
+        sys.modules["pandas"] = None  # type: ignore[assignment]
+        try:
+            pa.array([0])
+        finally:
+            del sys.modules["pandas"]
