@@ -17,6 +17,7 @@ from ftm_testbed.cli import (
     rig_commands,
     study_commands,
 )
+from ftm_testbed.cli.completion import command as completion_command
 from ftm_testbed.cli.streams import guarded_streams
 
 app = typer.Typer(
@@ -36,6 +37,7 @@ app.add_typer(correction_commands.commands, name="correction")
 app.add_typer(study_commands.commands)
 app.add_typer(board_commands.commands)
 app.add_typer(rig_commands.commands, name="rig")
+app.add_typer(completion_command.commands)
 
 
 def _print_version(wanted: bool) -> None:

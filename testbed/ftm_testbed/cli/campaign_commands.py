@@ -41,7 +41,12 @@ def demo(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
     example: Annotated[
-        str, option("NAME", "emulated, esp32-cable, intel-8260, two-tap, leaky or over-the-air.")
+        str,
+        option(
+            "EXAMPLE",
+            "emulated, esp32-cable, intel-8260, two-tap, leaky or over-the-air.",
+            "--example",
+        ),
     ] = "emulated",
     force: Force = False,
     json: Json = False,

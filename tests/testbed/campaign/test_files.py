@@ -41,7 +41,7 @@ from support.rigs import PATH, write_campaign
         ("rig", "velocity_factor = 0.66", 'type = "RG58"', "did you mean 'RG-58'"),
         ("rig", "velocity_factor = 0.66", "", "give its velocity_factor, or its type"),
         ("rig", "max_db =", "password =", "did you mean 'password_env'"),
-        ("rig", "format = 1", 'calibration = "c.json"', "rig calibrate"),
+        ("rig", "format = 1", 'calibration = "c.json"', "calibrate_rig"),
         ("campaign", "channel = 6", "sessions = 6", "belongs above the first"),
         ("campaign", "channel = 6", "rssi_dbm = -50", "give only attenuation_db or rssi_dbm"),
         ("campaign", "channel = 6", "distance_m = 5", "needs a rig with over_the_air"),

@@ -64,10 +64,10 @@ def test_a_seed_gives_the_same_rows_on_any_workers():
     [
         ("passive", {"responders": 2}, "2 responders are too few"),
         ("broadcast", {"nodes": 1}, "give 2 to 250"),
-        ("broadcast", {"topology": "ring"}, "--topology ring"),
+        ("broadcast", {"topology": "ring"}, 'topology="ring"'),
         ("broadcast", {"topology": "line", "degree": 3}, "for a random topology"),
         ("broadcast", {"loss": 5}, "such as 0.05"),
-        ("adaptive", {"nodes": 5}, "--nodes is only for these studies: broadcast"),
+        ("adaptive", {"nodes": 5}, "nodes=... is only for these studies: broadcast"),
         ("adaptive", {"drift_ppm": -1}, "0 to 1000"),
         ("passive", {"as_published": True}, "are for ranging and localization"),
     ],

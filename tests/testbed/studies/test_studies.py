@@ -136,6 +136,6 @@ def test_a_scenario_may_have_a_studys_name_and_cannot_replace_its_model(tmp_path
     file = write_toml(
         tmp_path / "s.toml", name="passive", model="m.json", nodes=nodes, sessions=sessions
     )
-    assert command("study", file).stdout.startswith("passive: simulated")
+    assert command("study", file).stdout.splitlines()[1].startswith("passive: simulated")
     with pytest.raises(ftm_testbed.InputError, match="also an input"):
         ftm_testbed.study(file, out=tmp_path / "m.json", force=True)

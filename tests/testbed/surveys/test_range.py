@@ -66,7 +66,7 @@ def test_ctrl_c_is_its_normal_end(tmp_path):
         result = json.loads(process.communicate(timeout=60)[0])
         assert (process.returncode, real.bench.attenuation["attenuator"]) == (0, 90)
     assert (info(out).complete, info(out).sessions) == (True, result["sessions"])
-    with pytest.raises(InputError, match="not written by `testbed run`"):
+    with pytest.raises(InputError, match="not written by `run"):
         run(tmp_path / "campaign.toml", out, resume=True)
 
 

@@ -1,0 +1,1 @@
+"""Shell completion. The scripts hold all that they offer, so Tab never waits for Python."""
