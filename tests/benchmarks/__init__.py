@@ -3,10 +3,16 @@
 Each module has `measure(folder)`, which yields Figures.
 """
 
+import io
+import os
 import subprocess
 import sys
+import tarfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
+
+ROOT, RELEASE = Path(__file__).parents[2], "a42643a"
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,23 @@ def timed(function, *arguments, **options):
     start = time.perf_counter()
     result = function(*arguments, **options)
     return time.perf_counter() - start, result
+
+
+def unpacked_release(folder):
+    """Return the tree of release 0.1.0, or None outside a checkout that has it."""
+    try:
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    except OSError:
+        return None
+    if archive.returncode:
+        return None
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder / "release", filter="data")
+    return folder / "release"
+
+
+def search_path(tree):
+    return os.pathsep.join(str(tree / name) for name in ("testbed", "sim", "drivers", "tests"))
 
 
 def peak_memory_mb(code):

@@ -1,22 +1,19 @@
 """The simulator's speed beside release 0.1.0, by CPU time on one core, and its memory."""
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
 
 import ftm_testbed
-from benchmarks import Figure, peak_memory_mb
+from benchmarks import RELEASE, ROOT, Figure, peak_memory_mb, search_path, unpacked_release
 from ftm_testbed.studies.running import STUDIES
 from support import planted
 
-ROOT, RELEASE, TURNS = Path(__file__).parents[2], "a42643a", 15
+TURNS = 15
 #: It runs in either tree. For each case named on its input, it prints that case's units a second.
 WORKER = """
 import sys, time
@@ -91,18 +88,14 @@ def structured_model(folder):
     return path
 
 
-def speeds(folder):
+def speeds(folder, release):
     """Return each case's units a second, by turn and tree: this one, and the release."""
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder / "release", filter="data")
     command = [sys.executable, "-c", WORKER, structured_model(folder)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with ExitStack() as stack:
         workers = []
-        for tree in (ROOT, folder / "release"):
-            path = os.pathsep.join(str(tree / name) for name in ("sim", "drivers", "tests"))
-            environment = {**os.environ, "PYTHONPATH": path}
+        for tree in (ROOT, release):
+            environment = {**os.environ, "PYTHONPATH": search_path(tree)}
             workers.append(stack.enter_context(subprocess.Popen(command, env=environment, **pipes)))
 
         def speed(worker, case):
@@ -115,7 +108,10 @@ def speeds(folder):
 
 
 def speed_figures(folder):
-    found = speeds(folder)
+    if (release := unpacked_release(folder)) is None:
+        yield Figure("speed", f"skipped: {RELEASE} can only be had from a git checkout")
+        return
+    found = speeds(folder, release)
     for case, (title, unit, least) in CASES.items():
         ours, theirs = found[case].T
         low, ratio, high = np.quantile(ours / theirs, [0.25, 0.5, 0.75])

@@ -20,6 +20,7 @@ from ftm_drivers.session import Frame, SessionResult
 from ftm_drivers.textfiles import legible
 from ftm_testbed.capture import schema
 from ftm_testbed.capture.copies import CannotSwap, Copies, claim_file, remove_copies
+from ftm_testbed.capture.copies import CaptureReplaced as CaptureReplaced
 from ftm_testbed.capture.labels import LABEL
 from ftm_testbed.capture.storage.cache import write_cache
 from ftm_testbed.capture.storage.migration import migrate
