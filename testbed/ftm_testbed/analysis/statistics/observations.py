@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from ftm_drivers.session import ANSWERED, CUT_SHORT
 from ftm_drivers.timing import ESP32_STEP_PS, TIMESTAMP_WRAP_PS
 from ftm_sim.arrays import Floats, Integers, Mask
-from ftm_sim.models.links import SetUp
 from ftm_testbed.capture.columns import first_rows, floats, group_numbers, is_empty, taken
 from ftm_testbed.capture.columns import group_means as group_means
 from ftm_testbed.capture.labels import as_position
