@@ -155,7 +155,7 @@ def _blocks(least: list[int], keys: list[int], columns: int) -> list[list[int]]:
 
 
 def _widths(headers: list[str], sizes: list[tuple[int, int, int]], columns: int) -> list[int]:
-    """Narrow the headers, which should take few lines, and after them the widest words."""
+    """Narrow very long words first, then headers by as few lines as will do, then any words."""
     widths = [min(size[0], max(columns, size[2])) for size in sizes]
 
     def height(at: int) -> int:
@@ -165,12 +165,13 @@ def _widths(headers: list[str], sizes: list[tuple[int, int, int]], columns: int)
         by_header, by_words = (
             [at for at, size in enumerate(sizes) if widths[at] > size[stage]] for stage in (1, 2)
         )
-        if by_header:
+        longest = max(by_words, key=widths.__getitem__, default=0)
+        if by_header and not (by_words and widths[longest] > columns // 2):
             at = min(by_header, key=height)
             lines = _wrapped(headers[at], widths[at] - 1)
             widths[at] = max(sizes[at][1], *map(width_of, lines))
         elif by_words:
-            widths[max(by_words, key=widths.__getitem__)] -= 1
+            widths[longest] -= 1
         else:
             break
     return widths

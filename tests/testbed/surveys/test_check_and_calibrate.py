@@ -160,7 +160,7 @@ def test_bad_values_are_bad_input_under_their_own_names(tmp_path):
     rig = ftm_testbed.init(tmp_path, example="over-the-air")[0]
     with pytest.raises(ftm_testbed.InputError, match=r"^distance_m: should be greater"):
         ftm_testbed.check_rig(rig, distance_m=0)
-    with pytest.raises(ftm_testbed.InputError, match=r"toml: channel: "):
+    with pytest.raises(ftm_testbed.InputError, match=r"^channel=99: "):
         ftm_testbed.check_rig(rig, distance_m=5, channel=99)
     with pytest.raises(ftm_testbed.InputError, match="3 or more"):
         ftm_testbed.calibrate_rig(rig, distance_m=5, sessions=2)

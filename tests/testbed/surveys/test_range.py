@@ -28,7 +28,8 @@ def test_it_shows_each_session_and_writes_nothing(tmp_path):
     result = CliRunner().invoke(app, ["range", str(rig), "--sessions", "12"])
     lines = result.stdout.splitlines()
     _, distance_m, mean_m, rssi_dbm, rows, rate_hz = map(float, lines[12].split())
-    assert (result.exit_code, lines[13][:11]) == (0, "12 sessions")
+    assert (result.exit_code, lines[13][:20]) == (0, "The mean distance is")
+    assert lines[16].startswith("  sessions  12, ")
     assert (distance_m, mean_m) == pytest.approx((10, 10), abs=0.3)
     assert (rssi_dbm, rows, rate_hz) == pytest.approx((-45, 14, 3.2), abs=2)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["campaign.toml", "rig.toml"]

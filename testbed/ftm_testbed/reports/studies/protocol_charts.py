@@ -93,11 +93,12 @@ def _error_maps(rows: list[Row]) -> Figure:
         {key: row[key] for key in ("noise", "map", *told)} | {"tip": tip(row, told)} for row in rows
     ]
     axis = alt.Axis(values=[0, 10, 20, 30], labelAngle=0)
-    legend = alt.Legend(title=title("rmse_m"), values=[0.1, 0.2, 0.5, 1], format=".1f")
+    legend = alt.Legend(values=[0.1, 0.2, 0.5, 1], format=".1f")
+    shades = alt.Scale(scheme="viridis", type="log")
     cells = with_tips(chart_of(rows)).mark_rect().encode(
         x=alt.X("x_m:O", title=title("x_m"), axis=axis),
         y=alt.Y("y_m:O", title=title("y_m"), sort="descending", axis=axis),
-        color=alt.Color("rmse_m:Q", legend=legend, scale=alt.Scale(scheme="viridis", type="log")),
+        color=alt.Color("rmse_m:Q", title=title("rmse_m"), legend=legend, scale=shades),
     ).properties(width=217, height=217)  # fmt: skip
     maps = cells.facet(column=facet_by(rows, "map"), row=facet_by(rows, "noise", alt.Row))
     caption = (
