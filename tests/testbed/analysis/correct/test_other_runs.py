@@ -31,7 +31,7 @@ def run(
     zero_ps=None,
     **said,
 ):
-    """The bias follows the path's loss, whatever the gain. With `drift_m` it and RSSI follow time."""
+    """The bias follows the path loss, whatever the gain. With `drift_m`, bias and RSSI wander."""
     rng, place = np.random.default_rng(seed), np.arange(len(distances_m)).repeat(sessions)
     true_m = np.asarray(distances_m, float)[place]
     loss_db = 40 + 22 * np.log10(true_m) + rng.normal(0, 1, len(place))
