@@ -23,11 +23,11 @@ from ftm_testbed.campaign.signals import gated_signals
 from ftm_testbed.campaign.steering import check_steering
 from ftm_testbed.campaign.sweep import Progress, Sweep, fixed_points, store_events
 from ftm_testbed.campaign.virtual import make_bench, rf_path_digest
-from ftm_testbed.capture.copies import CaptureReplaced
 from ftm_testbed.capture.database import is_database, read_provenance, snapshot
 from ftm_testbed.capture.making import scratch_path
 from ftm_testbed.capture.statuses import status_warnings
 from ftm_testbed.capture.writer import (
+    CaptureReplaced,
     Writer,
     appending,
     new_capture,

@@ -1,6 +1,5 @@
 """The `testbed` command. It only translates, and imports the library when a command needs it."""
 
-import os
 import sys
 from typing import Annotated, NoReturn
 
@@ -15,10 +14,12 @@ from ftm_testbed.cli import (
     import_command,
     model_commands,
     rig_commands,
+    select_command,
     study_commands,
 )
 from ftm_testbed.cli.completion import command as completion_command
 from ftm_testbed.cli.streams import guarded_streams
+from ftm_testbed.start_up import start_as_command
 
 app = typer.Typer(
     name="testbed",
@@ -31,6 +32,7 @@ app = typer.Typer(
 app.add_typer(campaign_commands.commands)
 app.add_typer(import_command.commands)
 app.add_typer(capture_commands.commands)
+app.add_typer(select_command.commands)
 app.add_typer(model_commands.commands)
 app.add_typer(comparison_commands.commands)
 app.add_typer(correction_commands.commands, name="correction")
@@ -62,8 +64,7 @@ def _root(
 
 
 def main() -> NoReturn:
-    # The matrices here are small: a pool of BLAS threads only slows them down.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    start_as_command()
     with guarded_streams():
         app(prog_name="testbed")
     sys.exit(0)

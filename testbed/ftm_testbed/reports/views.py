@@ -86,7 +86,10 @@ def run_result(result: RunResult) -> View:
 
 
 def demo(result: DemoResult) -> View:
-    yield from model(result.model)
-    yield "\nA is the emulated capture, and B its mirror, simulated with that model."
     yield result.comparison.summary
-    yield f"\nWrote {', '.join(map(str, result.files[:-1]))}. Open {result.files[-1]}"
+    yield "A was recorded on an emulated rig, and is not a measurement."
+    yield "B is its mirror, simulated with this model, which was fitted to A.\n"
+    yield from model(result.model)
+    *data, report = result.files
+    yield f"\nWrote {', '.join(map(str, data))}."
+    yield f"Open {report} to see the comparison."
