@@ -118,7 +118,9 @@ def _failure(session: LoggedSession, match: re.Match[str]) -> None:
 
 
 def _arduino_failure(session: LoggedSession, match: re.Match[str]) -> None:
-    session.status, session.closed = _ARDUINO_STATUSES.get(match[1], "failed"), True
+    # The example has no word for the newer statuses, and then prints nothing, or noise.
+    unnamed = session.status if match[1] != "FAIL" and session.status != OK else None
+    session.status, session.closed = _ARDUINO_STATUSES.get(match[1], unnamed or "failed"), True
 
 
 _Handler = Callable[[LoggedSession, re.Match[str]], None]
@@ -140,6 +142,7 @@ _RULES: list[tuple[str, re.Pattern[str], _Handler]] = [
         ("request", r"FTM session with|Starting FTM Initiator", _request),
         ("summary", r"FTM session ends with (\d{1,3}) valid", _summary),
         ("summary", r"No valid FTM Measurements", _outcome("no_valid_measurement", closes=False)),
+        ("summary", r"No FTM Measurements received", _outcome("no_response", closes=False)),
         ("summary", r"Start time delay for FTM too high", _outcome("failed", closes=False)),
         ("summary", r"FTM Initiator mode not supported", _outcome("unsupported", closes=False)),
         (
@@ -148,12 +151,14 @@ _RULES: list[tuple[str, re.Pattern[str], _Handler]] = [
             _estimate,
         ),
         ("end", r"FTM procedure with .{0,40}failed! \(Status - (\d{1,3})\)", _failure),
-        ("end", r"FTM Error: (\w+)", _arduino_failure),
+        ("end", r"FTM Error: ?(\w*)", _arduino_failure),
         ("end", r"FTM procedure timed out", _outcome("timeout", closes=True)),
         ("end", r"User terminated FTM procedure", _outcome("terminated", closes=True)),
         ("end", r"Failed to start FTM session", _outcome("not_started", closes=True)),
     )
 ]
+#: Matches each line that tells of a session.
+SESSION_LINE = "|".join(pattern.pattern for _, pattern, _ in _RULES)
 _CHANNEL = re.compile(r"Setting into channel (\d{1,3})")
 
 

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from scapy.error import Scapy_Exception
 from scapy.layers.dot11 import Dot11, RadioTap
@@ -70,10 +70,15 @@ def write_pcap(path: Path, frames: Iterable[AirFrame]) -> int:
     return count
 
 
-def read_pcap(path: Path) -> Iterator[tuple[int, AirFrame | None]]:
-    """Yield each FTM request and FTM frame with its packet number. None is one that is damaged."""
+def read_pcap(
+    path: Path | str, file: IO[bytes] | None = None
+) -> Iterator[tuple[int, AirFrame | None]]:
+    """Yield each FTM request and FTM frame with its packet number. None is one that is damaged.
+
+    With `file`, the packets are read from there, and `path` only names them in messages.
+    """
     try:
-        with RawPcapReader(str(path)) as reader:
+        with RawPcapReader(file or str(path)) as reader:
             for number, (data, about) in enumerate(reader, start=1):
                 link_type = getattr(about, "linktype", None) or reader.linktype
                 if link_type not in (_BARE, _RADIOTAP):

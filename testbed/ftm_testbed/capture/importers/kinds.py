@@ -5,7 +5,7 @@ from pathlib import Path
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import read_data, read_text, unpacked_head
 from ftm_testbed.capture.importers.delimited import HINT, first_lines, widest_numbers
-from ftm_testbed.capture.importers.forms.esp_idf import read_console_log
+from ftm_testbed.capture.importers.forms.esp_idf import parse_console_log, recording_of
 from ftm_testbed.capture.importers.forms.iw import read_iw_output
 from ftm_testbed.capture.importers.quantities import TableOptions, from_parquet, from_text
 from ftm_testbed.capture.importers.recording import Recording
@@ -29,7 +29,7 @@ def read_recording(path: Path, options: TableOptions) -> Recording:
             read_packets,  # scapy is slow to import.
         )
 
-        return read_packets(path)
+        return read_packets(str(path), path.read_bytes())
     if head.startswith(b"PAR1"):
         data = read_data(path, max_mib=_LARGEST_FILE_MIB)
         return make_recording(path, from_parquet(path, data, options), options)
@@ -37,14 +37,15 @@ def read_recording(path: Path, options: TableOptions) -> Recording:
     if not text or text.isspace():
         raise InputError(f"{path} is empty")
     # A table's title, or the noise round it, may also read as a log's line.
-    log = read_console_log(text)
+    parsed = parse_console_log(text.encode())
+    log = recording_of(parsed) if parsed else None
     named = options.naming.names or options.naming.pairs
     if log is not None and len(log.frames) and not named:
         return log
     if (found := from_text(path, text, options)) is not None:
         del text
         return make_recording(path, found, options)
-    if (recording := log or read_iw_output(text)) is None:
+    if (recording := log or read_iw_output(text.encode())) is None:
         raise InputError(_why_not(path, first_lines(text), options))
     return recording
 

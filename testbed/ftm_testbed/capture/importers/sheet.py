@@ -6,13 +6,22 @@ from typing import Literal
 
 import pyarrow as pa
 
-from ftm_sim.arrays import Integers
+from ftm_drivers.errors import InputError
+from ftm_sim.arrays import Floats, Integers
 from ftm_testbed.capture.importers.recording import Recording
 from ftm_testbed.capture.importers.skipped import Skipped
 
 #: What a column holds: the thing that the table is read for, another number, or text.
 Role = Literal["measure", "number", "word"]
 FTM_NS3 = "FTM-ns3 output"
+
+
+class NoMeasurements(InputError):
+    """A file is of no form that can be imported. In a folder or an archive, it is left out."""
+
+    def __init__(self, name: str, problem: str, advice: str = "") -> None:
+        super().__init__(f"{name} {problem}{advice}")
+        self.problem = problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +37,9 @@ class Guide:
     places: Sequence[Role | None] = ()
     named: bool = False
     encoding: str | None = None
+
+    def is_met_by(self, names: Sequence[str] | None) -> bool:
+        return bool(self.places) or any(self.role_of(name) == "measure" for name in names or ())
 
 
 @dataclass(frozen=True)
@@ -46,7 +58,8 @@ class Sheet:
     `names` is None if there is no header, and otherwise has a name, which may be empty or repeat,
     for each column. A column holds text as it was written, perhaps with spaces round it, or
     integers or floats where the form has them. A missing cell is null or empty. `lines` has each
-    row's place in the file, and `title` is a worksheet's name.
+    row's place in the file, and `title` is a worksheet's name. `times_s` has the time that a serial
+    monitor or a logger wrote before each row.
     """
 
     names: Sequence[str] | None
@@ -55,6 +68,7 @@ class Sheet:
     header_line: int = 0
     title: str | None = None
     delimiter: str | None = None
+    times_s: Floats | None = None
     failures: Sequence[Failure] = ()
     skipped: Skipped = field(default_factory=Skipped)
     notes: Sequence[str] = ()

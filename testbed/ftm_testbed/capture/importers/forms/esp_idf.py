@@ -1,23 +1,89 @@
 """Import the console log of ESP-IDF's `ftm` example."""
 
+import io
+import re
+from bisect import bisect
+from collections import defaultdict
 from dataclasses import replace
+from statistics import median
+from typing import Any
 
+from ftm_drivers.esp32.capabilities import INVALID_RTT
 from ftm_drivers.esp32.console_log import UNFINISHED, ConsoleLog, LoggedSession
 from ftm_drivers.session import OK, Frame, SessionResult
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.capture.importers.recording import RecordedSession, Recording
+from ftm_testbed.capture.importers.sheet import Sheet
 from ftm_testbed.phrases import count
 
+_MOST_FRAMES = 256
+_FIELDS = {
+    "rtt": "device_rtt_ps",
+    "rssi": "rssi_dbm",
+    **dict.fromkeys(("token", "dlogtoken", "dialogtoken", "dlog", "diag"), "token"),
+    **{f"t{n}": f"t{n}_ps" for n in range(1, 5)},
+}
 
-def read_console_log(text: str) -> Recording | None:
-    """Return the log's sessions, or None if it has none."""
-    if not any(mark in text for mark in ("FTM", "|", "Estimated")):
+
+def parse_console_log(data: bytes) -> ConsoleLog | None:
+    """Return what the log says of its sessions, or None if it has none."""
+    has_table = b"|" in data and re.search(rb"\| *(?:RTT|T[1-4]) *\|", data, re.IGNORECASE)
+    if not (has_table or b"FTM " in data or b"Estimated Distance - " in data):
         return None
     log = ConsoleLog()
-    for line in text.split("\n"):
-        log.feed(line)
-    if not log.sessions:
-        return None
+    for line in io.BytesIO(data):
+        log.feed(line.decode())
+    return log if log.sessions else None
+
+
+def take_frames(log: ConsoleLog, sheet: Sheet) -> bool:
+    """Give the sessions the frames that a program printed in its own way, if these rows are such.
+
+    The firmware's fields are in picoseconds. That the rows' are too must show in their values.
+    """
+    names = [re.sub(r"[\W_]|ps(ec)?\W*$|dbm\W*$", "", name.lower()) for name in sheet.names or ()]
+    fields = {_FIELDS[name]: at for at, name in enumerate(names) if name in _FIELDS}
+    if len(sheet.lines) <= sum(session.status == OK for session in log.sessions):
+        return False
+    try:
+        columns = [[int(str(x)) for x in sheet.columns[at].to_pylist()] for at in fields.values()]
+    except ValueError:
+        return False
+    starts = [session.line for session in log.sessions]
+    found: dict[int, list[Frame]] = defaultdict(list)
+    for line, *values in zip(sheet.lines.tolist(), *columns, strict=True):
+        row: dict[str, Any] = dict(zip(fields, values, strict=True))
+        if max(map(abs, values), default=0) >= 2**62 or abs(row.get("rssi_dbm", 0)) > 128:
+            return False
+        if row.get("device_rtt_ps") == INVALID_RTT:
+            row |= {"device_rtt_ps": None, "device_valid": False}
+        found[bisect(starts, line) - 1].append(Frame(**row))
+    agree = [_agrees(log.sessions[at], frames) for at, frames in found.items() if at >= 0]
+    if 2 * sum(agree) <= len(agree):
+        return False
+    for at, frames in found.items():
+        if at >= 0:
+            log.sessions[at].frames = frames
+            log.sessions[at].seen.add("table")
+    if early := len(found.get(-1, ())):
+        log.skipped[cause := "no session begins before them"] += early
+        log.first_skipped_line[cause] = int(sheet.lines[0])
+    return True
+
+
+def _agrees(session: LoggedSession, frames: list[Frame]) -> bool:
+    """Whether the frames are about as many as the session reports, and near its mean."""
+    rtts_ps = [frame.rtt_ps for frame in frames if frame.rtt_ps is not None]
+    mean_ps = session.device_rtt_ps
+    if mean_ps is None and session.device_distance_m is not None:
+        mean_ps = round(session.device_distance_m / METRES_PER_RTT_PS)
+    if not rtts_ps or mean_ps is None or len(frames) > _MOST_FRAMES:
+        return False
+    typical_ps = median(rtts_ps)
+    return abs(typical_ps - mean_ps) < mean_ps / 2 + 15_000 and max(map(abs, rtts_ps)) > 1000
+
+
+def recording_of(log: ConsoleLog) -> Recording:
     any_table = any("table" in session.seen for session in log.sessions)
     sessions = [
         RecordedSession(

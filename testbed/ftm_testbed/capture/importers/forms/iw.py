@@ -1,14 +1,21 @@
 """Import what `iw ... measurement ftm_request` printed."""
 
+import re
+
 from ftm_drivers.intel.iw_output import IwOutput
 from ftm_drivers.session import SessionResult
 from ftm_testbed.capture.importers.recording import RecordedSession, Recording
 from ftm_testbed.phrases import count
 
+_MARK = re.compile(rb"Peer |, rtt: |FTM result|command failed", re.IGNORECASE)
+_SEARCHED = 2**18
 
-def read_iw_output(text: str) -> Recording | None:
+
+def read_iw_output(data: bytes) -> Recording | None:
     """Return a session for each peer of each request, or None if there is none."""
-    output, sessions = IwOutput(text), []
+    if not _MARK.search(data[:_SEARCHED]):
+        return None
+    output, sessions = IwOutput(data.decode()), []
     for request in output.requests:
         if request.refusal is not None:
             refused = SessionResult(status="not_started", detail=request.refusal[1])

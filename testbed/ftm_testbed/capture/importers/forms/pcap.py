@@ -1,16 +1,16 @@
 """Import the FTM sessions in a pcap or pcapng file."""
 
+import io
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from ftm_drivers.errors import InputError
 from ftm_drivers.session import OK, Frame, SessionResult
 from ftm_sim.channel.cable import channel_of
 from ftm_sim.protocol.frames import FtmRequest, ParametersElement
 from ftm_sim.protocol.pcap import AirFrame, read_pcap
 from ftm_sim.protocol.timing import REFUSALS
 from ftm_testbed.capture.importers.recording import RecordedSession, Recording
+from ftm_testbed.capture.importers.sheet import NoMeasurements
 from ftm_testbed.phrases import count
 
 
@@ -54,11 +54,11 @@ class _Dialog:
         )
 
 
-def read_packets(path: Path) -> Recording:
+def read_packets(name: str, data: bytes) -> Recording:
     dialogs: list[_Dialog] = []
     latest: dict[tuple[str, str], _Dialog] = {}
     damaged = []
-    for number, frame in read_pcap(path):
+    for number, frame in read_pcap(name, io.BytesIO(data)):
         if frame is None:
             damaged.append(number)
             continue
@@ -75,8 +75,8 @@ def read_packets(path: Path) -> Recording:
         if not is_request:
             dialog.take(frame, element)
     if not dialogs:
-        raise InputError(
-            f"{path} holds no FTM frame; capture in monitor mode, on the right channel"
+        raise NoMeasurements(
+            name, "holds no FTM frame", "; capture in monitor mode, on the right channel"
         )
     notes = ["only t1 and t4 go over the air, so there is no RTT; RSSI is the listener's"]
     if damaged:

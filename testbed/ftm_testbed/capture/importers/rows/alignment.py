@@ -1,0 +1,79 @@
+"""Decide what it means when a header has more or fewer names than its rows have cells."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+from ftm_drivers.errors import InputError
+from ftm_testbed.capture.importers.rows.cells import SPACES, is_number, trimmed
+from ftm_testbed.capture.importers.rows.layouts import Layout
+from ftm_testbed.capture.importers.rows.lines import Lines
+from ftm_testbed.capture.importers.rows.prefixes import STAMP
+from ftm_testbed.phrases import count
+
+_COUNTS_UP = re.compile(
+    r"\W*(n|no|nr|i|t|ts|id|idx|index|)\W*|.*(time|date|milli|num|count|seq|sample|scan|row).*"
+)
+_WHOLE_UNIT = re.compile(r"(?i)(mm|cm|ps|ns|nsec|psec)\W*$")
+
+
+def aligned(layout: Layout, lines: Lines) -> tuple[Layout, list[str]]:
+    """Return the layout with each name over its column, and a warning if that is assumed."""
+    names = layout.names or ()
+    cells = max(len(trimmed(row, len(names))) for row in layout.rows)
+    if not layout.header_width or len(names) <= cells <= layout.header_width:
+        return layout, []
+    said = f"its header has {count(len(names), 'name')} and its rows have {count(cells, 'field')}"
+    if cells < len(names):
+        missing = ", ".join(filter(None, names[cells:]))
+        return layout, [f"{said}, so the last columns are taken to be missing: {missing:.200}"]
+    where = f"{lines.name}:{layout.header_line}: {said}"
+    by_place = "name each field in order, as in --columns -,session,rtt_ps, where - skips one"
+    first_row = next(lines.filled(layout.start))[1]
+    if cells == len(names) + 1:
+        first = [row[0] for row in layout.rows]
+        numbers = [float(cell) for cell in first if re.fullmatch(r"\d{1,19}(\.\d+)?", cell)]
+        rises = len(numbers) == len(first) and all(a < b for a, b in pairwise(numbers))
+        counts = rises and len(first) > 1 and (numbers[-1] - numbers[0] == len(first) - 1)
+        counts |= rises and (len(first) > 9 or numbers[0] > 1e9)
+        stamped = all(re.fullmatch(STAMP, cell) for cell in first)
+        is_named = _COUNTS_UP.fullmatch(names[0][:100].lower())
+        # R writes each row's name first, in quotes, and gives that column no name.
+        by_r = re.match(r'"\d+"[ \t,;](?!"\d)', first_row) and len(set(first)) == len(first)
+        if by_r or (stamped and not is_named) or (counts and layout.roles[0] == "measure"):
+            return _shifted(layout), []
+        if counts and not is_named:
+            raise InputError(f"{where}, and the first field may be a row number; {by_place}")
+    if layout.delimiter == SPACES:
+        raise InputError(f"{where}, so it is not clear which is which; {by_place}")
+    if layout.delimiter == "," and _may_hold_commas(layout, first_row):
+        raise InputError(
+            f"{where}, so a number or a text may have a comma in it. If so, write the file again "
+            f"with semicolons between the fields. If not, {by_place}"
+        )
+    return layout, [f"{said}, so the last fields of each row are taken to have no name"]
+
+
+def _shifted(layout: Layout) -> Layout:
+    return replace(
+        layout,
+        names=["", *(layout.names or ())],
+        roles=[None, *layout.roles],
+        probes=[at + 1 for at in layout.probes],
+        header_width=layout.header_width + 1,
+    )
+
+
+def _may_hold_commas(layout: Layout, first_row: str) -> bool:
+    """Whether 5,25 may be one number, or "Jan 2, 2024" one text, at or before a measurement."""
+    before = first_row.split(",")[1 : layout.probes[-1] + 2]
+    if any(cell.startswith(" ") for cell in before) and re.search(r",\S", first_row):
+        return True
+    if any("." in cell and is_number(cell) for row in layout.rows for cell in row):
+        return False
+    names = layout.names or ()
+    return any(
+        all(re.fullmatch(r"-?\d{1,3},\d+", f"{row[at]},{row[at + 1]}") for row in layout.rows)
+        for at in range(layout.probes[-1] + 1)
+        if layout.roles[at] in ("measure", "number") and not _WHOLE_UNIT.search(names[at])
+    )

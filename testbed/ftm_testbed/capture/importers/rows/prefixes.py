@@ -1,0 +1,97 @@
+"""Take off what a serial monitor or a logger writes before each line.
+
+The patterns are read both by Python and by Arrow, so they have no look-ahead.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ftm_sim.arrays import Floats, Integers
+from ftm_testbed.capture.importers.rows.lines import Lines
+
+_DATE = r"(?:\d{1,4}[-/.]\d\d?(?:[-/.]\d{1,4})?[ T_]|(?:[A-Z][a-z]{2} ){1,2} ?\d\d? )"
+_CLOCK = r"\d\d?:\d\d:\d\d(?:[.:]\d{1,9})?"
+_ZONE = r"(?: ?[AP]M|Z| ?[-+]\d\d:\d\d| ?\+\d{4}| UTC)"
+STAMP = rf"{_DATE}?{_CLOCK}{_ZONE}?"
+_LOGCAT_TIME = rf"(?:{STAMP}(?: -\d{{4}})?| *\d+\.\d{{3,9}})"
+_CERTAIN = "|".join(
+    [
+        # Tera Term, minicom, tio and many more; then the time since the start.
+        rf"\[(?:{_DATE}|\d+ )?\d\d?:\d\d(?::\d\d)?(?:[.,:]\d+)?{_ZONE}?(?: \d{{4}})?\]:? ?",
+        r"\[[\d .T/-]{5,30}\] ",
+        # The Arduino IDE, PlatformIO and the serial monitor of VS Code.
+        rf"{STAMP} ?-?> ?",
+        # The loggers of ESP-IDF, of Arduino's ESP32 core and of Python.
+        r"[IWEDV] \([\d:.]+\) [\w.-]{1,40}: ?",
+        r"(?:\[ *\d+\])?\[[IWEDV]\]\[[\w.]+:\d+\] \w+\(\): ",
+        rf"{STAMP}(?:,\d{{3}})? (?:- (?:[\w.]+ - )?)?\[?(?:DEBUG|INFO|WARNING|ERROR)\]?(?: -|:)? +",
+        r"(?:DEBUG|INFO|WARNING|ERROR):[\w.]+:",
+        # logcat as threadtime; as time, brief or tag; and as Android Studio shows it.
+        rf"{_LOGCAT_TIME} +(?:\w+ +)?\d+ +\d+ [VDIWEF] [^:\n]{{1,80}}: ",
+        rf"(?:{_LOGCAT_TIME}:? +(?:\d+-\d+/\S+ )?)?[VDIWEF]/[\w.$ -]{{1,80}}(?:\( *\d+\))?: ",
+        rf"{STAMP} +\d+-\d+ +\S+ +\S+ +[VDIWEF]  ",
+        # A console's prompt.
+        r"\w{1,20}> ",
+    ]
+)
+# A bare time, as idf.py and CoolTerm write it, may also be the table's first column.
+_BARE = rf"^{STAMP}(?::| -| \|)?[ \t]+(?:{_CERTAIN})*"
+_TAG = re.compile(r"[^,;\t|\"]{0,60}(?::|>|\]|\] -) +(?=\S)|[A-Za-z_]{1,20}[:>](?=[-\d])")
+_TIME = (
+    r"^\[?(?:(?P<year>\d{4})[-/])?(?:(?P<month>\d\d)[-/](?P<day>\d\d)[ T_])?(?:[A-Za-z ]+\d\d? )?"
+    r"(?P<h>\d\d?):(?P<m>\d\d):(?P<s>\d\d)(?:[.,:](?P<part>\d{1,9}))?(?: ?(?P<half>[AP])M)?"
+    r"(?:Z|[-+]\d\d:?\d\d)?:?[] \t>-]"
+)
+
+
+def without_prefixes(lines: Lines) -> Lines:
+    return lines.replaced(rf"^(?:{_CERTAIN})+")
+
+
+def without_times(lines: Lines) -> Lines:
+    return lines.replaced(_BARE)
+
+
+def doubtful_prefixes(head: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """Return the replacements that may or may not uncover a table, by their kind."""
+    found = {}
+    if stamped := [line for line in head if re.match(rf"{STAMP}(?::| -| \|)?[ \t]", line)]:
+        if not any(re.match(rf"{STAMP} *[,;]", line) for line in stamped):
+            found["time"] = _BARE, ""
+        found["date and time"] = r"^(\d[\d/.-]{5,9}) (\d\d?:)", r"\1T\2"
+    # Any other prefix is learnt: it is the commonest start of a line, whatever its digits.
+    tags = Counter(re.sub(r" *\d+", "0", tag[0]) for line in head if (tag := _TAG.match(line)))
+    for tag, _ in tags.most_common(1):
+        spelt = (re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", part) for part in tag.split("0"))
+        found["tag"] = "^" + r" *\d+".join(spelt), ""
+    return found
+
+
+def times_s(whole: Lines, numbers: Integers) -> Floats | None:
+    """Return the time that begins each of these lines, in seconds from any origin."""
+    if not len(numbers) or not re.search(_CLOCK, whole.array[numbers[-1] - 1].as_py()[:50]):
+        return None
+    parts = pc.extract_regex(whole.array.take(numbers - 1), _TIME)
+    known = np.asarray(parts.is_valid())
+    if not known.any():
+        return None
+    parts = parts.filter(known)
+
+    def field(name: str, lead: str = "0") -> Floats:
+        digits = pc.utf8_replace_slice(parts.field(name), 0, 0, lead)
+        return np.asarray(digits.cast(pa.float64()))
+
+    half, hours = parts.field("half"), field("h")
+    hours = np.where(pc.equal(half, ""), hours, hours % 12 + 12 * np.asarray(pc.equal(half, "P")))
+    months = (12 * field("year") + field("month") - 1 - 12 * 1970).astype("datetime64[M]")
+    days = months.astype("datetime64[D]").astype(float) + field("day")
+    seconds = (days - days[0]) * 86_400 + hours * 3600 + field("m") * 60 + field("s")
+    seconds += 86_400 * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -43_200)  # Past midnight.
+    times = np.full(len(numbers), np.nan)
+    times[known] = seconds + field("part", "0.")
+    return times
