@@ -9,10 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from ftm_drivers.textfiles import legible
-from ftm_testbed.capture.columns import is_empty
+from ftm_testbed.capture.columns import is_empty, taken
 from ftm_testbed.capture.labels import label_columns
 from ftm_testbed.capture.reader import Capture, assembled
 from ftm_testbed.capture.schema import SELDOM_READ, TABLES
@@ -33,11 +34,25 @@ def make_capture(
 ) -> Capture:
     """Return a new capture that has no file. `provenance` holds at least `source` and `complete`.
 
-    Each table has its keys, in rising order, and any of its other columns and labels.
+    Each table has its keys, and any of its other columns and labels.
     """
     said = json.loads(legible_json(json.dumps({**birth_record(), **provenance})))
     events = pa.table({}) if events is None else events
-    return assembled(name, said, (), points, sessions, frames, events)
+    points, sessions = _in_order(points, "point"), _in_order(sessions, "session")
+    return assembled(
+        name, said, (), points, sessions, _in_order(frames, "session", "frame"), events
+    )
+
+
+def _in_order(table: pa.Table, *keys: str) -> pa.Table:
+    """A file gives its rows in the order of their keys, and a capture in memory does the same."""
+    if len(table) < 2:
+        return table
+    columns = [table[key].to_numpy() for key in reversed(keys)]
+    rising = np.zeros(len(table) - 1, bool)
+    for column in columns:
+        rising = (column[1:] > column[:-1]) | (rising & (column[1:] == column[:-1]))
+    return table if rising.all() else taken(table, np.lexsort(columns))
 
 
 def saved(capture: Capture, out: Path | None) -> Capture:

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import legible
 from ftm_testbed.capture.columns import floats, with_columns
+from ftm_testbed.capture.labels import label_columns
 from ftm_testbed.capture.making import make_capture
 from ftm_testbed.capture.origins import (
     digests,
@@ -28,6 +29,7 @@ from ftm_testbed.capture.statuses import confirmed, only_sessions
 
 Origin = Mapping[str, Any]
 _NUMBERS = ("session", "point", "scan", "visit")
+_SETTINGS = ("true_distance_m", "channel", "bandwidth_mhz", "responder", "attenuation_db")
 _TABLES = ("points", "sessions", "frames", "events")
 #: What stays true of a selection if all its origins agree. With a `definition` it could be resumed.
 _SHARED = ("name", "seed", "model", "calibration", "rf_path_digest", "scenario", "replay_of")
@@ -54,7 +56,6 @@ def joined(captures: Sequence[Capture], name: str) -> Capture:
     if len(pieces) > len(placed):
         _, firsts = np.unique(floats(tables["points"], "point"), return_index=True)
         tables["points"] = tables["points"].take(firsts)
-        tables |= {name: tables[name].sort_by("session") for name in ("sessions", "frames")}
     tables["events"] = with_columns(tables["events"], event=np.arange(len(tables["events"])))
     provenance = {
         "source": weakest_source(one["source"] for one in placed.values()),
@@ -105,14 +106,19 @@ def _check_distinct(captures: Sequence[Capture], marks: list[list[str]]) -> None
     for second, b in enumerate(captures):
         for first, a in enumerate(captures[:second]):
             # Captures in which every session failed have the same digest.
-            with_frames = len(a.frames) and len(b.frames)
-            if a.provenance["id"] == b.provenance["id"] or (
-                with_frames and shares_data(marks[first], marks[second])
-            ):
+            by_rtts = len(a.frames) and len(b.frames) and not _differ_in_settings(a, b)
+            ours, theirs = (marks[n][0 if by_rtts else 1 :] for n in (first, second))
+            if a.provenance["id"] == b.provenance["id"] or shares_data(ours, theirs):
                 raise InputError(
                     f"{b.name} holds sessions that {a.name} holds too, and they would count "
                     "twice; name each recording once"
                 )
+
+
+def _differ_in_settings(a: Capture, b: Capture) -> bool:
+    """Made-up or noiseless data can have the same RTTs under other settings."""
+    names = {*_SETTINGS, *label_columns(a.sessions)} & set(b.sessions.column_names)
+    return len(a.sessions) == len(b.sessions) and any(a.sessions[n] != b.sessions[n] for n in names)
 
 
 def _names(captures: Sequence[Capture]) -> list[str]:
@@ -158,6 +164,7 @@ def _as_origin(capture: Capture, name: str, marks: list[str]) -> tuple[Origin, C
         "source": capture.source,
         "over": capture.over,
         "sessions": len(capture.sessions),
+        "frames": len(capture.frames),
         "digests": marks,
         "offsets": lowest,
         "spans": {key: (end["max"] or 0) + 1 - lowest[key] for key, end in ends.items()},
@@ -209,6 +216,10 @@ def _mixtures(capture: Capture, parts: Sequence[Origin]) -> Iterator[str]:
         yield f"{name} is {source}, so all of this counts as {source}; --by source tells them apart"
     if mixture := path_mixture(parts):
         yield f"it mixes {mixture}; --by over tells them apart"
+    firsts: dict[str, Origin] = {}
+    for one in parts:
+        if (first := firsts.setdefault(one["digests"][0], one)) is not one and one["frames"]:
+            yield f"{one['name']} has the very same RTTs as {first['name']}; one may be a copy"
     offsets = capture.sessions["calibration_offset_ps"]
     if len(parts) > 1 and 0 < offsets.null_count < len(offsets):
         yield "only some sessions are calibrated; the errors of the others include a zero offset"

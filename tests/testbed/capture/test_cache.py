@@ -62,6 +62,14 @@ def test_the_cache_and_the_rows_both_give_what_was_written(tmp_path, seed):
     assert tables(open_capture(tmp_path / "a.ftm")) == tables(capture)
 
 
+def test_rows_that_come_out_of_order_are_cached_in_the_order_of_the_file(tmp_path):
+    of_frames = {"session": [1, 0] * 6, "frame": [5, 0, 4, 1, 3, 2, 2, 3, 1, 4, 0, 5]}
+    of_frames |= dict.fromkeys(("rtt_ps", "t2_ps"), range(12))
+    saved(made(2, 6, of_frames=of_frames), tmp_path / "a.ftm")
+    frames = open_capture(tmp_path / "a.ftm").frames.to_pydict()
+    assert frames["rtt_ps"] == frames["t2_ps"] == [1, 3, 5, 7, 9, 11, 10, 8, 6, 4, 2, 0]
+
+
 @pytest.mark.parametrize("labels", [0, 400])
 def test_an_analysis_of_an_untouched_capture_fetches_no_frames(tmp_path, monkeypatch, labels):
     saved(made(20, **{f"label.{n}": ["a"] * 20 for n in range(labels)}), tmp_path / "a.ftm")

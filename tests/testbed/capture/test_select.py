@@ -1,10 +1,12 @@
 """Filtering and merging."""
 
+import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from ftm_testbed import InputError, open_capture, run
 from ftm_testbed.analysis.statistics.observations import observe
@@ -12,6 +14,7 @@ from ftm_testbed.capture.keys import find_key
 from ftm_testbed.capture.making import saved
 from ftm_testbed.capture.origins import check_one_path, digests, shares_data
 from ftm_testbed.capture.selecting import open_together, select
+from ftm_testbed.cli import app
 from support.tables import made
 
 RELEASED = Path(__file__).parents[2] / "released"
@@ -160,9 +163,31 @@ def test_cable_and_air_can_be_merged_but_not_taken_for_one():
 
 def test_no_session_counts_twice(varied):
     some, more = (select(varied, where=f"channel={text}") for text in ("6", "6,1"))
-    for twice in ([varied, varied], [varied, made(5)], [some, varied], [more, other(), some]):
+    for twice in ([varied, varied], [made(5), made(5)], [some, varied], [more, other(), some]):
         with pytest.raises(InputError, match="would count twice"):
             select(twice)
+
+
+def test_the_same_rtts_under_other_settings_are_only_remarked_on():
+    both = select([made(1, channel=[1]), made(1, channel=[6], name="b.ftm")])
+    assert values(both, "channel") == [1, 6]
+    assert "b.ftm has the very same RTTs as made.ftm" in both.provenance["notes"][0]
+
+
+def test_the_command_says_what_it_kept(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    saved(made(3, channel=[1, 6, 6]), Path("a.ftm"))
+    saved(other(source="emulated", channel=[6, 11]), Path("b.ftm"))
+    line = "select a.ftm b.ftm --where channel>1 --where channel<11 --out c.ftm"
+    said = CliRunner().invoke(app, line).stdout.splitlines()
+    assert said[:3] == [
+        "Selected 3 of 5 sessions, with 6 frames.",
+        "Source: emulated (not a measurement).",
+        "Sessions: 2 from a.ftm, 1 from b.ftm.",
+    ]
+    assert CliRunner().invoke(app, line).exit_code == 2
+    result = json.loads(CliRunner().invoke(app, f"{line} --force --json").stdout)
+    assert (result["sessions"], result["captures"]) == (3, {"a.ftm": 2, "b.ftm": 1})
 
 
 def test_digests_show_shared_sessions_and_only_those(tmp_path):

@@ -10,7 +10,8 @@ import pytest
 from ftm_drivers.session import Frame, SessionResult
 from ftm_testbed import export, import_files, open_capture
 from ftm_testbed.capture.schema import GRANTED, TABLES
-from ftm_testbed.capture.writer import appending
+from ftm_testbed.capture.storage.migration import migrate
+from ftm_testbed.capture.writer import Writer, appending
 
 VERSION_1 = Path(__file__).parents[2] / "released/1/capture.ftm"
 GRANT = dict(zip(GRANTED, (6, 20, 19.5, 8.5, 16, 2, 4000), strict=True))
@@ -44,6 +45,43 @@ def test_adding_to_version_1_makes_it_version_2_and_keeps_every_value(old):
         assert database.execute("PRAGMA user_version").fetchone() == (2,)
         columns = [row[1] for row in database.execute("PRAGMA table_info(sessions)")]
     assert columns == list(TABLES["sessions"])
+
+
+@pytest.mark.parametrize("through_log", [False, True])
+def test_version_2_without_its_optional_parts_opens_and_gains_them(old, monkeypatch, through_log):
+    monkeypatch.setattr("ftm_testbed.capture.writer._CAN_SWAP", not through_log)
+    with closing(sqlite3.connect(old)) as database:
+        for name, kind in GRANTED.items():
+            database.execute(f"ALTER TABLE sessions ADD {name} {kind}")
+        database.execute("PRAGMA user_version = 2")
+    stored, before = old.read_bytes(), open_capture(old)
+    assert old.read_bytes() == stored
+    with appending(old, durable=False) as writer, writer.transaction():
+        writer.add("points", point=99, responder_position_m="[1.0, 2.0]")
+        writer.add_session(36, SessionResult(), point=99, scan=7)
+    after = open_capture(old).sessions
+    assert after[:36] == before.sessions
+    assert after.select(["scan", "responder_position_m"])[36:].to_pylist() == [
+        {"scan": 7, "responder_position_m": "[1.0, 2.0]"}
+    ]
+
+
+def test_a_log_that_holds_the_migration_still_belongs_to_its_capture(old, tmp_path):
+    with closing(sqlite3.connect(old)) as database:
+        database.execute("PRAGMA journal_mode = WAL")
+        migrate(database)
+        with database:
+            Writer(database).add_session(36, SessionResult(), point=0)
+        for suffix in ("", "-wal"):
+            shutil.copy(f"{old}{suffix}", tmp_path / f"killed.ftm{suffix}")
+    assert len(open_capture(tmp_path / "killed.ftm").sessions) == 37
+
+
+def test_tables_that_a_user_has_added_are_not_taken_for_ours(old):
+    before = open_capture(old)
+    with closing(sqlite3.connect(old)) as database:
+        database.executescript("CREATE TABLE labels (session, los); CREATE TABLE cache (a)")
+    assert open_capture(old).sessions == before.sessions
 
 
 @pytest.mark.parametrize("sessions", [False, True])

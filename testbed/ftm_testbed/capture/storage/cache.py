@@ -63,6 +63,7 @@ class Cache:
                     self._checksum = None
                     return {}
                 found[name] = pa.ipc.open_stream(data).read_all()[0]
+                found[name].validate(full=True)
         return found
 
 

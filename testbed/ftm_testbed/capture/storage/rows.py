@@ -113,7 +113,8 @@ def _fetched(
 
 def _labels_in(connection: sqlite3.Connection, table: str) -> dict[str, str]:
     """Map the column of each of the table's labels in the file to its name in memory."""
-    if not connection.execute("PRAGMA table_info(labels)").fetchone():
+    # An older file has no such table, unless its user has added one of their own.
+    if [row[1] for row in connection.execute("PRAGMA table_info(labels)")] != [*TABLES["labels"]]:
         return {}
     query = "SELECT CAST(label AS INTEGER), name FROM labels WHERE held_in = ? ORDER BY label"
     return {f"label_{n}": f"{LABEL}{name}" for n, name in connection.execute(query, (table,))}
