@@ -13,11 +13,10 @@ import numpy as np
 import pyarrow as pa
 
 from ftm_drivers.textfiles import legible
-from ftm_testbed.capture.columns import is_empty, taken
+from ftm_testbed.capture.columns import taken
 from ftm_testbed.capture.labels import label_columns
 from ftm_testbed.capture.reader import Capture, assembled
-from ftm_testbed.capture.schema import SELDOM_READ, TABLES
-from ftm_testbed.capture.storage.cache import FEWEST_ROWS
+from ftm_testbed.capture.schema import TABLES
 from ftm_testbed.capture.writer import birth_record, new_capture, sole_writer
 from ftm_testbed.outputs import legible_json
 from ftm_testbed.steps import step
@@ -59,22 +58,16 @@ def saved(capture: Capture, out: Path | None) -> Capture:
     """Write the capture to `out`, which the caller has found free, and return it so named."""
     if out is None:
         return capture
-    cached: dict[str, pa.Table] = {}
     with (
         step(f"writing {out.name}"),
         sole_writer(out),
-        new_capture(out, capture.provenance, cached) as writer,
+        new_capture(out, capture.provenance) as writer,
     ):
         for run in capture.runs:
             writer.add("runs", **{**run, "setup": json.dumps(run["setup"])})
         for name in ("points", "sessions", "frames", "events"):
             table = getattr(capture, name)
-            rows = writer.add_rows(name, table.select([*TABLES[name], *label_columns(table)]))
-            if len(rows) >= FEWEST_ROWS:
-                seldom = [
-                    one for one in SELDOM_READ if name == "frames" and not is_empty(rows[one])
-                ]
-                cached[name] = rows.drop_columns(seldom)
+            writer.add_table(name, table.select([*TABLES[name], *label_columns(table)]))
     return replace(capture, name=legible(out.name), _path=out.resolve())
 
 

@@ -194,5 +194,5 @@ def _positions(parents: pa.Table, children: pa.Table, key: str) -> Integers:
             if known[0] <= wanted.min() and wanted.max() <= known[-1]:
                 return np.asarray(wanted - known[0] if known[0] else wanted)
         elif (known.take(places := np.searchsorted(known, wanted), mode="clip") == wanted).all():
-            return places
+            return np.asarray(places)
     raise KeyError(f"a row refers to a {key} that is not there")

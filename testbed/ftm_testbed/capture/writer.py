@@ -19,10 +19,11 @@ from ftm_drivers.errors import FtmError, InputError
 from ftm_drivers.session import Frame, SessionResult
 from ftm_drivers.textfiles import legible
 from ftm_testbed.capture import schema
-from ftm_testbed.capture.copies import CannotSwap, Copies, claim_file, remove_copies
-from ftm_testbed.capture.copies import CaptureReplaced as CaptureReplaced
 from ftm_testbed.capture.labels import LABEL
 from ftm_testbed.capture.storage.cache import write_cache
+from ftm_testbed.capture.storage.copies import CannotSwap, Copies, claim_file, remove_copies
+from ftm_testbed.capture.storage.copies import CaptureReplaced as CaptureReplaced
+from ftm_testbed.capture.storage.finishing import add_cache
 from ftm_testbed.capture.storage.migration import migrate
 from ftm_testbed.capture.storage.rows import VALUES_AT_ONCE, insert_statement, insertions
 from ftm_testbed.capture.storage.side_files import (
@@ -66,6 +67,7 @@ class Writer:
 
     def __init__(self, connection: Statements) -> None:
         self.connection = connection
+        self.whole_tables: dict[str, pa.Table] = {}
         self._labels: dict[tuple[str, str], str] = {}
 
     @contextmanager
@@ -78,19 +80,21 @@ class Writer:
         known = {name: _storable(value) for name, value in columns.items() if value is not None}
         self.connection.execute(insert_statement(table, tuple(known), 1), tuple(known.values()))
 
-    def add_rows(self, table: str, rows: pa.Table) -> pa.Table:
-        """`rows` has any of the table's columns and, in a new capture, labels.
-
-        Return them under the names that their columns have in the file.
-        """
-        names = [
-            self._label_column(table, name) if name.startswith(LABEL) else name
-            for name in rows.column_names
-        ]
-        rows = rows.rename_columns(names)
-        for sql, values in insertions(table, rows):
+    def add_rows(self, table: str, rows: pa.Table) -> None:
+        """`rows` has any of the table's columns and, in a new capture, labels."""
+        for sql, values in insertions(table, self._as_stored(table, rows)):
             self.connection.execute(sql, values)
-        return rows
+
+    def add_table(self, table: str, rows: pa.Table) -> None:
+        """Add all the rows that a table of a new capture will have, in the order of their keys."""
+        self.add_rows(table, rows)
+        self.whole_tables[table] = self._as_stored(table, rows)
+
+    def _as_stored(self, table: str, rows: pa.Table) -> pa.Table:
+        names = rows.column_names
+        return rows.rename_columns(
+            [self._label_column(table, name) if name.startswith(LABEL) else name for name in names]
+        )
 
     def _label_column(self, table: str, name: str) -> str:
         if (table, name) not in self._labels:
@@ -169,20 +173,13 @@ def start_capture(connection: sqlite3.Connection, provenance: Mapping[str, Any])
 
 
 @contextmanager
-def new_capture(
-    path: Path, provenance: Mapping[str, Any], cached: Mapping[str, pa.Table] | None = None
-) -> Iterator[Writer]:
-    """Yield a writer whose capture appears at `path`, whole, when the block ends.
-
-    By then, `cached` holds the whole tables of which the file is to keep a cache.
-    """
+def new_capture(path: Path, provenance: Mapping[str, Any]) -> Iterator[Writer]:
+    """Yield a writer whose capture appears at `path`, whole, when the block ends."""
     with _storage_errors(path), replacing(path) as draft:
-        with closing(sqlite3.connect(draft)) as connection:
-            yield start_capture(connection, provenance)
+        with draft.open("rb") as file, closing(sqlite3.connect(draft)) as connection:
+            yield (writer := start_capture(connection, provenance))
             connection.commit()
-            if cached:
-                with draft.open("rb") as file:
-                    write_cache(connection, file, cached)
+            write_cache(connection, file, writer.whole_tables)
         with with_own_log(path) as whole:  # That log is part of the capture that is replaced.
             clear_side_files(path, own_log=whole is not None)
         remove_copies(path)
@@ -209,6 +206,7 @@ def appending(path: Path, *, durable: bool) -> Iterator[Writer]:
             with writer.transaction():
                 writer.add("events", kind="log_set_aside", detail=detail)
         yield writer
+    add_cache(real)
 
 
 def _take_up_log(path: Path) -> Path | None:

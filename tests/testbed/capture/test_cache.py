@@ -2,22 +2,25 @@
 
 import sqlite3
 from contextlib import closing
+from unittest import mock
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
+from ftm_drivers.session import Frame, SessionResult
 from ftm_testbed import open_capture
 from ftm_testbed.capture.columns import first_rows, group_numbers
 from ftm_testbed.capture.making import saved
 from ftm_testbed.capture.opening import open_for_analysis
 from ftm_testbed.capture.storage import rows
+from ftm_testbed.capture.writer import appending
 from support.tables import made
 
 
 @pytest.fixture(autouse=True)
 def small_limits(monkeypatch):
-    monkeypatch.setattr("ftm_testbed.capture.making.FEWEST_ROWS", 10)
+    monkeypatch.setattr("ftm_testbed.capture.storage.cache._FEWEST_ROWS", 10)
     monkeypatch.setattr(rows, "_CELLS_AT_ONCE", 3000)
 
 
@@ -70,13 +73,44 @@ def test_rows_that_come_out_of_order_are_cached_in_the_order_of_the_file(tmp_pat
     assert frames["rtt_ps"] == frames["t2_ps"] == [1, 3, 5, 7, 9, 11, 10, 8, 6, 4, 2, 0]
 
 
+def analysed(path):
+    """Return the number of frames, and the tables that did not come from the cache."""
+    with mock.patch.object(rows, "_fetched", wraps=rows._fetched) as fetch:
+        frames = len(open_for_analysis(path).frames)
+    return frames, [call.args[1] for call in fetch.call_args_list]
+
+
 @pytest.mark.parametrize("labels", [0, 400])
-def test_an_analysis_of_an_untouched_capture_fetches_no_frames(tmp_path, monkeypatch, labels):
+def test_an_analysis_of_an_untouched_capture_fetches_no_frames(tmp_path, labels):
     saved(made(20, **{f"label.{n}": ["a"] * 20 for n in range(labels)}), tmp_path / "a.ftm")
-    fetched, fetch = [], rows._fetched
-    monkeypatch.setattr(rows, "_fetched", lambda *args: fetched.append(args[1]) or fetch(*args))
-    assert len(open_for_analysis(tmp_path / "a.ftm").frames) == 40
-    assert fetched == ["runs", "events"]
+    assert analysed(tmp_path / "a.ftm") == (40, ["runs", "events"])
+
+
+def add_session(writer, number):
+    with writer.transaction():
+        writer.add_session(number, SessionResult(frames=(Frame(device_rtt_ps=5),) * 3), point=0)
+
+
+@pytest.mark.parametrize("swaps", [True, False])
+def test_a_run_ends_with_a_fresh_cache(tmp_path, monkeypatch, swaps):
+    monkeypatch.setattr("ftm_testbed.capture.writer._CAN_SWAP", swaps)
+    saved(made(1000), path := tmp_path / "a.ftm")
+    path.chmod(0o640)
+    for number in (1000, 1001):
+        with appending(path, durable=False) as writer:
+            add_session(writer, number)
+        assert analysed(path) == (2003 + 3 * (number - 1000), ["runs", "points", "events"])
+    assert (list(tmp_path.iterdir()), path.stat().st_mode & 0o777) == ([path], 0o640)
+
+
+def test_a_full_disk_costs_a_run_only_its_cache(tmp_path, monkeypatch):
+    saved(made(20), path := tmp_path / "a.ftm")
+    full = mock.Mock(side_effect=sqlite3.OperationalError("database or disk is full"))
+    monkeypatch.setattr("ftm_testbed.capture.storage.finishing.write_cache", full)
+    with appending(path, durable=False) as writer:
+        add_session(writer, 20)
+    assert full.called
+    assert (analysed(path)[0], list(tmp_path.iterdir())) == (43, [path])
 
 
 @pytest.mark.parametrize(

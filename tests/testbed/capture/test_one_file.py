@@ -68,7 +68,9 @@ def system(request, monkeypatch):
         request.getfixturevalue("path")
         monkeypatch.setattr(os, "replace", replace_unless_open)
     elif request.param == "no leases":
-        monkeypatch.setattr("ftm_testbed.capture.copies._is_open_only_here", lambda _: False)
+        monkeypatch.setattr(
+            "ftm_testbed.capture.storage.copies._is_open_only_here", lambda _: False
+        )
     elif request.param == "no links":
         monkeypatch.setattr(os, "link", refuse)
     elif request.param == "windows":

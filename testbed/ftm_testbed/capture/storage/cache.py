@@ -13,22 +13,38 @@ from typing import BinaryIO
 
 import pyarrow as pa
 
-#: Below this, rows are read quickly enough.
-FEWEST_ROWS = 50_000
+from ftm_testbed.capture.columns import is_empty
+from ftm_testbed.capture.schema import SELDOM_READ
+
+_FEWEST_ROWS = 50_000
 _BYTES_AT_ONCE, _LARGEST_BLOB = 2**20, 2**29
 _CREATE = "CREATE TABLE cache (held_in TEXT, name TEXT, checksum INTEGER, pages INTEGER, data BLOB)"
+
+
+def is_worth_caching(rows: int) -> bool:
+    return rows >= _FEWEST_ROWS
+
+
+def drop_cache(connection: sqlite3.Connection) -> None:
+    if connection.execute("SELECT 1 FROM sqlite_master WHERE sql = ?", (_CREATE,)).fetchone():
+        connection.execute("DROP TABLE cache")
 
 
 def write_cache(
     connection: sqlite3.Connection, file: BinaryIO, tables: Mapping[str, pa.Table]
 ) -> None:
     """`tables` hold just what has been committed to `file`, under the file's column names."""
+    tables = {name: table for name, table in tables.items() if is_worth_caching(len(table))}
+    if not tables:
+        return
     [pages] = connection.execute("PRAGMA page_count").fetchone()
     connection.execute(_CREATE)
     connection.commit()
     checksum = _checksum(connection, file, pages)
     for held_in, table in tables.items():
         for name, column in zip(table.column_names, table.columns, strict=True):
+            if name in SELDOM_READ and not is_empty(column):
+                continue
             if len(data := _packed(column)) < _LARGEST_BLOB:
                 connection.execute(
                     "INSERT INTO cache VALUES (?, ?, ?, ?, ?)",
@@ -68,8 +84,8 @@ class Cache:
 
 
 def _packed(column: pa.ChunkedArray) -> memoryview:
-    empty = column.null_count == len(column)
-    part = pa.table([pa.nulls(len(column)) if empty else column.combine_chunks()], ["values"])
+    values = pa.nulls(len(column)) if is_empty(column) else column.combine_chunks()
+    part = pa.table({"values": values})
     sink, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="lz4")
     with pa.ipc.new_stream(sink, part.schema, options=options) as stream:
         stream.write_table(part)

@@ -50,7 +50,8 @@ def insertions(table: str, rows: pa.Table) -> Iterator[tuple[str, list[Any]]]:
 
 
 def _statements(table: str, part: pa.Table) -> Iterator[tuple[str, list[Any]]]:
-    constants, varying = {}, {}
+    constants: dict[str, Any] = {}
+    varying: dict[str, list[Any]] = {}
     for name, column in zip(part.column_names, part.columns, strict=True):
         if is_empty(column):
             continue
@@ -89,7 +90,7 @@ def read_rows(
     columns = cache.columns(table, kinds)
     if rest := {name: kind for name, kind in kinds.items() if name not in columns}:
         columns |= _fetched(connection, table, rest)
-    return pa.table({labels.get(name, name): columns[name] for name in kinds if name in columns})
+    return pa.table({labels.get(name, name): columns[name] for name in kinds})
 
 
 def _fetched(
@@ -99,8 +100,9 @@ def _fetched(
     counts = ", ".join(f"count({name})" for name in kinds)
     length, *known = connection.execute(f"SELECT count(*), {counts} FROM {table}").fetchone()
     layout = pa.schema(one for one, count in zip(kinds.items(), known, strict=True) if count)
+    found = {name: pa.chunked_array([pa.nulls(length)]) for name in kinds}
     if not layout.names:
-        return {}
+        return found
     names, batches = ", ".join(layout.names), []
     cursor = connection.execute(f"SELECT {names} FROM {table} ORDER BY {key_of(table)}")
     with step(table, length) as progress:
@@ -108,7 +110,7 @@ def _fetched(
             batches.append(pa.RecordBatch.from_struct_array(pa.array(rows, pa.struct(layout))))
             progress.advance(len(rows))
     whole = pa.Table.from_batches(batches, layout).combine_chunks()
-    return dict(zip(whole.column_names, whole.columns, strict=True))
+    return found | dict(zip(whole.column_names, whole.columns, strict=True))
 
 
 def _labels_in(connection: sqlite3.Connection, table: str) -> dict[str, str]:

@@ -57,7 +57,7 @@ class _Copy:
         self._watched = _is_open_only_here(self.descriptor)
         if self._watched:
             claim_file(self.descriptor)
-        _copy_permissions(source, path)
+        copy_permissions(source, path)
 
     def begin(self) -> bool:
         """Start a transaction, unless somebody reads this file or has given it another name."""
@@ -178,7 +178,7 @@ class Copies:
             return True
         if _permissions(now) != _permissions(self._status):
             for copy in self._spares:
-                _copy_permissions(self._path, copy.path)
+                copy_permissions(self._path, copy.path)
         return False
 
     def _free_copy(self) -> _Copy:
@@ -297,7 +297,7 @@ def _permissions(status: os.stat_result) -> tuple[int, int, int]:
     return status.st_mode, status.st_uid, status.st_gid
 
 
-def _copy_permissions(source: Path, target: Path) -> None:
+def copy_permissions(source: Path, target: Path) -> None:
     """As far as this user and this file system allow."""
     status = source.stat()
     if sys.platform != "win32":
