@@ -13,7 +13,8 @@ def cautions(plan: Plan, model: ErrorModel | None, opened: Rig | None = None) ->
     `model` is that of a simulated rig. The radios can only be held against the calibration once
     the rig is `opened`.
     """
-    rig, said = plan.rig, []
+    rig = plan.rig
+    said: list[str] = []
     if model is None:
         said += plan.notes
         said += dict.fromkeys(text for point in plan.points for text in point.radios.cautions())

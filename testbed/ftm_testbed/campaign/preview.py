@@ -1,6 +1,6 @@
 """What a campaign would do, worked out without touching a device."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
@@ -28,7 +28,7 @@ class Preview:
     stops_early: bool
     duration_s: float
     true_rtt_ps: float
-    points: list[dict[str, Any]]
+    points: list[dict[str, Any]] = field(repr=False)
     warnings: list[str]
 
 

@@ -57,7 +57,8 @@ def flash(
     json: Json = False,
 ) -> None:
     """Build the ESP32 firmware if need be, write it, verify it, and hear from it."""
-    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.cli.live import progress
     from ftm_testbed.reports import rig_views
 
     if build_only:

@@ -29,7 +29,8 @@ def demo(
     json: Json = False,
 ) -> None:
     """Run the whole loop on an emulated rig; needs no hardware."""
-    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.cli.live import progress
     from ftm_testbed.reports import views
 
     with progress.sessions_bar("emulated rig", "mirror") as display:
@@ -85,7 +86,8 @@ def run(
     json: Json = False,
 ) -> None:
     """Run a campaign into a capture."""
-    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.cli.live import operator, progress
     from ftm_testbed.reports import views
 
     if out is None and not dry_run:
@@ -94,7 +96,7 @@ def run(
     if dry_run or out is None:
         terminal.show(preview, views.preview, json)
         return
-    warnings = terminal.Warnings()
+    warnings = operator.Warnings()
     for warning in preview.warnings:
         warnings.say(warning)
     with progress.sessions_bar(f"{preview.source} rig") as display:
@@ -138,10 +140,11 @@ def range_rig(
     json: Json = False,
 ) -> None:
     """Show the distance, RSSI and rate live, until Ctrl-C; needs no campaign."""
-    from ftm_testbed.cli import read_out, terminal
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.cli.live import operator, read_out
     from ftm_testbed.reports import rig_views
 
-    lines, warnings = read_out.ReadOut(sys.stderr if json else sys.stdout), terminal.Warnings()
+    lines, warnings = read_out.ReadOut(sys.stderr if json else sys.stdout), operator.Warnings()
     result = ftm_testbed.range_rig(
         rig,
         out,
@@ -156,7 +159,7 @@ def range_rig(
         emulate=emulate,
         force=force,
         progress=lines.show,
-        prompt=terminal.ask_operator,
+        prompt=operator.ask_operator,
         warn=warnings.say,
     )
     said = result if json else replace(result, warnings=warnings.unsaid(result.warnings))

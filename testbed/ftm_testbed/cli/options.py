@@ -51,7 +51,7 @@ def _explained(command: Callable[P, None]) -> Callable[P, None]:
     @functools.wraps(command)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> None:
         from ftm_drivers.errors import FtmError, InputError
-        from ftm_testbed.cli import status_line
+        from ftm_testbed.cli.live import status_line
         from ftm_testbed.wording.python import flags_kept
 
         try:

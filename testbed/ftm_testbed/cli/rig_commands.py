@@ -33,7 +33,8 @@ def check(
     json: Json = False,
 ) -> None:
     """See that every device answers, the budget is safe, and the rig does what is assumed."""
-    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.cli.live import progress
     from ftm_testbed.reports import rig_views
     from ftm_testbed.surveys.survey import USUAL_CHANNEL
 
@@ -73,7 +74,8 @@ def calibrate(
     json: Json = False,
 ) -> None:
     """Measure each path's loss and the radios' zero offset."""
-    from ftm_testbed.cli import progress, terminal
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.cli.live import progress
     from ftm_testbed.reports import rig_views
     from ftm_testbed.surveys.calibrating import calibration_path
     from ftm_testbed.surveys.survey import USUAL_CHANNEL

@@ -1,4 +1,4 @@
-"""Print results: text and tables for people, or one JSON object for programs. Ask the operator."""
+"""Print results: text and tables for people, or one JSON object for programs."""
 
 import sys
 from collections.abc import Callable, Iterable
@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from ftm_testbed.cli import status_line
+from ftm_testbed.cli.live import status_line
 from ftm_testbed.outputs import as_json_text
-from ftm_testbed.reports.layout import lines_of, printable
+from ftm_testbed.reports.layout import lines_of
 from ftm_testbed.reports.tables import TextTable
 
 T = TypeVar("T")
@@ -28,30 +28,3 @@ def show(
         text = "\n".join(lines_of(parts, status_line.columns_of(sys.stdout)))
     with suppress(BrokenPipeError), status_line.held():
         print(text, flush=True)
-
-
-def ask_operator(instruction: str) -> None:
-    from ftm_drivers.devices import no_operator
-
-    with status_line.held():
-        print(f"\a{instruction}, then press Enter: ", end="", file=sys.stderr, flush=True)
-        answer = sys.stdin.readline()
-    if not answer:
-        print(file=sys.stderr)
-        no_operator(instruction)
-
-
-class Warnings:
-    """Prints each warning once, on standard error."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def say(self, warning: str) -> None:
-        if warning not in self._said:
-            self._said.add(warning)
-            with status_line.held():
-                print(f"warning: {printable(warning)}", file=sys.stderr)
-
-    def unsaid(self, warnings: Iterable[str]) -> list[str]:
-        return [warning for warning in warnings if warning not in self._said]

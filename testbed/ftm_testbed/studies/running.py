@@ -109,7 +109,7 @@ def study(
     if is_scenario and not isinstance(name, Scenario) and not Path(name).is_file():
         advice = nearest(str(name), STUDIES)
         raise InputError(f"{name} is neither a study nor a scenario file; {advice}")
-    inputs = [model, map_file]
+    inputs: list[object] = [model, map_file]
     if is_scenario:
         scenario = load_scenario(name)
         inputs += [name, scenario.model, scenario.map]

@@ -10,7 +10,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
@@ -106,11 +106,10 @@ def _wrapped(function: Callable[..., Any]) -> Callable[..., Any]:
         )
         if warn := options.get("warn"):
             options["warn"] = lambda warning: warn(reword(warning))
-        try:
+        with _errors_reworded(reword):
             result = function(*args, **options)
-        except (FtmError, KeyboardInterrupt, OSError) as error:
-            _reword_error(error, reword)
-            raise
+        if isinstance(result, AbstractContextManager):
+            return _entered(result, reword)
         return _with_messages(result, reword)
 
     call.__module__ = "ftm_testbed"  # Pickle looks a function up by its module and its name.
@@ -126,13 +125,24 @@ def _names_in(given: Iterable[object]) -> Iterator[str]:
             yield from (name, os.path.split(name)[1])
 
 
-def _reword_error(error: BaseException, reword: Reword) -> None:
-    if isinstance(error, FtmError):
-        error.args = tuple(reword(one) if isinstance(one, str) else one for one in error.args)
-    if isinstance(error, DeviceError):
-        error.problem = reword(error.problem)
-    if notes := getattr(error, "__notes__", None):
-        error.__notes__ = list(map(reword, notes))
+@contextmanager
+def _errors_reworded(reword: Reword) -> Iterator[None]:
+    try:
+        yield
+    except (FtmError, KeyboardInterrupt, OSError) as error:
+        if isinstance(error, FtmError):
+            error.args = tuple(reword(one) if isinstance(one, str) else one for one in error.args)
+        if isinstance(error, DeviceError):
+            error.problem = reword(error.problem)
+        if notes := getattr(error, "__notes__", None):
+            error.__notes__ = list(map(reword, notes))
+        raise
+
+
+@contextmanager
+def _entered(manager: AbstractContextManager[T], reword: Reword) -> Iterator[T]:
+    with _errors_reworded(reword), manager as opened:
+        yield opened
 
 
 def _with_messages(value: Any, reword: Reword, is_message: bool = False) -> Any:

@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from ftm_testbed.cli import status_line
+from ftm_testbed.cli.live import status_line
 from ftm_testbed.steps import Step, counted, step, watching
 
 

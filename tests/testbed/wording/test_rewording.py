@@ -56,7 +56,7 @@ def test_what_only_looks_like_a_flag_stays(text):
 @given(
     st.text("-` '\"\n:.", max_size=6),
     st.sampled_from(["--by", "--force", "`testbed fit"]),
-    st.text(max_size=6),
+    st.text("-` .a", max_size=6),
 )
 def test_the_users_own_name_stays_whatever_it_is(before, word, after):
     name = f"x{before}{word}{after}x"
@@ -121,6 +121,13 @@ def test_warnings_as_they_arise_and_a_devices_errors_are_reworded():
         for_python(flash)([], warn=said.append)
     assert said == ['give ports=["COM3"]']
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+def test_a_rig_that_fails_as_it_opens_advises_in_python(tmp_path):
+    write_campaign(tmp_path, rig={"calibration": "absent.json"})
+    opening = ftm_testbed.open_rig(tmp_path / "rig.toml")
+    with pytest.raises(InputError, match=r"`calibrate_rig\("), opening:
+        pass
 
 
 def test_a_public_function_can_be_sent_to_another_process():

@@ -1,5 +1,6 @@
 """Progress on standard error: a bar in a terminal, and a line for each tenth in a log."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,9 +10,10 @@ from rich.console import Console
 
 from ftm_drivers.session import ANSWERED, UNCONFIRMED
 from ftm_testbed.campaign.sweep import Progress
-from ftm_testbed.cli import status_line
-from ftm_testbed.cli.terminal import ask_operator
+from ftm_testbed.cli.live import status_line
+from ftm_testbed.cli.live.operator import ask_operator
 from ftm_testbed.phrases import duration
+from ftm_testbed.steps import step
 
 
 class Display:
@@ -62,21 +64,15 @@ class Display:
 @contextmanager
 def steps_bar() -> Iterator[Callable[[str, float | None], None]]:
     """Yield a callback for a step's name and the share of it that is done, if that is known."""
-    console = Console(stderr=True, highlight=False, markup=False)
-    columns = bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
-    with bars.Progress(
-        *columns, console=console, disable=not console.is_terminal, transient=True
-    ) as bar:
-        tasks: dict[str, bars.TaskID] = {}
+    said: set[str] = set()
+    with step("") as current:
 
-        def advance(step: str, share: float | None) -> None:
-            if step not in tasks:
-                for task in tasks.values():
-                    bar.update(task, visible=False)
-                console.print(step, soft_wrap=True)
-                tasks[step] = bar.add_task("", total=None)
-            if share is not None:
-                bar.update(tasks[step], total=1, completed=share, visible=True)
+        def advance(name: str, share: float | None) -> None:
+            current.total, current.done = (None, 0) if share is None else (1, share)
+            if name not in said:
+                said.add(name)
+                with status_line.held():
+                    print(name, file=sys.stderr)
 
         yield advance
 

@@ -39,7 +39,7 @@ def text_of(steps: list[Step], elapsed_s: float, columns: int) -> str:
     names = printable(": ".join(step.name for step in steps)).replace("\n", " ")
     while names and width_of(names + tail) >= columns:
         names = names[:-1]
-    return names + tail
+    return (names + tail).lstrip()
 
 
 class _Line:
