@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ftm_sim.models.error_model import PathLoss
 from ftm_sim.models.links import Links
 from ftm_sim.models.sampler import FAILURES, LOST_FRAMES, RSSI_SCATTER, STRUCTURE, Sampler
 
@@ -13,6 +14,7 @@ ECHO_CAVEAT = (
     "path, use a model from a plain cable"
 )
 _CLOSE_DB = 3.0
+_FARTHER = 1.4
 _MOST_NAMED = 6
 
 
@@ -46,13 +48,21 @@ def _unused(sampler: Sampler, links: Links) -> Iterator[tuple[str, str]]:
         STRUCTURE: bool(structure or model.recorded),
     }
     yield from ((part, reason) for part, reason in sampler.without.items() if has[part])
+    no_scatter = sampler.without.get(RSSI_SCATTER) if links.heard is None else None
+    if (
+        structure
+        and structure.noise.follows_rssi
+        and no_scatter
+        and STRUCTURE not in sampler.without
+    ):
+        yield "coupling with RSSI", no_scatter
     mapped = room.bias_map and "the map takes the room's place"
     no_field = mapped or (links.over == "cable" and "the path is a cable")
     if model.multipath and (no_field or room.position):
         yield "multipath", no_field or "its position bias comes first"
     if structure and structure.position and (no_field or not room.position):
         yield "position bias", no_field or "it was measured over a cable"
-    if structure and structure.places and np.isnan(room.measured_ps(links)).all():
+    if structure and structure.places and not room.knows_any(links):
         reason = mapped or sampler.without.get(STRUCTURE)
         yield "measured places", reason or f"no link over the {links.over} is at one of them"
 
@@ -96,8 +106,24 @@ def range_caveats(sampler: Sampler, links: Links) -> Iterator[str]:
                 f"the model's errors cover {span} dBm; beyond that, "
                 f"{_listed(ends)} dBm, they are only held at the nearest level"
             )
+    if (law := sampler.room.path_loss) and links.over == "air":
+        yield from _of_the_distances(law, links)
     if model.reference != "truth":
         yield "the model was fitted without a true distance, so it lacks the radio's offset"
+
+
+def _of_the_distances(law: PathLoss, links: Links) -> Iterator[str]:
+    if links.heard is None:
+        yield (
+            "over the air the model's errors follow distance and each place's fade, as in its own "
+            "run; the link budget changes only RSSI, failures and lost frames"
+        )
+    stated_m = [one.distance_m for one in links.set_ups if one.distance_m is not None]
+    if law.range_m and max(stated_m, default=0) > _FARTHER * law.range_m[1]:
+        yield (
+            f"the model was measured out to {law.range_m[1]:.3g} m; this run goes out to "
+            f"{max(stated_m):.3g} m, where real errors may be larger"
+        )
 
 
 def _of_the_names(sampler: Sampler, links: Links) -> Iterator[str]:

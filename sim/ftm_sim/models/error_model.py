@@ -1,15 +1,15 @@
-"""The error model, field for field as its JSON file has it. See docs/formats.md."""
+"""The error model, field for field as its JSON file has it. See docs/model-files.md."""
 
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
-from scipy.special import ndtri
 
 from ftm_drivers.settings import Settings, nearest
 from ftm_sim.arrays import Floats
 from ftm_sim.models.families import FAMILIES
+from ftm_sim.showing import Shown
 
 Source = Literal["hardware", "emulated", "simulated", "imported"]
 Over = Literal["cable", "air"]
@@ -17,11 +17,11 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 # A millisecond of error, 150 km, is far beyond any radio, and keeps timestamps sound.
 _LARGEST_ERROR_PS = 1e9
 Picoseconds = Annotated[float, Field(ge=-_LARGEST_ERROR_PS, le=_LARGEST_ERROR_PS)]
-#: Standard normal values that are all equally likely.
-EVEN_DRAWS = ndtri((np.arange(2000) + 0.5) / 2000)
 #: The `std_ps` that a noise's shapes are given for.
 SHAPE_STD_PS = 1000.0
 OFFSET_KINDS = ("channel", "initiator", "responder")
+# Closer than this, power no longer rises as a path loss says.
+_NEAREST_M = 0.3
 
 
 class Distribution(Settings):
@@ -43,7 +43,8 @@ class Distribution(Settings):
         if self.parameters.get("weight", 0) >= 1:
             raise ValueError("weight should be below 1")
         with np.errstate(all="ignore"):
-            if not (np.abs(self.from_normal(np.array([-2.0, 2.0]))) < _LARGEST_ERROR_PS).all():
+            mean_ps, std_ps = self.moments_ps()
+            if not abs(mean_ps) + 2 * std_ps < _LARGEST_ERROR_PS:
                 raise ValueError("these parameters give errors beyond 1 ms; they should be in ps")
         return self
 
@@ -54,8 +55,8 @@ class Distribution(Settings):
 
     def moments_ps(self) -> tuple[float, float]:
         """Return the mean and the standard deviation."""
-        quantiles_ps = self.from_normal(EVEN_DRAWS)
-        return float(quantiles_ps.mean()), float(quantiles_ps.std())
+        family = FAMILIES[self.family]
+        return family.moments([self.parameters[name] for name in family.parameters])
 
     def rescaled(self, factor: float, mean_ps: float) -> "Distribution":
         """Return this shape, stretched by `factor` and moved to a mean."""
@@ -141,20 +142,49 @@ class Shape(Settings):
 class Correlation(Settings):
     """`share` of the noise is common to neighbouring frames, and fades by e over a length.
 
-    The length in seconds is used where it is given, and the frames' times are known.
+    The length in seconds is used where it is given, and the frames' times are known. A session's
+    own share has log odds that are higher by `with_width` times its width (see Noise), and by a
+    normal score times `varies`.
     """
 
     share: Curve
     length_frames: float = Field(gt=0)
     length_s: float | None = Field(default=None, gt=0)
+    with_width: float = Field(default=0.0, ge=-10, le=10)
+    varies: float = Field(default=0.0, ge=0, le=10)
+
+
+class Kind(Settings):
+    """A kind of session, such as a steady or a spiky one. `error` is the shape of its noise.
+
+    Its chance is in proportion to `weight` x exp(`with_width` x the session's width). `slower` is
+    added to the log odds of its correlated share.
+    """
+
+    name: str
+    error: Distribution
+    weight: float = Field(gt=0, le=1)
+    with_width: float = Field(default=0.0, ge=-10, le=10)
+    slower: float = Field(default=0.0, ge=-20, le=20)
+
+
+class RssiCoupling(Settings):
+    """The correlation of a session's noise with its RSSI: each frame's, or each burst's mean."""
+
+    correlation: float = Field(ge=-1, le=1)
+    by_burst: bool = False
 
 
 class Noise(Settings):
     """What differs from frame to frame. `std_ps` is that of a median session.
 
-    A session's noise is wider or narrower by a factor, whose logarithm is a normal score times
-    `wider` or `narrower`, but no wider than `widest_ps`. That score's correlation with the
-    session's bias is `coupling`.
+    A session's noise is wider or narrower by a factor, but no wider than `widest_ps`. The factor's
+    logarithm is 0 at a normal score of 0, and has the slope `wider` above the score `pivot` and
+    `narrower` below it. That score's correlation with the session's bias is `coupling`. A place
+    has a factor too, whose logarithm has the standard deviation `by_place`.
+
+    A session's width is the logarithm of its own standard deviation over `typical_ps`. If there
+    are `kinds`, each session takes its shape from one of them instead of from `shapes`.
     """
 
     std_ps: Curve
@@ -164,6 +194,52 @@ class Noise(Settings):
     widest_ps: float | None = Field(default=None, gt=0)
     coupling: float = Field(default=0.0, ge=-1, le=1)
     correlation: Correlation | None = None
+    pivot: float = Field(default=0.0, ge=-3, le=3)
+    by_place: float = Field(default=0.0, ge=0, le=3)
+    typical_ps: float = Field(default=SHAPE_STD_PS, gt=0)
+    kinds: list[Kind] = Field(default_factory=list, max_length=100)
+    follows_rssi: RssiCoupling | None = None
+
+
+class Slips(Settings):
+    """`size_ps` is added to `rate` of the frames. A session's log odds scatter by `varies`."""
+
+    size_ps: Picoseconds
+    rate: Probability
+    varies: float = Field(default=0.0, ge=0, le=5)
+
+
+class Outliers(Settings):
+    """`rate` of the frames are far off. `sizes_ps` are evenly spaced quantiles of how far."""
+
+    rate: Probability
+    sizes_ps: list[Picoseconds] = Field(min_length=1)
+
+
+class PathLoss(Settings):
+    """How power fell with distance in the fitted run, and how far places scattered about that."""
+
+    at_1_m_dbm: float = Field(ge=-200, le=200)
+    exponent: float = Field(ge=0, le=10)
+    scatter_db: float = Field(default=0.0, ge=0, le=100)
+    #: The least and the greatest distance that were measured.
+    range_m: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+
+    def at(self, distance_m: ArrayLike) -> Floats:
+        return np.asarray(self.at_1_m_dbm - self.exponent * decibels_of(distance_m))
+
+
+def decibels_of(distance_m: ArrayLike) -> Floats:
+    """What a distance costs for each unit of the path loss exponent."""
+    return np.asarray(10 * np.log10(np.maximum(distance_m, _NEAREST_M)))
+
+
+class Runs(Settings):
+    """How far whole runs lie apart, and the offset and gain of each that was fitted, by name."""
+
+    std_ps: float = Field(ge=0, le=_LARGEST_ERROR_PS)
+    offsets_ps: dict[str, Picoseconds] = Field(default_factory=dict)
+    gains_db: dict[str, float] = Field(default_factory=dict)
 
 
 class Place(Settings):
@@ -173,12 +249,18 @@ class Place(Settings):
     position_m: list[float] | None = None
     responder: str | None = None
     bias_ps: Picoseconds
+    #: The power that was heard there over the air, at which the curves give its error.
+    rssi_dbm: float | None = None
+    noise_factor: float = Field(default=1.0, ge=1e-3, le=1e3)
 
 
 class Structure(Settings):
     """The parts of the error at one bandwidth. `left_out` says why each missing part is missing.
 
-    error = mean_ps + offsets + bias_scale x (position + session) + noise
+    error = mean_ps + offsets + run + bias_scale x (position + session) + noise + slips + outliers
+
+    With a `path_loss`, the curves are read at the power that a link would have had in the fitted
+    run, and not at its own.
     """
 
     bandwidth_mhz: int | None = None
@@ -191,6 +273,12 @@ class Structure(Settings):
     #: A session's scaled bias is held within this range: no capture supports a tail beyond it.
     session_range_ps: Annotated[list[Picoseconds], Field(min_length=2, max_length=2)] | None = None
     noise: Noise
+    slips: Slips | None = None
+    outliers: Outliers | None = None
+    #: The least error, before the offsets, the run, slips and outliers are added.
+    floor_ps: Picoseconds | None = None
+    path_loss: PathLoss | None = None
+    runs: Runs | None = None
     left_out: dict[str, str] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -229,11 +317,21 @@ class FittedOn(Settings):
     second_taps_db: dict[str, float] = Field(default_factory=dict)
 
 
-class ErrorModel(Settings):
+class HeldOut(Settings):
+    """How well a model of half of the sessions predicted the others. Null is not measured."""
+
+    summary: str
+    sessions: int = 0
+    wasserstein_m: float | None = None
+    floor_m: float | None = None
+    auc: float | None = None
+
+
+class ErrorModel(Shown, Settings):
     """How a radio errs at each received power."""
 
     format: Literal["ftm-testbed-model"] = "ftm-testbed-model"
-    #: Version 2 added `over`, the count of responders, and the devices of recorded sessions.
+    #: docs/model-files.md lists what version 1 lacks.
     version: Literal[1, 2] = 1
     name: str
     source: Source
@@ -252,6 +350,7 @@ class ErrorModel(Settings):
     structure: list[Structure] = Field(default_factory=list)
     recorded: list[RecordedSession] = Field(default_factory=list, repr=False)
     fitted_on: FittedOn | None = None
+    held_out: HeldOut | None = None
     notes: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -262,6 +361,11 @@ class ErrorModel(Settings):
         if len(set(keys)) < len(keys):
             raise ValueError("two levels have the same rssi_dbm and bandwidth_mhz")
         return self
+
+    def _headline(self) -> str:
+        kind = "recorded" if self.recorded else "structured" if self.structure else "levels"
+        over = f", over {self.over}" if self.over else ""
+        return f"{self.name!r}: {kind}, from {self.source} data{over}"
 
     @property
     def holds_multipath(self) -> bool:

@@ -6,13 +6,18 @@ ordered as in scipy.stats, whose generic machinery is too slow to fit and draw w
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
-from ftm_sim.arrays import Floats
+from ftm_sim.arrays import Floats, Integers
 
-Parameters = Sequence[float]
+#: To work out masses, each may also be a column, which gives a row for each set of parameters.
+Parameters = Sequence[Any]
+_Side = int | Integers
+#: Standard normal values that are all equally likely.
+EVEN_DRAWS = ndtri((np.arange(2000) + 0.5) / 2000)
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,10 @@ class Family:
     name: str
     parameters: tuple[str, ...]
     positive: tuple[str, ...]
-    mass: Callable[[Floats, Parameters, int], Floats]
+    mass: Callable[[Floats, Parameters, _Side], Floats]
     from_normal: Callable[[Floats, Parameters], Floats]
+    #: The mean and the standard deviation.
+    moments: Callable[[Parameters], tuple[float, float]]
 
     def cdf(self, x: Floats, parameters: Parameters) -> Floats:
         return self.mass(x, parameters, 1)
@@ -32,15 +39,15 @@ class Family:
         """The probability of each interval, taken from its nearer tail to keep its digits."""
         below = self.mass(high, parameters, 1)
         result = below - self.mass(low, parameters, 1)
-        far = below > 0.999
-        if far.any():
-            result[far] = self.mass(low[far], parameters, -1) - self.mass(high[far], parameters, -1)
+        if (far := below > 1 - 1e-7).any():
+            side = np.where(far, -1, 1)
+            result = side * (self.mass(high, parameters, side) - self.mass(low, parameters, side))
         return result
 
 
-def _normal_mass(x: Floats, parameters: Parameters, side: int) -> Floats:
+def _normal_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
     loc, scale = parameters
-    return ndtr(side * (x - loc) / scale)
+    return np.asarray(ndtr(side * (x - loc) / scale))
 
 
 def _normal_draw(z: Floats, parameters: Parameters) -> Floats:
@@ -48,9 +55,9 @@ def _normal_draw(z: Floats, parameters: Parameters) -> Floats:
     return loc + scale * z
 
 
-def _johnson_mass(x: Floats, parameters: Parameters, side: int) -> Floats:
+def _johnson_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
     gamma, delta, xi, lambda_ = parameters
-    return ndtr(side * (gamma + delta * np.arcsinh((x - xi) / lambda_)))
+    return np.asarray(ndtr(side * (gamma + delta * np.arcsinh((x - xi) / lambda_))))
 
 
 def _johnson_draw(z: Floats, parameters: Parameters) -> Floats:
@@ -58,7 +65,7 @@ def _johnson_draw(z: Floats, parameters: Parameters) -> Floats:
     return xi + lambda_ * np.sinh((z - gamma) / delta)
 
 
-def _exponnorm_mass(x: Floats, parameters: Parameters, side: int) -> Floats:
+def _exponnorm_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
     k, loc, scale = parameters
     z = (x - loc) / scale
     delayed = np.exp(0.5 / k**2 - z / k + log_ndtr(z - 1 / k))
@@ -72,7 +79,7 @@ def _exponnorm_draw(z: Floats, parameters: Parameters) -> Floats:
     return _invert(_exponnorm_mass, z, parameters, low, low + scale * (10 + 100 * k))
 
 
-def _mixture_mass(x: Floats, parameters: Parameters, side: int) -> Floats:
+def _mixture_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
     weight = parameters[0]
     first, second = _normal_mass(x, parameters[1:3], side), _normal_mass(x, parameters[3:], side)
     return weight * first + (1 - weight) * second
@@ -85,26 +92,53 @@ def _mixture_draw(z: Floats, parameters: Parameters) -> Floats:
 
 
 def _invert(
-    mass: Callable[[Floats, Parameters, int], Floats],
+    mass: Callable[[Floats, Parameters, _Side], Floats],
     z: Floats,
     parameters: Parameters,
     low: Floats,
     high: Floats,
 ) -> Floats:
     """Bisect for the quantiles that the standard normal has at `z`."""
-    tail = ndtr(-np.abs(z))
+    tail, side = ndtr(-np.abs(z)), np.where(z < 0, 1, -1)
     for _ in range(48):
         middle = (low + high) / 2
-        short = np.where(
-            z < 0, mass(middle, parameters, 1) < tail, mass(middle, parameters, -1) > tail
-        )
+        short = side * mass(middle, parameters, side) < side * tail
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return (low + high) / 2
 
 
-NORMAL = Family("normal", ("loc_ps", "scale_ps"), ("scale_ps",), _normal_mass, _normal_draw)
+def _normal_moments(parameters: Parameters) -> tuple[float, float]:
+    return float(parameters[0]), float(parameters[1])
+
+
+def _exponnorm_moments(parameters: Parameters) -> tuple[float, float]:
+    k, loc, scale = parameters
+    return float(loc + k * scale), float(scale * np.hypot(1, k))
+
+
+def _johnson_moments(parameters: Parameters) -> tuple[float, float]:
+    """Its far tails can outweigh all that is ever drawn, so they are left out."""
+    quantiles = _johnson_draw(EVEN_DRAWS, parameters)
+    return float(quantiles.mean()), float(quantiles.std())
+
+
+def _mixture_moments(parameters: Parameters) -> tuple[float, float]:
+    weight, loc1, scale1, loc2, scale2 = np.array(parameters, float)
+    within = weight * scale1**2 + (1 - weight) * scale2**2
+    between = weight * (1 - weight) * (loc1 - loc2) ** 2
+    return float(weight * loc1 + (1 - weight) * loc2), float(np.sqrt(within + between))
+
+
+NORMAL = Family(
+    "normal", ("loc_ps", "scale_ps"), ("scale_ps",), _normal_mass, _normal_draw, _normal_moments
+)
 EXPONNORM = Family(
-    "exponnorm", ("k", "loc_ps", "scale_ps"), ("k", "scale_ps"), _exponnorm_mass, _exponnorm_draw
+    "exponnorm",
+    ("k", "loc_ps", "scale_ps"),
+    ("k", "scale_ps"),
+    _exponnorm_mass,
+    _exponnorm_draw,
+    _exponnorm_moments,
 )
 JOHNSON_SU = Family(
     "johnson_su",
@@ -112,6 +146,7 @@ JOHNSON_SU = Family(
     ("delta", "lambda_ps"),
     _johnson_mass,
     _johnson_draw,
+    _johnson_moments,
 )
 MIXTURE = Family(
     "mixture",
@@ -119,5 +154,6 @@ MIXTURE = Family(
     ("weight", "scale1_ps", "scale2_ps"),
     _mixture_mass,
     _mixture_draw,
+    _mixture_moments,
 )
 FAMILIES = {family.name: family for family in (NORMAL, EXPONNORM, JOHNSON_SU, MIXTURE)}

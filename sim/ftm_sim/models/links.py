@@ -31,6 +31,13 @@ class SetUp(NamedTuple):
     responder_m: tuple[float, ...] = (0.0, 0.0)
 
 
+class Heard(NamedTuple):
+    """By link: the mean power at its place, and its run's gain over the model's path loss."""
+
+    place_dbm: Floats
+    gain_db: Floats
+
+
 @dataclass(frozen=True, kw_only=True)
 class Links:
     """Who ranges with whom, where, and at what power. A single value stands for all links."""
@@ -50,6 +57,10 @@ class Links:
     #: Each link is a session, unless an end moves: then a session has a link for each place that
     #: it passes, and this numbers the links' sessions in order.
     session: Integers | None = None
+    #: Given where the powers were measured, and are not a link budget.
+    heard: Heard | None = None
+    #: The bias of each link's run. By default each room is a run, and gets one from the model.
+    run_ps: Floats | None = None
 
     @classmethod
     def between(cls, initiator_m: Floats, responder_m: Floats, room: Integers | int) -> "Links":
@@ -62,6 +73,16 @@ class Links:
             responder_m=responder_m,
             room=room,
         )
+
+    def distances_m(self) -> Floats:
+        """Return the set-ups' distances, or else those between the ends. NaN is unknown."""
+        stated_m = self.by_link(np.array([one.distance_m for one in self.set_ups], float))
+        if self.heard is not None or not np.isnan(stated_m).any():
+            return stated_m
+        a, b = np.atleast_2d(self.initiator_m), np.atleast_2d(self.responder_m)
+        axes = min(a.shape[-1], b.shape[-1])
+        between_m = np.linalg.norm(a[:, :axes] - b[:, :axes], axis=-1)
+        return np.where(np.isnan(stated_m), between_m, stated_m)
 
     def by_link(self, by_set_up: ArrayLike) -> Floats:
         return np.full(len(self.power_dbm), np.asarray(by_set_up)[self.set_up], float)
@@ -82,6 +103,8 @@ class Rows:
     averaged: Floats | None = None
     #: A row is the flight time of one packet, and not a round trip.
     one_way: bool = False
+    #: The RSSI that was recorded for each row, if the run keeps that. NaN is unknown.
+    rssi_dbm: Floats | None = None
 
     def power_dbm(self, links: Links) -> Floats:
         return links.power_dbm.take(self.link) if self.faded_dbm is None else self.faded_dbm
@@ -91,8 +114,11 @@ class Rows:
         gap_s = np.full(counts.sum(), np.nan if self.gap_s is None else _FRAME_GAP_S)
         if self.gap_s is not None:
             gap_s[counts.cumsum() - counts] = self.gap_s
-        faded_dbm = None if self.faded_dbm is None else self.faded_dbm.repeat(counts)
-        return Rows(link=self.link.repeat(counts), gap_s=gap_s, faded_dbm=faded_dbm)
+        faded_dbm, rssi_dbm = (
+            None if one is None else one.repeat(counts) for one in (self.faded_dbm, self.rssi_dbm)
+        )
+        link = self.link.repeat(counts)
+        return Rows(link=link, gap_s=gap_s, faded_dbm=faded_dbm, rssi_dbm=rssi_dbm)
 
 
 @lru_cache(maxsize=16)

@@ -64,6 +64,13 @@ class Quantiles:
             errors += upward
         return errors
 
+    def of_each_ps(self, number: Integers, z: Floats) -> Floats:
+        """The same, where each draw has the `number` of its distribution in order of power."""
+        across = (z.clip(-_Z_LIMIT, _Z_LIMIT) + _Z_LIMIT) * ((len(Z_GRID) - 1) / (2 * _Z_LIMIT))
+        left = across.astype(np.intp)
+        corner = self._corners.take(left + number * len(Z_GRID), axis=0)
+        return np.asarray(corner[:, 0] + (across - left) * corner[:, 1])
+
     def widened_ps(self, power_dbm: ArrayLike, z: Floats, widen: Floats | float) -> Floats:
         """The same, stretched about their mean."""
         errors_ps = self.errors_ps(power_dbm, z)

@@ -44,10 +44,7 @@ class RecordedErrors:
                 self._pools.append(np.array(pool))
         self._spans_dbm = self._powers_dbm[[[pool[0], pool[-1]] for pool in self._pools]]
 
-    def draw_ps(
-        self, links: Links, rows: Rows, widen: Floats | float, rng: np.random.Generator
-    ) -> Floats:
-        """Rows are played as they were recorded, so `widen` does not apply."""
+    def draw_ps(self, links: Links, rows: Rows, rng: np.random.Generator) -> Floats:
         source = self._choose(links, rng)[rows.link]
         burst, place = bursts_of(rows.link, rows.gap_s)
         first, end = self._first_bursts[source], self._first_bursts[source + 1]

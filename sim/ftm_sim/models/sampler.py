@@ -12,7 +12,7 @@ from ftm_sim.models.error_model import OFFSET_KINDS, ErrorModel, Level, Multipat
 from ftm_sim.models.links import Links, Rows
 from ftm_sim.models.quantiles import Quantiles
 from ftm_sim.models.recorded import RecordedErrors
-from ftm_sim.models.room import Room
+from ftm_sim.models.room import Met, Room
 from ftm_sim.models.structured import StructuredErrors
 
 # Where a model has no loss figures. These are this project's own round numbers, not measurements:
@@ -81,18 +81,23 @@ class Sampler:
         return next((name for name in names if name in self.names.get(kind, ())), names[0])
 
     def errors_ps(
-        self, links: Links, rows: Rows, widen: Floats | float, rng: np.random.Generator
-    ) -> Floats:
-        """Draw all but the room's bias, with the noise stretched by `widen`. Links are sessions."""
+        self, links: Links, met: Met, rows: Rows, widen: Floats | float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats | None]:
+        """Draw all but the room's bias, with the noise stretched by `widen`. Links are sessions.
+
+        Also return the normal scores behind the noise, if RSSI follows them.
+        """
+        if isinstance(self._sessions, StructuredErrors):
+            return self._sessions.draw_ps(links, met, rows, widen, rng)
         if self._sessions is not None:
-            return self._sessions.draw_ps(links, rows, widen, rng)
+            return self._sessions.draw_ps(links, rows, rng), None
         z = rng.standard_normal(len(rows.link))
         if self._published is None or rows.faded_dbm is None:
-            return self.levels.widened_ps(rows.power_dbm(links), z, widen)
+            return self.levels.widened_ps(rows.power_dbm(links), z, widen), None
         # Unless the power is fixed, FTM-ns3 takes the nearest level and adds the wired noise again.
         nearest_dbm = self._published.nearest_dbm(np.rint(rows.faded_dbm))
         wired_ps = self.levels.widened_ps(WIRED_DBM, rng.standard_normal(len(z)), widen)
-        return self._published.widened_ps(nearest_dbm, z, widen) + wired_ps
+        return self._published.widened_ps(nearest_dbm, z, widen) + wired_ps, None
 
 
 def _rate(

@@ -1,15 +1,14 @@
-"""Draw errors that have structure: offsets, a bias for each session, and noise."""
-
-import math
+"""Draw errors that have structure: offsets, a bias for each session, noise, slips and outliers."""
 
 import numpy as np
+from scipy.special import expit, logit
 
 from ftm_sim.arrays import Floats
-from ftm_sim.models.error_model import SHAPE_STD_PS, Correlation, Noise, Structure
+from ftm_sim.models.error_model import Outliers, Slips, Structure
 from ftm_sim.models.links import Links, Rows, SetUp
+from ftm_sim.models.noise import NoiseErrors
 from ftm_sim.models.quantiles import Quantiles
-
-_WIDEST_SCORE = 3.0
+from ftm_sim.models.room import Met
 
 
 class StructuredErrors:
@@ -17,21 +16,41 @@ class StructuredErrors:
         self._structure = structure
         self._noise = NoiseErrors(structure.noise)
         self._session = structure.session and Quantiles([(None, structure.session)])
+        self._least_room_ps = max(min(structure.noise.std_ps.values), 1.0)
 
     def draw_ps(
-        self, links: Links, rows: Rows, widen: Floats | float, rng: np.random.Generator
-    ) -> Floats:
-        structure = self._structure
-        scores = rng.standard_normal(len(links.power_dbm))
-        bias_ps = links.by_link([self._offset_ps(one) for one in links.set_ups])
+        self, links: Links, met: Met, rows: Rows, widen: Floats | float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats | None]:
+        """Also return the normal scores behind the noise, if RSSI follows them."""
+        structure, power_dbm = self._structure, links.power_dbm + met.shift_db
+        rows_dbm = rows.faded_dbm
+        if rows_dbm is not None and isinstance(met.shift_db, np.ndarray):
+            rows_dbm = rows_dbm + met.shift_db[rows.link]
+        scores, bias_ps = rng.standard_normal(len(power_dbm)), np.zeros(len(power_dbm))
         if self._session:
             low_ps, high_ps = structure.session_range_ps or (-np.inf, np.inf)
-            own_ps = self._session.errors_ps(0.0, scores) * structure.bias_scale.at(links.power_dbm)
-            bias_ps += own_ps.clip(low_ps, high_ps)
-        errors_ps = self._noise.draw_ps(links, rows, scores, rng) * widen
-        errors_ps += structure.mean_ps.at(rows.power_dbm(links))
+            bias_ps = self._session.errors_ps(0.0, scores) * structure.bias_scale.at(power_dbm)
+            bias_ps = bias_ps.clip(low_ps, high_ps)
+        mean_ps, room_ps = structure.mean_ps.at(power_dbm), None
+        if structure.floor_ps is not None:
+            above_ps = mean_ps + met.bias_ps + bias_ps - structure.floor_ps
+            room_ps = np.maximum(above_ps, self._least_room_ps)
+            bias_ps += room_ps - above_ps
+        textures = self._noise.textures(power_dbm, met.log_width, scores, room_ps, rng)
+        errors_ps, noise_scores = self._noise.draw_ps(textures, rows, rows_dbm, rng)
+        errors_ps *= widen
+        if rows_dbm is not None:
+            errors_ps += structure.mean_ps.at(rows_dbm)
+            errors_ps -= mean_ps[rows.link]
+        if room_ps is not None:
+            _hold_above(errors_ps, room_ps[rows.link])
+        bias_ps += mean_ps + links.by_link([self._offset_ps(one) for one in links.set_ups])
         errors_ps += bias_ps[rows.link]
-        return errors_ps
+        if structure.slips:
+            errors_ps += _slips_ps(structure.slips, rows, len(power_dbm), rng)
+        if structure.outliers:
+            _add_outliers(errors_ps, structure.outliers, rng)
+        return errors_ps, noise_scores if structure.noise.follows_rssi else None
 
     def _offset_ps(self, set_up: SetUp) -> float:
         """A channel or device that was not measured is taken to be an average one."""
@@ -39,44 +58,22 @@ class StructuredErrors:
         return sum(known.get(str(getattr(set_up, kind)), 0.0) for kind, known in offsets)
 
 
-class NoiseErrors:
-    def __init__(self, noise: Noise) -> None:
-        self._noise = noise
-        self._shapes = Quantiles([(shape.rssi_dbm, shape.error) for shape in noise.shapes])
-
-    def draw_ps(
-        self, links: Links, rows: Rows, bias_scores: Floats, rng: np.random.Generator
-    ) -> Floats:
-        """`bias_scores` are the normal draws behind the sessions' biases."""
-        noise, rows_dbm = self._noise, rows.power_dbm(links)
-        scores = rng.standard_normal(len(bias_scores)) * math.sqrt(1 - noise.coupling**2)
-        scores = (scores + noise.coupling * bias_scores).clip(-_WIDEST_SCORE, _WIDEST_SCORE)
-        factors = np.exp(scores * np.where(scores > 0, noise.wider, noise.narrower))
-        if noise.widest_ps is not None:
-            room = noise.widest_ps / np.maximum(noise.std_ps.at(links.power_dbm), 1)
-            factors = np.minimum(factors, np.maximum(room, 1))
-        z = rng.standard_normal(len(rows_dbm))
-        if noise.correlation is not None:
-            share = noise.correlation.share.at(links.power_dbm).clip(0, 1)
-            z *= np.sqrt(1 - share)[rows.link]
-            z += np.sqrt(share)[rows.link] * _slow_scores(noise.correlation, rows, rng)
-        errors_ps = self._shapes.errors_ps(rows_dbm, z)
-        errors_ps *= noise.std_ps.at(rows_dbm)
-        errors_ps *= (factors / SHAPE_STD_PS)[rows.link]
-        return errors_ps
+def _hold_above(noise_ps: Floats, room_ps: Floats) -> None:
+    """Noise that goes more than half of the way to the floor is bent, so as never to reach it."""
+    low = np.flatnonzero(noise_ps < -0.5 * room_ps)
+    half_ps = room_ps[low] / 2
+    noise_ps[low] = half_ps * (np.tanh(noise_ps[low] / half_ps + 1) - 1)
 
 
-def _slow_scores(correlation: Correlation, rows: Rows, rng: np.random.Generator) -> Floats:
-    """Standard normal values, each `keep` times the one before plus a new part."""
-    from scipy.linalg.blas import dtbsv
+def _slips_ps(slips: Slips, rows: Rows, sessions: int, rng: np.random.Generator) -> Floats:
+    # The median session's log odds are such that the mean rate stays, to a close approximation.
+    odds = logit(slips.rate) * (1 + 0.346 * slips.varies**2) ** 0.5
+    rates = expit(odds + slips.varies * rng.standard_normal(sessions))
+    return np.asarray(slips.size_ps * (rng.random(len(rows.link)) < rates[rows.link]))
 
-    lengths = np.full(len(rows.link), 1 / correlation.length_frames)
-    if correlation.length_s is not None and rows.gap_s is not None:
-        lengths = np.where(np.isnan(rows.gap_s), lengths, np.abs(rows.gap_s) / correlation.length_s)
-    # The recurrence is a system of equations with two diagonals, of which the main one is 1.
-    bands = np.zeros((len(lengths) + 1, 2))
-    keep = np.exp(-lengths, out=bands[:-1, 1])
-    keep[:1] = 0
-    keep[1:] *= rows.link[1:] == rows.link[:-1]
-    new = rng.standard_normal(len(keep)) * np.sqrt(1 - keep**2)
-    return dtbsv(1, -bands[1:].T, new, lower=1, diag=1) if new.size else new
+
+def _add_outliers(errors_ps: Floats, outliers: Outliers, rng: np.random.Generator) -> None:
+    draws = rng.random(len(errors_ps))
+    if (far := np.flatnonzero(draws < outliers.rate)).size:
+        shares = np.linspace(0, outliers.rate, len(outliers.sizes_ps))
+        errors_ps[far] += np.interp(draws[far], shares, outliers.sizes_ps)

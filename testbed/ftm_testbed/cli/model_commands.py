@@ -11,9 +11,20 @@ from ftm_testbed.cli.options import CaptureIn, CaptureOut, Commands, Force, Json
 commands = Commands()
 
 
-@commands.command()
+@commands.command(
+    examples=[
+        "testbed fit lab.ftm --out model.json",
+        "testbed fit monday.ftm friday.ftm --out model.json",
+    ]
+)
 def fit(
-    capture: CaptureIn,
+    capture: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="CAPTURE...",
+            help="A capture, or any file that `import` reads. Several count as several runs.",
+        ),
+    ],
     out: Annotated[Path, option("MODEL", "The JSON file to write.")],
     kind: Annotated[
         str,
@@ -29,7 +40,7 @@ def fit(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Fit an error model to a capture."""
+    """Fit an error model to one capture or several."""
     from ftm_testbed.cli import terminal
     from ftm_testbed.reports.models import views as model_views
 
@@ -41,7 +52,12 @@ def fit(
     )
 
 
-@commands.command()
+@commands.command(
+    examples=[
+        "testbed replay lab.ftm --out again.ftm",
+        "testbed replay friday.ftm --model monday.json --out predicted.ftm",
+    ]
+)
 def replay(
     capture: CaptureIn,
     out: CaptureOut,

@@ -42,6 +42,11 @@ EXACT = {
 NOISY = {"structure.noise.std_ps": curve(1)}
 VARIED = {**NOISY, "structure.noise.wider": 0.7, "structure.session": normal(0, 1)}
 ALIKE = {**NOISY, "structure.noise.correlation": {"share": {"values": [1]}, "length_frames": 0.1}}
+SLIPPING = {"structure.slips": {"size_ps": 2 * METRE_PS, "rate": 0.5}}
+BRIEF = {
+    **NOISY,
+    "structure.noise.correlation": {"share": {"values": [0.02]}, "length_frames": 1e4},
+}
 
 
 def recorded(metres, **keys):
@@ -66,6 +71,17 @@ BIASES = {
     },
     "measured places": {"structure.places": [{"distance_m": 10, "bias_ps": METRE_PS}]},
     "session bias": {"structure.session": normal(3), "structure.session_range_ps": [0, METRE_PS]},
+    "slips": {"structure.slips": {"size_ps": METRE_PS, "rate": 1}},
+    "outliers": {"structure.outliers": {"rate": 1, "sizes_ps": [METRE_PS]}},
+    "floor": {"structure.floor_ps": METRE_PS},
+    "kinds": {
+        "structure.noise.std_ps": {"values": [1000]},
+        "structure.noise.kinds": [{"name": "long", "error": normal(1), "weight": 1}],
+    },
+    "path loss": {
+        "structure.mean_ps": {"rssi_dbm": [-150, -149], "values": [METRE_PS, 0]},
+        "structure.path_loss": {"at_1_m_dbm": -160, "exponent": 0},
+    },
     "recorded sessions": {"recorded": [recorded(1)]},
     "recorded offsets by channel": {"recorded": one_of_two("channel", 6, 1)},
     "recorded offsets by initiator": {"recorded": one_of_two("initiator", "phone", "other")},
@@ -79,6 +95,7 @@ FACTORS = {
     "wider": (NOISY, {"structure.noise.wider": 0.4}, 1.24),
     "narrower": (NOISY, {"structure.noise.narrower": 3}, 0.75),
     "widest": (VARIED, {"structure.noise.widest_ps": METRE_PS}, 0.72),
+    "pivot": (NOISY | {"structure.noise.narrower": 0.4}, {"structure.noise.pivot": 3}, 1.3),
     "steps": (NOISY, {"step_ps": 3 * METRE_PS}, 1.32),
 }
 #: These leave that RMS alone, and move the statistic of sessions that is named by this much.
@@ -91,9 +108,23 @@ TEXTURES = {
         0.75,
     ),
     "length in seconds": (ALIKE, {"structure.noise.correlation.length_s": 1e4}, "between", 0.75),
+    "slips by session": (SLIPPING, {"structure.slips.varies": 5}, "between", 0.6),
+    "share by session": (BRIEF, {"structure.noise.correlation.varies": 10}, "between", 0.37),
+    "share by width": (BRIEF, {"structure.noise.correlation.with_width": 10}, "between", 0.7),
     "RSSI scatter": (NOISY, {"rssi_std_db": 3.0}, "rssi_db", 3),
+    "coupling with RSSI": (
+        NOISY | {"rssi_std_db": 2.0},
+        {"structure.noise.follows_rssi": {"correlation": -0.8}},
+        "follows",
+        -0.8,
+    ),
     "failed sessions": (NOISY, {"levels.failure_rate": 0.5}, "lost", 0.5),
     "lost frames": (NOISY, {"levels.frame_loss_rate": 0.5}, "lost", 0.5),
+}
+#: These are drawn once for a place or a run.
+OF_THE_ROOM = {
+    "noise by place": {"structure.noise.by_place": 3},
+    "runs": {"structure.runs": {"std_ps": 100 * METRE_PS}},
 }
 STUDIES = ("ranging", "localization", "parameters", "adaptive", "broadcast", "passive")
 PATHS = ("mirror", "emulated", "replay", "scenario", *STUDIES)
@@ -101,6 +132,7 @@ PATHS = ("mirror", "emulated", "replay", "scenario", *STUDIES)
 NO_MEANING = {
     **{part: STUDIES for part in BIASES if "offsets" in part or part == "measured places"},
     "RSSI scatter": ("replay", "ranging", "parameters", "adaptive", "broadcast", "passive"),
+    "coupling with RSSI": ("ranging", "parameters", "adaptive", "broadcast", "passive"),
     "lost frames": ("replay",),
 }
 #: Fields that the cases above need, or that are tested with their part, and those that only tell.
@@ -112,6 +144,12 @@ OTHER_FIELDS = """
     structure.places.bias_ps recorded.rssi_dbm recorded.bandwidth_mhz recorded.distance_m
     recorded.bursts_ps recorded.channel recorded.initiator recorded.responder over reference
     format version name source description notes fitted_on levels.evidence structure.left_out
+    structure.slips.size_ps structure.slips.rate structure.outliers.rate structure.outliers.sizes_ps
+    structure.noise.kinds.name structure.noise.kinds.error structure.noise.kinds.weight
+    structure.noise.kinds.with_width structure.noise.kinds.slower structure.noise.typical_ps
+    structure.path_loss.at_1_m_dbm structure.path_loss.exponent structure.path_loss.scatter_db
+    structure.path_loss.range_m structure.places.rssi_dbm structure.places.noise_factor
+    structure.runs.offsets_ps structure.runs.gains_db structure.noise.follows_rssi.by_burst held_out
 """
 
 
@@ -131,13 +169,14 @@ def model_with(changes):
 def of_sessions(sessions, asked):
     """Each session is its frames' errors and their RSSI."""
     sessions = [np.array(one, float).reshape(-1, 2).T for one in sessions if len(one)]
-    errors_m = np.concatenate([errors for errors, _ in sessions])
+    errors_m, rssi_dbm = np.hstack(sessions)
     means_m, stds_m = np.transpose([(errors.mean(), errors.std()) for errors, _ in sessions])
     return {
         "error_m": np.sqrt((errors_m**2).mean()),
         "between": means_m.std(),
         "coupling": np.corrcoef(means_m, np.log(stds_m + 1e-9))[0, 1] if stds_m.min() else 0,
-        "rssi_db": np.concatenate([rssi for _, rssi in sessions]).std(),
+        "follows": np.corrcoef(errors_m, rssi_dbm)[0, 1] if rssi_dbm.std() * errors_m.std() else 0,
+        "rssi_db": rssi_dbm.std(),
         "lost": 1 - errors_m.size / asked,
     }
 
@@ -175,7 +214,9 @@ def on_a_rig(model, folder, *, emulated):
 def replayed(model, folder):
     if not (folder / "real.ftm").exists():
         head = "session,t1_ps,rtt_ps,rssi_dbm,true_distance_m,channel,initiator,responder\n"
-        rows = (f"{n // 15},{n * 10**9},66713,-50,10,6,phone,ap\n" for n in range(3000))
+        rows = (
+            f"{n // 15},{n * 10**9},66713,{n % 3 * 2 - 52},10,6,phone,ap\n" for n in range(3000)
+        )
         (folder / "real.csv").write_text(head + "".join(rows))
         ftm_testbed.import_files(folder / "real.csv", folder / "real.ftm")
     done = ftm_testbed.replay(folder / "real.ftm", folder / "replay.ftm", model=model, force=True)
@@ -309,6 +350,16 @@ def test_sessions_take_their_texture(run, path, part):
             assert after["rows"] != before["rows"]
 
 
+@pytest.mark.parametrize("part", OF_THE_ROOM)
+@pytest.mark.parametrize("path", PATHS)
+def test_a_room_draws_its_own(run, path, part):
+    """One room gives one draw, so this can only see that the part arrives."""
+    before, after = (
+        run(path, changes)[0]["error_m"] for changes in (NOISY, NOISY | OF_THE_ROOM[part])
+    )
+    assert abs(np.log(after / before)) > 0.1
+
+
 @cache
 def fields_of(kind, prefix=""):
     """Name every field, down to the curves and distributions."""
@@ -316,7 +367,7 @@ def fields_of(kind, prefix=""):
     for name, field in kind.model_fields.items():
         inner = [field.annotation, *get_args(field.annotation)]
         inner = [one for one in inner if isinstance(one, type) and issubclass(one, BaseModel)]
-        leaves = ("Curve", "Distribution", "Evidence", "FittedOn")
+        leaves = ("Curve", "Distribution", "Evidence", "FittedOn", "HeldOut")
         if inner and inner[0].__name__ not in leaves:
             found |= fields_of(inner[0], f"{prefix}{name}.")
         else:
@@ -326,5 +377,7 @@ def fields_of(kind, prefix=""):
 
 def test_every_field_of_a_model_is_known_here():
     cases = [*BIASES.values(), *(case[1] for case in (*FACTORS.values(), *TEXTURES.values()))]
-    known = {key for changes in cases for key in changes} | set(OTHER_FIELDS.split())
+    known = {key for changes in [*cases, *OF_THE_ROOM.values()] for key in changes}
+    known |= {"structure.runs.std_ps", "structure.noise.follows_rssi.correlation"}
+    known |= set(OTHER_FIELDS.split())
     assert fields_of(ErrorModel) - known == set(), "plant it on every path, above"

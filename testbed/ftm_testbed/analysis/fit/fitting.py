@@ -8,46 +8,70 @@ import numpy as np
 from ftm_drivers.errors import InputError
 from ftm_drivers.settings import nearest
 from ftm_sim.models.error_model import ErrorModel, FittedOn, Level, RecordedSession, Structure
-from ftm_testbed.analysis.fit.level_table import fit_levels, level_groups
+from ftm_testbed.analysis.fit.level_table import Effort, fit_levels, level_groups
 from ftm_testbed.analysis.fit.recordings import record_sessions
-from ftm_testbed.analysis.fit.structure.parts import FEWEST_SESSIONS, fit_structure
+from ftm_testbed.analysis.fit.structure.parts import FEWEST_SESSIONS, Circumstances, fit_structure
 from ftm_testbed.analysis.statistics.burst_counts import burst_count_warnings
+from ftm_testbed.analysis.statistics.circumstances import run_names, sweeps_power
 from ftm_testbed.analysis.statistics.observations import Observations, budget_offset_db, group_means
 from ftm_testbed.analysis.statistics.usable import check_json_free, usable_sessions
-from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
-from ftm_testbed.capture.reader import Capture, digests
+from ftm_testbed.capture.origins import check_one_path, digests
+from ftm_testbed.capture.reader import Capture
+from ftm_testbed.capture.selecting import Captures, listed, open_together
 from ftm_testbed.outputs import StrPath, write_text
 from ftm_testbed.phrases import count
+from ftm_testbed.steps import step
 
 KINDS = ("structured", "levels", "recorded")
 
 
 def fit(
-    capture: CaptureLike,
+    capture: Captures,
     out: StrPath | None = None,
     *,
     kind: str = "structured",
     keep_leaky: bool = False,
     force: bool = False,
 ) -> ErrorModel:
-    """Fit an error model. With `out`, also save it.
+    """Fit an error model to a capture, or to several runs together. With `out`, also save it.
 
     Every `kind` has the table of levels. "levels" draws independent frames from it, "structured"
     from the parts that the data support, and "recorded" plays the sessions themselves. Points that
     leakage affects are left out, unless `keep_leaky`.
     """
+    check_kind(kind)
+    captures = listed(capture)
+    if out is not None:
+        check_json_free(Path(out), force, [*captures])
+    model = fit_model(open_together(captures), kind=kind, keep_leaky=keep_leaky)
+    if out is not None:
+        write_text(Path(out), model.model_dump_json(indent=None if model.recorded else 2) + "\n")
+    return model
+
+
+def check_kind(kind: str) -> None:
     if kind not in KINDS:
         raise InputError(f"--kind {kind}: {nearest(kind, KINDS)}")
-    if out is not None:
-        check_json_free(Path(out), force, [capture])
-    capture = open_for_analysis(capture)
+
+
+def fit_model(
+    capture: Capture, *, kind: str = "structured", keep_leaky: bool = False, quick: bool = False
+) -> ErrorModel:
+    """Fit a model to an open capture.
+
+    A `quick` model is only to be drawn from: its levels have no intervals and no tests, and are
+    plain normals unless errors are drawn from them.
+    """
+    check_one_path(capture)
     seen, notes = usable_sessions(capture, keep_leaky=keep_leaky)
     has_truth = seen.has_truth
     notes = _notes(capture, seen) + burst_count_warnings(capture) + notes
     seen = seen if has_truth else _with_assumed_truth(seen)
-    levels, problems = fit_levels(seen, level_groups(seen) or level_groups(seen, pooled=True))
+    effort: Effort = "full" if not quick else "family" if kind == "levels" else "normal"
+    groups = level_groups(seen) or level_groups(seen, pooled=True)
+    levels, problems = fit_levels(seen, groups, effort)
     if not any(level.error for level in levels) and len(levels) > 1:
-        levels, problems = fit_levels(seen, level_groups(seen, pooled=True))
+        levels, problems = fit_levels(seen, level_groups(seen, pooled=True), effort)
     structure: list[Structure] = []
     recorded: list[RecordedSession] = []
     if kind == "recorded":
@@ -57,12 +81,16 @@ def fit(
             "\n".join([f"{capture.name} cannot be fitted:", *problems[:6], "Record more sessions."])
         )
     if kind == "structured":
-        structure = _structures(
-            seen, levels, notes, has_truth=has_truth, wired=capture.over == "cable"
+        swept = capture.over != "cable" and sweeps_power(capture)
+        of = Circumstances(
+            has_truth=has_truth, over=capture.over, swept=swept, runs=run_names(capture)
         )
+        with step("fitting the parts of the error"):
+            structure = _structures(seen, levels, notes, of)
+        notes += _notes_on_power(structure, of)
     if left_out := seen.rtt_ps.size - sum(one.evidence.frames for one in levels if one.evidence):
         notes.append(f"Left out {count(left_out, 'frame')} with no RSSI or no true distance.")
-    model = ErrorModel(
+    return ErrorModel(
         version=2,
         name=capture.provenance.get("name") or Path(capture.name).stem,
         source=capture.source,
@@ -86,9 +114,6 @@ def fit(
         ),
         notes=notes + problems,
     )
-    if out is not None:
-        write_text(Path(out), model.model_dump_json(indent=None if recorded else 2) + "\n")
-    return model
 
 
 def _with_assumed_truth(seen: Observations) -> Observations:
@@ -105,20 +130,36 @@ def _with_assumed_truth(seen: Observations) -> Observations:
 
 
 def _structures(
-    seen: Observations, levels: list[Level], notes: list[str], *, has_truth: bool, wired: bool
+    seen: Observations, levels: list[Level], notes: list[str], of: Circumstances
 ) -> list[Structure]:
     widths = dict.fromkeys(level.bandwidth_mhz for level in levels if level.error)
     found = []
     for width in widths:
         chosen = seen.measured() & (np.nan_to_num(seen.bandwidth_mhz) == (width or 0))
         if chosen.sum() >= FEWEST_SESSIONS:
-            found.append(fit_structure(seen.only(chosen), width, has_truth=has_truth, wired=wired))
+            found.append(fit_structure(seen.only(chosen), width, of))
         else:
             notes.append(
                 f"Telling the parts of the error apart needs {FEWEST_SESSIONS} sessions, so "
                 f"{f'at {width} MHz ' * (len(widths) > 1)}frames are drawn independently."
             )
     return found
+
+
+def _notes_on_power(structures: list[Structure], of: Circumstances) -> list[str]:
+    """Say where errors from the air are put down to the power itself, as they are on a cable."""
+    curves = [(one.mean_ps, one.noise.std_ps) for one in structures if not one.path_loss]
+    if of.wired or not any(curve.rssi_dbm for pair in curves for curve in pair):
+        return []
+    cause = (
+        "The power was swept on purpose"
+        if of.swept
+        else "The capture does not show how power falls with distance"
+    )
+    return [
+        f"{cause}, so the errors follow the received power itself, as on a cable. Over the air, "
+        "another antenna or transmit power will then look like a change of channel."
+    ]
 
 
 def _second_taps_db(capture: Capture) -> dict[str, float]:

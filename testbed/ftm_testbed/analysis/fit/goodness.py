@@ -13,11 +13,13 @@ import numpy as np
 
 from ftm_sim.arrays import Floats
 from ftm_testbed.analysis.fit.likelihood import Fitted, cell_log_probabilities
+from ftm_testbed.analysis.fit.newton import derivatives
 from ftm_testbed.analysis.statistics.cells import Cells
 
 _GRID = np.linspace(0.01, 0.99, 99)
 _ROUNDS = 999
 _NUDGE = 1e-3
+_MANY_SESSIONS = 200
 
 
 def goodness_of_fit(fitted: Fitted, cells: Cells, rng: np.random.Generator) -> tuple[float, float]:
@@ -26,8 +28,8 @@ def goodness_of_fit(fitted: Fitted, cells: Cells, rng: np.random.Generator) -> t
 
     def transform(free: Floats) -> Floats:
         parameters = fitted.parameters_at(free)
-        low = fitted.family.cdf(cells.centres - cells.width / 2, parameters)[:, None]
-        high = fitted.family.cdf(cells.centres + cells.width / 2, parameters)[:, None]
+        low = fitted.family.cdf(cells.centres - cells.width / 2, parameters)[..., None]
+        high = fitted.family.cdf(cells.centres + cells.width / 2, parameters)[..., None]
         uniform: Floats = np.clip((_GRID - low) / np.maximum(high - low, 1e-12), 0, 1)
         return uniform
 
@@ -37,7 +39,7 @@ def goodness_of_fit(fitted: Fitted, cells: Cells, rng: np.random.Generator) -> t
     by_cell = transform(fitted.free)
     observed = shares @ by_cell
     scores = _jacobian(log_probabilities, fitted.free)
-    curvature = _jacobian(lambda free: shares @ _jacobian(log_probabilities, free), fitted.free)
+    curvature = derivatives(lambda free: log_probabilities(free) @ shares, fitted.free[None])[2][0]
     # A direction in which the likelihood is flat, or a parameter at its bound, absorbs nothing.
     stiffness, directions = np.linalg.eigh(-curvature)
     firm = stiffness > 1e-5 * stiffness.max()
@@ -50,11 +52,13 @@ def goodness_of_fit(fitted: Fitted, cells: Cells, rng: np.random.Generator) -> t
 
 
 def _largest_gaps(by_session: Floats, rng: np.random.Generator) -> Floats:
-    sessions = len(by_session)
-    gaps = np.zeros((_ROUNDS, len(_GRID)))
-    for start in range(0, sessions, 1024):
-        part = by_session[start : start + 1024]
-        gaps += rng.choice([-1.0, 1.0], (_ROUNDS, len(part))) @ part
+    if (sessions := len(by_session)) > _MANY_SESSIONS:
+        # So many flipped signs add up to a normal distribution, which is quicker to draw.
+        variances, directions = np.linalg.eigh(by_session.T @ by_session)
+        roots = directions * np.sqrt(variances.clip(0))
+        gaps = rng.standard_normal((_ROUNDS, len(_GRID))) @ roots.T
+    else:
+        gaps = rng.choice([-1.0, 1.0], (_ROUNDS, sessions)) @ by_session
     # Variances estimated from few sessions are themselves uncertain, as in Student's t.
     studentise = np.sqrt(sessions / rng.chisquare(sessions - 1, _ROUNDS))
     largest: Floats = np.abs(gaps).max(axis=1) * studentise
@@ -63,4 +67,4 @@ def _largest_gaps(by_session: Floats, rng: np.random.Generator) -> Floats:
 
 def _jacobian(function: Callable[[Floats], Floats], at: Floats) -> Floats:
     nudges = np.eye(len(at)) * _NUDGE
-    return np.array([(function(at + d) - function(at - d)) / (2 * _NUDGE) for d in nudges]).T
+    return (function(at + nudges) - function(at - nudges)).T / (2 * _NUDGE)

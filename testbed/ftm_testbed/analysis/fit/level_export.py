@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from ftm_drivers.errors import InputError
-from ftm_sim.models.error_model import EVEN_DRAWS, Distribution, ErrorModel
-from ftm_sim.models.families import JOHNSON_SU
+from ftm_sim.models.error_model import Distribution, ErrorModel
+from ftm_sim.models.families import EVEN_DRAWS, JOHNSON_SU
 from ftm_testbed.analysis.fit.johnson import fit_johnson_su
 from ftm_testbed.analysis.fit.loading import RadioLike, load_model
 from ftm_testbed.capture.export import write_table

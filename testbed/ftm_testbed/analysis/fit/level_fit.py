@@ -1,12 +1,13 @@
 """Choose and describe the error distribution of one level."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats
-from ftm_sim.models.error_model import EVEN_DRAWS, Distribution, Evidence
+from ftm_sim.models.error_model import Distribution, Evidence
 from ftm_sim.models.families import FAMILIES, NORMAL
 from ftm_testbed.analysis.fit.goodness import goodness_of_fit
 from ftm_testbed.analysis.fit.likelihood import Fitted, fit_family
@@ -19,6 +20,9 @@ FEWEST_SESSIONS = 3
 FEWEST_FRAMES = 30
 _FEWEST_VALUES = 3
 _FRAMES_PER_PARAMETER = 5
+
+#: Fit only a normal, or choose the family, or also give intervals and tests.
+Effort = Literal["normal", "family", "full"]
 
 
 class Unfittable(InputError):
@@ -81,9 +85,14 @@ def plain_normal(values_ps: Floats) -> Distribution:
 
 
 def fit_level(
-    sample: Sample, step_ps: float | None, rng: np.random.Generator
+    sample: Sample, step_ps: float | None, rng: np.random.Generator, effort: Effort = "full"
 ) -> tuple[Distribution, Evidence]:
+    if effort == "normal":
+        _checked_cells(sample, step_ps)
+        return plain_normal(sample.values_ps), count_evidence(sample)
     choice = choose_family(sample, step_ps)
+    if effort == "family":
+        return choice.distribution, count_evidence(sample)
     cells, bic = choice.cells, choice.bic
     distance, p_value = goodness_of_fit(choice.fitted, cells, rng)
     q05, median, q95 = intervals.quantile_intervals(cells, np.array([0.05, 0.5, 0.95]), rng)
@@ -127,5 +136,4 @@ def _distinct(values: Floats, grain: float) -> int:
 
 def _is_tame(fitted: Fitted, sample: Sample) -> bool:
     """Refuse a fit whose tails would scatter far more than the data do."""
-    spread = fitted.family.from_normal(EVEN_DRAWS, fitted.parameters).std()
-    return bool(spread < 2 * sample.values_ps.std())
+    return bool(fitted.family.moments(fitted.parameters)[1] < 2 * sample.values_ps.std())

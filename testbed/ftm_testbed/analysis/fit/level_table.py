@@ -7,6 +7,7 @@ import numpy as np
 from ftm_sim.arrays import Mask
 from ftm_sim.models.error_model import Level
 from ftm_sim.randomness import stream
+from ftm_testbed.analysis.fit.level_fit import Effort as Effort
 from ftm_testbed.analysis.fit.level_fit import Unfittable, count_evidence, fit_level
 from ftm_testbed.analysis.statistics.levels import choose_bands
 from ftm_testbed.analysis.statistics.observations import Observations, Sample
@@ -27,7 +28,7 @@ def level_groups(seen: Observations, *, pooled: bool = False) -> Groups:
     return [(width, chosen & usable) for width, chosen in groups if (chosen & usable).any()]
 
 
-def fit_levels(seen: Observations, groups: Groups) -> tuple[list[Level], list[str]]:
+def fit_levels(seen: Observations, groups: Groups, effort: Effort) -> tuple[list[Level], list[str]]:
     """Return the levels, and what is wrong with any of them."""
     # In a log, a failed session has no RSSI. Such failures are shared evenly among the levels.
     placed = np.logical_or.reduce([chosen for _, chosen in groups])
@@ -39,7 +40,7 @@ def fit_levels(seen: Observations, groups: Groups) -> tuple[list[Level], list[st
         rssi_dbm = round(float(powers.mean()), 2) if np.isfinite(powers).all() else None
         try:
             error, evidence = fit_level(
-                _alike(sample, seen, chosen), seen.step_ps, stream(0, "fit", index)
+                _alike(sample, seen, chosen), seen.step_ps, stream(0, "fit", index), effort
             )
         except Unfittable as problem:
             error, evidence = None, count_evidence(sample)

@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import cosh, exp, hypot, log, sinh
+from math import log
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult, minimize
+from numpy import cosh, exp, hypot, sinh
 
 from ftm_sim.arrays import Floats
 from ftm_sim.models import families
 from ftm_sim.models.error_model import Distribution
-from ftm_sim.models.families import Family
-from ftm_testbed.analysis.fit.johnson import fit_johnson_su
+from ftm_sim.models.families import Family, Parameters
+from ftm_testbed.analysis.fit.newton import descend
 from ftm_testbed.analysis.statistics.cells import Cells
 
 _SMALLEST_PROBABILITY = 1e-300
-_ACROSS_A_CELL = np.array([-1 / 3, 0, 1 / 3])
+#: The search ends once a step gains less log-likelihood than this.
+_TOLERANCE = 0.003
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class _Frame:
     #: A narrower component than this could only be a spike on one cell.
     least_scale: float
 
-    def at(self, offset: float) -> float:
+    def at(self, offset: Floats) -> Floats:
         return self.mean + self.std * offset
 
-    def scale(self, logarithm: float) -> float:
+    def scale(self, logarithm: Floats) -> Floats:
         return self.std * exp(logarithm)
 
     @property
@@ -48,41 +48,27 @@ _ANYWHERE = (-30.0, 30.0)
 class _Search:
     """A family in variables that barely depend on each other, and where to start looking."""
 
-    parameters: Callable[[_Frame, Sequence[float]], tuple[float, ...]]
+    parameters: Callable[[_Frame, Sequence[Floats]], tuple[Floats, ...]]
     bounds: Callable[[_Frame], Bounds]
     #: Takes the sample's quantiles at 10, 25, 50, 75 and 90 %, in the frame's units.
-    starts: Callable[[Floats], list[list[float]]] = lambda _: []
+    starts: Callable[[Floats], list[list[float]]]
 
 
-def _exponnorm(frame: _Frame, free: Sequence[float]) -> tuple[float, ...]:
+def _exponnorm(frame: _Frame, free: Sequence[Floats]) -> tuple[Floats, ...]:
     log_k, mean, log_std = free
     k = exp(log_k)
     scale = frame.scale(log_std) / hypot(1, k)
     return k, frame.at(mean) - k * scale, scale
 
 
-def _johnson_su(frame: _Frame, free: Sequence[float]) -> tuple[float, ...]:
+def _johnson_su(frame: _Frame, free: Sequence[Floats]) -> tuple[Floats, ...]:
     """From gamma / delta, 1 / delta, the median, and the quantile function's slope there."""
     tilt, tail, median, log_slope = free
     lambda_ = frame.scale(log_slope) / (tail * cosh(tilt))
     return tilt / tail, 1 / tail, frame.at(median) + lambda_ * sinh(tilt), lambda_
 
 
-def _johnson_su_start(frame: _Frame, cells: Cells) -> list[float]:
-    # Spread each cell's count over its width, or a few steps would be fitted as spikes.
-    values = (cells.centres[:, None] + cells.width * _ACROSS_A_CELL).ravel()
-    gamma, delta, xi, lambda_ = fit_johnson_su(values, cells.counts.repeat(len(_ACROSS_A_CELL)))
-    tilt = float(np.clip(gamma / delta, -30, 30))
-    median, slope = xi - lambda_ * sinh(tilt), lambda_ * cosh(tilt) / delta
-    return [
-        float(np.clip(tilt, -6, 6)),
-        1 / delta,
-        (median - frame.mean) / frame.std,
-        log(slope / frame.std),
-    ]
-
-
-def _mixture(frame: _Frame, free: Sequence[float]) -> tuple[float, ...]:
+def _mixture(frame: _Frame, free: Sequence[Floats]) -> tuple[Floats, ...]:
     logit, loc1, log_scale1, loc2, log_scale2 = free
     weight = 1 / (1 + exp(-logit))
     return weight, frame.at(loc1), frame.scale(log_scale1), frame.at(loc2), frame.scale(log_scale2)
@@ -106,6 +92,7 @@ _SEARCHES = {
     families.JOHNSON_SU.name: _Search(
         _johnson_su,
         lambda frame: [(-6, 6), (0.02, 2), _ANYWHERE, frame.scale_bounds],
+        lambda q: [[tilt, 0.4, q[2], _log_core(q)] for tilt in (-1, 1)],
     ),
     families.MIXTURE.name: _Search(
         _mixture,
@@ -122,16 +109,19 @@ _SEARCHES = {
 
 @dataclass(frozen=True)
 class Fitted:
-    """`parameters_at` maps the optimiser's variables, `free`, to the family's parameters."""
+    """`parameters_at` maps the optimiser's variables, `free`, to the family's parameters.
+
+    Given several rows of variables, it returns a column for each parameter.
+    """
 
     family: Family
     free: Floats
-    parameters_at: Callable[[Floats], tuple[float, ...]]
+    parameters_at: Callable[[Floats], tuple[Any, ...]]
     log_likelihood: float
 
     @property
     def parameters(self) -> tuple[float, ...]:
-        return self.parameters_at(self.free)
+        return tuple(map(float, self.parameters_at(self.free)))
 
     def distribution(self) -> Distribution:
         named = zip(self.family.parameters, self.parameters, strict=True)
@@ -139,7 +129,7 @@ class Fitted:
         return Distribution(family=self.family.name, parameters=parameters)
 
 
-def cell_log_probabilities(family: Family, cells: Cells, parameters: Sequence[float]) -> Floats:
+def cell_log_probabilities(family: Family, cells: Cells, parameters: Parameters) -> Floats:
     half = cells.width / 2
     probabilities = family.between(cells.centres - half, cells.centres + half, parameters)
     return np.log(np.maximum(probabilities, _SMALLEST_PROBABILITY))
@@ -153,29 +143,13 @@ def fit_family(family: Family, cells: Cells) -> Fitted:
     frame, search = _Frame(mean, std, cells.width / 4), _SEARCHES[family.name]
     quantiles = (cells.quantiles(np.array([0.1, 0.25, 0.5, 0.75, 0.9]), counts) - mean) / std
 
-    def parameters_at(free: Floats) -> tuple[float, ...]:
-        return search.parameters(frame, free.tolist())
+    def parameters_at(free: Floats) -> tuple[Any, ...]:
+        return search.parameters(frame, list(free.T[..., None] if free.ndim > 1 else free))
 
-    def cost(free: Floats) -> float:
-        return -float(shares @ cell_log_probabilities(family, cells, parameters_at(free)))
+    def costs(free: Floats) -> Floats:
+        return -cell_log_probabilities(family, cells, parameters_at(free)) @ shares
 
-    bounds = search.bounds(frame)
-    low, high = np.array(bounds).T
-    starts = search.starts(quantiles)
-    if family is families.JOHNSON_SU:
-        starts = [_johnson_su_start(frame, cells)]
-        # Narrow cells are as good as points, for which that start is the answer.
-        if cells.width < std / 16 and (np.clip(starts[0], low, high) == starts[0]).all():
-            free = np.array(starts[0])
-            return Fitted(family, free, parameters_at, -cost(free) * float(counts.sum()))
-
-    def descend(start: ArrayLike, steps: int) -> OptimizeResult:
-        options: Any = {"ftol": 1e-10, "maxiter": steps}
-        return minimize(
-            cost, np.clip(start, low, high), method="L-BFGS-B", bounds=bounds, options=options
-        )
-
-    if len(starts) > 1:  # A few steps show which start leads farthest down.
-        starts = [min((descend(start, 6) for start in starts), key=lambda one: one.fun).x.tolist()]
-    best = descend(starts[0], 200)
-    return Fitted(family, best.x, parameters_at, -float(best.fun * counts.sum()))
+    low, high = np.array(search.bounds(frame)).T
+    starts = np.clip(search.starts(quantiles), low, high)
+    free, cost = descend(costs, starts, low, high, tolerance=_TOLERANCE / counts.sum())
+    return Fitted(family, free, parameters_at, -cost * float(counts.sum()))

@@ -15,7 +15,7 @@ def load_model(model: RadioLike) -> ErrorModel:
     if isinstance(model, ErrorModel):
         return model
     if isinstance(model, Capture) or (Path(model).is_file() and is_database(Path(model))):
-        from ftm_testbed.analysis.fit.fitting import fit  # scipy's optimiser is slow to import.
+        from ftm_testbed.analysis.fit.fitting import fit  # SciPy's optimiser is slow to import.
 
         return fit(model, kind="recorded")
     return files.load_model(model)

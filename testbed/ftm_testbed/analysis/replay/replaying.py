@@ -18,15 +18,18 @@ from ftm_sim.models.error_model import ErrorModel
 from ftm_sim.models.links import Links, Rows, places_in
 from ftm_sim.models.sampler import LOST_FRAMES, RSSI_SCATTER, SENSITIVITY_DBM, Sampler
 from ftm_sim.randomness import checked_seed, stream
-from ftm_testbed.analysis.fit.fitting import fit
+from ftm_testbed.analysis.fit.fitting import fit_model
 from ftm_testbed.analysis.fit.loading import RadioLike, load_model
+from ftm_testbed.analysis.replay.air import gain_notes, heard_in, run_offsets_ps
 from ftm_testbed.analysis.replay.what_if import WhatIf
 from ftm_testbed.analysis.statistics.observations import Observations, group_means, observe
 from ftm_testbed.capture.columns import floats, with_columns
+from ftm_testbed.capture.labels import label_columns
+from ftm_testbed.capture.making import make_capture, saved
 from ftm_testbed.capture.opening import CaptureLike, open_capture
+from ftm_testbed.capture.origins import check_one_path
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.capture.statuses import confirmed
-from ftm_testbed.capture.writer import new_capture, sole_writer
 from ftm_testbed.outputs import StrPath, check_free
 
 _KEPT_OF_SESSION = [
@@ -38,6 +41,8 @@ _KEPT_OF_SESSION = [
     "attenuation_read_db",
     "responder",
     "initiator",
+    "scan",
+    "line",
 ]
 _Noting = Callable[[Sampler, Links], Iterable[str]]
 _STRONG_DBM = 0.0
@@ -47,7 +52,7 @@ _AS_RECORDED = dict.fromkeys((LOST_FRAMES, RSSI_SCATTER), "a replay keeps the re
 
 def replay(
     capture: CaptureLike,
-    out: StrPath,
+    out: StrPath | None = None,
     *,
     model: RadioLike | None = None,
     recorded: bool = False,
@@ -60,9 +65,10 @@ def replay(
     """Simulate the same sessions, at the same distances and powers, and return the new capture.
 
     Errors and failures are drawn from `model`: by default one fitted to the capture, or with
-    `recorded` its own sessions. The last three options change what is replayed.
+    `recorded` its own sessions. The last three options change what is replayed. Without `out`, no
+    file is written.
     """
-    out, seed = Path(out), checked_seed(seed)
+    path, seed = None if out is None else Path(out), checked_seed(seed)
     what_if = WhatIf(
         frames_per_burst=frames_per_burst, distance_m=distance_m, rssi_shift_db=rssi_shift_db
     )
@@ -70,8 +76,10 @@ def replay(
         raise InputError(
             "--recorded plays the capture itself, and --model something else; choose one"
         )
-    check_free(out, force, [capture, model])
+    if path is not None:
+        check_free(path, force, [capture, model])
     capture = confirmed(open_capture(capture))
+    check_one_path(capture)
     if not np.isfinite(floats(capture.frames, "rtt_ps")).any():
         raise InputError(f"{capture.name} holds no frames to replay; `testbed info` says why")
     errors = _fitted(capture, recorded) if model is None else load_model(model)
@@ -98,15 +106,13 @@ def replay(
         },
         "notes": changes + notes,
     }
-    with sole_writer(out), new_capture(out, provenance) as writer:
-        for name, table in (("points", capture.points), ("sessions", sessions), ("frames", frames)):
-            writer.add_rows(name, table)
-    return open_capture(out)
+    tables = {"points": capture.points, "sessions": sessions, "frames": frames}
+    return saved(make_capture(f"replay of {capture.name}", provenance, **tables), path)
 
 
 def _fitted(capture: Capture, recorded: bool) -> ErrorModel:
     try:
-        return fit(capture, kind="recorded" if recorded else "structured")
+        return fit_model(capture, kind="recorded" if recorded else "structured", quick=True)
     except InputError as error:
         error.add_note("Or replay it with --recorded, or another model, such as --model esp32.")
         raise
@@ -148,9 +154,21 @@ def _simulate(
             set_up=seen.set_up[own],
             set_ups=seen.set_ups,
         )
+        if structure := sampler.structure:
+            heard, run_ps = (
+                heard_in(capture, seen, own, structure),
+                run_offsets_ps(capture, seen, structure, rng),
+            )
+            links = replace(links, heard=heard, run_ps=None if run_ps is None else run_ps[own])
+            notes += gain_notes(structure, heard) if links.over == "air" else []
         link, averaged = (own.cumsum() - 1)[session[its]], seen.averaged[source[its]]
         means = averaged if (averaged != 1).any() else None
-        rows = Rows(link=link, gap_s=seen.gap_s[source[its]], averaged=means)
+        rows = Rows(
+            link=link,
+            gap_s=seen.gap_s[source[its]],
+            averaged=means,
+            rssi_dbm=seen.rssi_dbm[source[its]],
+        )
         if (unknown := np.isnan(seen.true_rtt_ps[own])).any():
             # The truth at which the model would give each place's recorded mean.
             apparent_ps = seen.rtt_ps[source[its]] - draw_sessions(sampler, links, rows, rng).rtt_ps
@@ -162,10 +180,12 @@ def _simulate(
         kept[its] = drawn.kept
         rtt_ps[its] = np.floor(drawn.rtt_ps) if means is None else drawn.rtt_ps
         variance[its] = np.nan if drawn.variance_ps2 is None else drawn.variance_ps2
-        notes += noting(sampler, replace(links, power_dbm=known_dbm[own & (counts > 0)]))
+        notes += noting(
+            sampler, replace(links, power_dbm=np.where(counts > 0, known_dbm, np.nan)[own])
+        )
     failed = np.bincount(session, kept, len(like)) == 0
     session, source, rtt_ps, variance = session[kept], source[kept], rtt_ps[kept], variance[kept]
-    sessions = capture.sessions.select(_KEPT_OF_SESSION)
+    sessions = capture.sessions.select([*_KEPT_OF_SESSION, *label_columns(capture.sessions)])
     sessions = sessions.append_column("status", pa.array(np.where(failed, FAILED.status, OK)))
     frames = capture.frames.filter(capture.frames["rtt_ps"].is_valid()).take(source)
     frames = with_columns(

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.special import fdtrc
 
 from ftm_sim.arrays import Floats, Integers, sums
 from ftm_sim.models.error_model import Curve
@@ -20,6 +20,8 @@ _OFFSET_SHRINKAGE = 0.05
 _WILDEST = 5.0
 #: Of widths that are within this many standard errors of the best, the smoothest is taken.
 _TIE = 0.5
+#: How often noise alone may pass the F test of a curve or of a group's offsets.
+_CHANCE = 0.002
 
 
 def helps(loss_without: Floats, loss_with: Floats, errors: float = 1.0) -> bool:
@@ -37,6 +39,21 @@ def folds_of(units: Integers, power_dbm: Floats, count: int = _FOLDS) -> Integer
     return np.asarray(means.argsort(kind="stable").argsort()[units] % count)
 
 
+@dataclass(frozen=True)
+class _Design:
+    """A matrix of `width` columns, given as the few `columns` in which each row has `entries`."""
+
+    columns: Integers
+    entries: Floats
+    width: int
+
+    def times(self, solved: Floats) -> Floats:
+        return np.asarray((solved[self.columns] * self.entries).sum(axis=0))
+
+    def onto(self, y: Floats) -> Floats:
+        return sums(self.columns.ravel(), (self.entries * y).ravel(), self.width)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Smooth:
     """`values` are the curve's at `knots`; with no knots it is a constant."""
@@ -47,13 +64,13 @@ class Smooth:
     fitted: Floats
     #: What each value is predicted to be while its unit is held out.
     held_out: Floats
-    _design: "csr_array[np.float64]" = field(repr=False)
+    _design: _Design = field(repr=False)
     _weights: Floats = field(repr=False)
     _inverse: Floats = field(repr=False)
 
     def again(self, y: Floats) -> Floats:
         """Return the values of the curve for other data, smoothed just as these were."""
-        return np.asarray(self._inverse @ (self._design.T @ (self._weights * y)))[
+        return np.asarray(self._inverse @ (self._design.onto(self._weights * y)))[
             : len(self.values)
         ]
 
@@ -71,6 +88,10 @@ def _knots(power_dbm: Floats) -> Floats:
     ordered = np.sort(np.rint(power_dbm[np.isfinite(power_dbm)]))
     knots = np.unique(ordered[_SESSIONS_AT_AN_END - 1 : len(ordered) - _SESSIONS_AT_AN_END + 1])
     return knots if len(knots) > 1 else knots[:0]
+
+
+#: A curve's width in dB, or None for a constant, and the groups that have offsets.
+_Choice = tuple[float | None, list[str]]
 
 
 class _Problem:
@@ -95,54 +116,67 @@ class _Problem:
             columns.append(width + members)
             self._spans[name] = np.arange(width, width := width + int(members.max()) + 1)
         entries = [1 - (place - left), place - left, *[np.ones(len(y))] * len(groups)]
-        rows = np.tile(np.arange(len(y)), len(columns))
-        self._design = csr_array(
-            (np.concatenate(entries), (rows, np.concatenate(columns))), (len(y), width)
-        )
+        self._design = design = _Design(np.array(columns), np.array(entries), width)
         # Where sessions weigh less, so does bending, or one width would not suit the whole curve.
         nearest = np.rint(place).astype(np.int64)
         self._stiffness = (
             sums(nearest, self._weights, self._size) / np.bincount(nearest, None, self._size)
         )[:, None]
-        folds = folds_of(units, power_dbm)
-        self._folds: list[tuple[Integers, Any, Floats, Floats]] = []
-        for fold in np.unique(folds):
-            held = np.flatnonzero(folds == fold)
-            part = self._design[held]
-            weighted = part.multiply(self._weights[held, None]).T.tocsr()
-            self._folds.append((held, part, (weighted @ part).toarray(), weighted @ y[held]))
-        self._normal = np.sum([normal for _, _, normal, _ in self._folds], axis=0)
-        self._target = np.sum([target for _, _, _, target in self._folds], axis=0)
+        fold = folds_of(units, power_dbm)
+        folds, weighted = int(fold.max()) + 1, design.entries * self._weights
+        # The same rows, with columns of their own for each fold.
+        self._by_fold = _Design(design.columns + fold * width, design.entries, folds * width)
+        cells = self._by_fold.columns[:, None] * width + design.columns
+        products = weighted[:, None] * design.entries
+        self._normals = sums(cells.ravel(), products.ravel(), folds * width**2)
+        self._normals = self._normals.reshape(folds, width, width)
+        self._targets = self._by_fold.onto(self._weights * y).reshape(folds, width)
+        self._normal, self._target = self._normals.sum(axis=0), self._targets.sum(axis=0)
 
     def _terms(self, width_db: float | None, groups: Iterable[str]) -> tuple[Floats, Floats]:
         """Return the columns in use, as a matrix that makes them, and their penalty."""
-        every = np.eye(self._design.shape[1])
+        every = np.eye(self._design.width)
         curve = every[:, : self._size]
         curve = curve.sum(axis=1, keepdims=True) if width_db is None else curve
         basis = np.hstack([curve, *(every[:, self._spans[name]] for name in groups)])
         size = curve.shape[1]
         penalty = np.diag([1e-12] * size + [_OFFSET_SHRINKAGE] * (basis.shape[1] - size))
         if width_db is not None:
-            gaps = np.diff(self.knots)[:, None]
-            slopes = np.diff(np.eye(size), axis=0) / gaps
-            bends = np.diff(slopes, axis=0)
-            rough = bends.T @ (bends * self._stiffness[1:-1] * 2 / (gaps[1:] + gaps[:-1]))
-            rough += slopes.T @ (slopes * self._stiffness[1:] * gaps) / _SLOPE_REACH_DB**2
-            penalty[:size, :size] += rough * width_db**4 * len(self._y) / np.ptp(self.knots)
+            penalty[:size, :size] += self._roughness * width_db**4
         return basis, penalty
+
+    @cached_property
+    def _roughness(self) -> Floats:
+        gaps = np.diff(self.knots)[:, None]
+        slopes = np.diff(np.eye(self._size), axis=0) / gaps
+        bends = np.diff(slopes, axis=0)
+        rough = bends.T @ (bends * self._stiffness[1:-1] * 2 / (gaps[1:] + gaps[:-1]))
+        rough += slopes.T @ (slopes * self._stiffness[1:] * gaps) / _SLOPE_REACH_DB**2
+        return np.asarray(rough * len(self._y) / np.ptp(self.knots))
 
     def _misses(self, width_db: float | None, groups: Iterable[str]) -> Floats:
         basis, penalty = self._terms(width_db, groups)
-        misses = np.zeros(len(self._y))
-        for held, part, normal, target in self._folds:
-            matrix = basis.T @ (self._normal - normal) @ basis + penalty
-            solved = np.linalg.solve(matrix, basis.T @ (self._target - target))
-            misses[held] = self._y[held] - part @ (basis @ solved)
-        return misses
+        matrices = basis.T @ (self._normal - self._normals) @ basis + penalty
+        solved = np.linalg.solve(matrices, ((self._target - self._targets) @ basis)[..., None])
+        return self._y - self._by_fold.times((solved[..., 0] @ basis.T).ravel())
 
     def losses(self, width_db: float | None, groups: Iterable[str]) -> Floats:
         """Return each unit's squared error, when it is held out."""
         return sums(self._units, self._weights * self._misses(width_db, groups) ** 2)
+
+    def beats_chance(self, simpler: _Choice, richer: _Choice) -> bool:
+        """Test what the richer choice explains against what its further freedom would by chance."""
+        freedoms, squares = [], []
+        for choice in (simpler, richer):
+            basis, penalty = self._terms(*choice)
+            inverse = basis @ np.linalg.solve(basis.T @ self._normal @ basis + penalty, basis.T)
+            freedoms.append(float((inverse * self._normal).sum()))
+            squares.append(
+                self._weights @ (self._y - self._design.times(inverse @ self._target)) ** 2
+            )
+        more, left = max(freedoms[1] - freedoms[0], 1), max(len(self._y) - freedoms[1], 1)
+        ratio = max(squares[0] - squares[1], 0) / more / (squares[1] / left + 1e-300)
+        return bool(fdtrc(more, left, ratio) < _CHANCE)
 
     def solve(self, width_db: float | None, groups: list[str]) -> Smooth:
         basis, penalty = self._terms(width_db, groups)
@@ -155,7 +189,7 @@ class _Problem:
             knots=self.knots[:0] if width_db is None else self.knots,
             values=solved[: 1 if width_db is None else self._size],
             offsets={name: solved[self._spans[name]] for name in groups},
-            fitted=self._design @ solved,
+            fitted=self._design.times(solved),
             held_out=self._y - self._misses(width_db, groups),
             _design=self._design,
             _weights=self._weights,
@@ -180,12 +214,16 @@ def smooth(
         if width is None or not helps(flat, tried[width]):
             return None, flat
         width = max(one for one in tried if not helps(tried[one], tried[width], _TIE))
-        return width, tried[width]
+        found = problem.beats_chance((None, groups), (width, groups))
+        return (width, tried[width]) if found else (None, flat)
 
     width_db, losses = best(kept)
     for name in list(kept):
         fewer = [other for other in kept if other != name]
-        if not helps((without := best(fewer))[1], losses):
+        without = best(fewer)
+        if not (
+            helps(without[1], losses) and problem.beats_chance((width_db, fewer), (width_db, kept))
+        ):
             kept, (width_db, losses) = fewer, without
     return problem.solve(width_db, kept)
 

@@ -2,70 +2,107 @@
 
 from __future__ import annotations
 
-import math
+from collections import defaultdict
 from typing import TYPE_CHECKING
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.phrases import count, number, source_label
-from ftm_testbed.reports.tables import TextTable, View, labelled, plus_minus, table_of
+from ftm_testbed.reports.models.part_words import FAMILY_NAMES, found_parts, metres, slip_words
+from ftm_testbed.reports.tables import TextTable, View, labelled, table_of
 
 if TYPE_CHECKING:
-    from ftm_sim.models.error_model import (
-        Curve,
-        Distribution,
-        ErrorModel,
-        Estimate,
-        Level,
-        Structure,
-    )
-
-FAMILY_NAMES = {
-    "normal": "normal",
-    "exponnorm": "exp. normal",
-    "johnson_su": "Johnson SU",
-    "mixture": "two normals",
-}
+    from ftm_sim.models.error_model import ErrorModel, Estimate, Level, Structure
 
 
 def model(fitted: ErrorModel) -> View:
-    over = f"; over {fitted.over}" if fitted.over else ""
-    yield f"Error model {fitted.name!r}; source: {source_label(fitted.source)}{over}"
-    columns = ("dBm", "MHz", "frames", "failed", "mean ps", "std ps", "family", "p")
-    yield model_table(fitted).only(*columns)
-    yield "Errors of the RTT, with 95 % intervals. A small p means that the family fits poorly."
-    yield from map(parts_table, fitted.structure)
-    if fitted.recorded:
-        yield f"It plays back {count(len(fitted.recorded), 'recorded session')}."
+    yield from headline(fitted)
+    for structure in fitted.structure:
+        yield ""
+        yield _parts(structure, found_parts(structure))
+        by_cause = defaultdict(list)
+        for part, cause in structure.left_out.items():
+            by_cause[cause].append(part)
+        yield from (f"Left out, as {why}: {', '.join(parts)}." for why, parts in by_cause.items())
+    yield ""
+    yield "The error at each level of power:"
+    yield model_table(fitted).only(
+        "dBm", "MHz", "frames", "failed", "mean m", "std m", "family", "p"
+    )
+    if any(level.evidence and level.evidence.mean_ps for level in fitted.levels):
+        yield "The intervals are 95 % ones. A small p means that the family fits poorly."
     yield from labelled("note", fitted.notes)
+    if fitted.held_out:
+        yield from ("", fitted.held_out.summary)
 
 
-def _spanned(estimate: Estimate | None) -> str:
-    """For a lopsided interval."""
-    if estimate is None:
-        return "-"
-    return f"{estimate.value:,.0f} ({estimate.low:,.0f}-{estimate.high:,.0f})"
+def headline(fitted: ErrorModel) -> list[str]:
+    over = {"air": "; over the air", "cable": "; over a cable", None: ""}[fitted.over]
+    title = f"Error model {fitted.name!r}; source: {source_label(fitted.source)}{over}"
+    return [title, *findings(fitted)]
+
+
+def findings(fitted: ErrorModel) -> list[str]:
+    """What the model says of its radio, in a few sentences."""
+    levels = sorted(
+        (one for one in fitted.levels if one.error), key=lambda one: -(one.rssi_dbm or 0)
+    )
+    widths = list(dict.fromkeys(one.bandwidth_mhz for one in levels))
+    said = []
+    for width in widths:
+        own = [one for one in levels if one.bandwidth_mhz == width]
+        first, last = map(_error_words, (own[0], own[-1]))
+        start = f"At {width} MHz a" if width and len(widths) > 1 else "A"
+        said.append(f"{start} range errs by {first}{f', and by {last}' * (len(own) > 1)}.")
+    if fitted.reference != "truth":
+        said.append("The true distance was unknown, so the radio's own offset is not in that.")
+    if fitted.multipath:
+        spread = metres(fitted.multipath.error.moments_ps()[1])
+        said.append(f"Over the air each place adds a bias, which scatters by {spread}.")
+    said += dict.fromkeys(
+        f"The radio slips: it {slip_words(one.slips, fitted.step_ps)}."
+        for one in fitted.structure
+        if one.slips
+    )
+    if fitted.recorded:
+        said.append(f"The model plays back {count(len(fitted.recorded), 'recorded session')}.")
+    return said
+
+
+def moments_ps(level: Level) -> tuple[float, float] | tuple[None, None]:
+    """A level's mean and standard deviation as observed, or else those of its distribution."""
+    if (seen := level.evidence) and seen.mean_ps and seen.std_ps:
+        return seen.mean_ps.value, seen.std_ps.value
+    return level.error.moments_ps() if level.error else (None, None)
+
+
+def _error_words(level: Level) -> str:
+    mean_ps, std_ps = moments_ps(level)
+    at = "" if level.rssi_dbm is None else f" at {level.rssi_dbm:.0f} dBm"
+    return f"{metres(mean_ps or 0.0, '+')} with a spread of {metres(std_ps or 0.0)}{at}"
 
 
 def model_table(model: ErrorModel) -> TextTable:
     several = len({level.bandwidth_mhz for level in model.levels}) > 1
     records = [_model_record(level, several) for level in model.levels]
-    return table_of(records, "family", "parameters")
+    table = table_of(records, "family", "parameters")
+    return TextTable(table.headers, table.rows, table.left, kept=("mean m", "std m"))
 
 
 def _model_record(level: Level, with_bandwidth: bool) -> dict[str, str]:
     error, seen = level.error, level.evidence
     parameters = (
-        f"{name.removesuffix('_ps')} {value:{'z,.0f' if name.endswith('_ps') else '.3g'}}"
+        f"{name.removesuffix('_ps')} {metres(value) if name.endswith('_ps') else f'{value:.3g}'}"
         for name, value in (error.parameters if error else {}).items()
     )
+    mean_ps, std_ps = moments_ps(level)
     return {
         "dBm": number(level.rssi_dbm, ".1f"),
         **({"MHz": number(level.bandwidth_mhz, "d")} if with_bandwidth else {}),
         "sessions": number(seen.sessions if seen else None, ","),
         "frames": number(seen.frames if seen else None, ","),
         "failed": number(level.failure_rate, ".0%"),
-        "mean ps": plus_minus(seen.mean_ps if seen else None, "z,.0f"),
-        "std ps": _spanned(seen.std_ps if seen else None),
+        "mean m": _metres(mean_ps, "+") + _margin(seen and seen.mean_ps),
+        "std m": _metres(std_ps) + _span(seen and seen.std_ps),
         "family": FAMILY_NAMES[error.family] if error else "-",
         "parameters": ", ".join(parameters),
         "KS": number(seen.ks_distance if seen else None, ".3f"),
@@ -73,49 +110,26 @@ def _model_record(level: Level, with_bandwidth: bool) -> dict[str, str]:
     }
 
 
+def _metres(value_ps: float | None, sign: str = "") -> str:
+    return "-" if value_ps is None else f"{value_ps * METRES_PER_RTT_PS:{sign}z,.2f}"
+
+
+def _margin(estimate: Estimate | None) -> str:
+    return f" ± {_metres((estimate.high - estimate.low) / 2)}" if estimate else ""
+
+
+def _span(estimate: Estimate | None) -> str:
+    """For a lopsided interval."""
+    return f" ({_metres(estimate.low)}-{_metres(estimate.high)})" if estimate else ""
+
+
 def parts_table(structure: Structure) -> TextTable:
     """Each part of the error in words, or why it is left out."""
+    left_out = {part: f"left out: {cause}" for part, cause in structure.left_out.items()}
+    return _parts(structure, found_parts(structure) | left_out)
 
-    def along(curve: Curve, spec: str, factor: float = METRES_PER_RTT_PS, unit: str = " m") -> str:
-        ends = [f"{value * factor:{spec}}{unit}" for value in (curve.values[-1], curve.values[0])]
-        if not curve.rssi_dbm:
-            return ends[0]
-        return f"{ends[0]} at {curve.rssi_dbm[-1]:.0f} dBm to {ends[1]} at {curve.rssi_dbm[0]:.0f}"
 
-    def bias(error: Distribution) -> str:
-        std = along(structure.bias_scale, ".2f", error.moments_ps()[1] * METRES_PER_RTT_PS)
-        return f"std {std}; {FAMILY_NAMES[error.family]}"
-
-    noise, position = structure.noise, structure.position
-    found = {
-        "trend with RSSI" if structure.mean_ps.rssi_dbm else "mean": along(
-            structure.mean_ps, "+z.2f"
-        )
-    }
-    for kind, offsets in structure.offsets_ps.items():
-        low, high = (pick(offsets.values()) * METRES_PER_RTT_PS for pick in (min, max))
-        found[f"offset by {kind}"] = f"{low:+.2f} to {high:+.2f} m, over {len(offsets)}"
-    if position is not None:
-        found["position bias"] = f"{bias(position.error)}; known at {len(structure.places)} places"
-    elif structure.places:
-        found["bias by cable"] = f"known at {len(structure.places)} lengths"
-    if structure.session is not None:
-        found["session bias"] = bias(structure.session)
-    families = ", ".join(dict.fromkeys(FAMILY_NAMES[one.error.family] for one in noise.shapes))
-    found["noise"] = f"std {along(noise.std_ps, '.2f')}; {families}"
-    if noise.wider or noise.narrower:
-        found["noise by session"] = (
-            f"two in three are {math.exp(-noise.narrower):.2f} to "
-            f"{math.exp(noise.wider):.2f} times that"
-        )
-    if (alike := noise.correlation) is not None:
-        length = (
-            f"{alike.length_s * 1000:.3g} ms"
-            if alike.length_s
-            else f"{alike.length_frames:.3g} frames"
-        )
-        found["correlation"] = f"{along(alike.share, '.2f', 1, '')}; fades over {length}"
-    found |= {part: f"left out: {cause}" for part, cause in structure.left_out.items()}
+def _parts(structure: Structure, words: dict[str, str]) -> TextTable:
     width = f" at {structure.bandwidth_mhz} MHz" * bool(structure.bandwidth_mhz)
     headers = [f"part{width}", "found"]
-    return TextTable(headers, [list(row) for row in found.items()], tuple(headers))
+    return TextTable(headers, [list(row) for row in words.items()], tuple(headers))

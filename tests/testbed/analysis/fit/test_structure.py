@@ -15,6 +15,7 @@ from support.planted import knee
 
 POWERS = np.array([-74.0, -68, -60, -52, -46])
 PARTS = {"trend with RSSI", "position bias", "session bias", "correlation", "noise by session"}
+PARTS |= {"slips", "outliers", "kinds of session", "noise by place", "coupling with RSSI", "floor"}
 PARTS |= {f"offset by {kind}" for kind in ("channel", "initiator", "responder")}
 EVERYTHING = {
     "trend": knee,
@@ -122,7 +123,10 @@ def whole(tmp_path_factory):
 def check_everything(model, offsets_ps=(-3000, 0, 3000)):
     (structure,) = model.structure
     assert model.step_ps == planted.STEP_PS
-    assert set(structure.left_out) == {"offset by initiator", "offset by responder"}
+    assert PARTS - set(structure.left_out) == {
+        *("trend with RSSI", "offset by channel", "position bias", "session bias"),
+        *("correlation", "noise by session"),
+    }
     assert structure.mean_ps.at(POWERS) == pytest.approx(knee(POWERS), abs=1500)
     assert list(structure.offsets_ps["channel"].values()) == pytest.approx(
         list(offsets_ps), abs=500

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from ftm_sim.arrays import Floats, Integers, sums
+from ftm_sim.arrays import Floats, Integers, figure, sums
 from ftm_sim.models.error_model import Multipath, Place
 from ftm_testbed.analysis.fit.structure.shapes import fit_shape
 from ftm_testbed.analysis.statistics.observations import Observations
-from ftm_testbed.capture.columns import first_rows
+from ftm_testbed.capture.columns import first_rows, group_means
 
 _MOST_PLACES_KEPT = 1000
-_CHANCE = 0.01
+_CHANCE = 0.004
+
+_Key = tuple[float, tuple[float, ...] | None, str | None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,14 +53,12 @@ def fit_positions(values: Floats, place: Integers) -> Positions | None:
     return Positions(biases=biases, std_between=between**0.5, std_within=within**0.5)
 
 
-def measured_places(seen: Observations, place: Integers, biases_ps: Floats) -> list[Place]:
-    """Name each place by no more than tells it from the others."""
-    if len(biases_ps) > _MOST_PLACES_KEPT:
-        return []
+def place_keys(seen: Observations, place: Integers) -> list[_Key]:
+    """Name each place by no more than tells it from the others: distance, position, responder."""
     set_ups = [seen.set_ups[number] for number in seen.set_up[first_rows(place)]]
     several = len({one.responder for one in set_ups}) > 1
     distances = Counter(round(one.distance_m or 0, 3) for one in set_ups)
-    keys = [
+    return [
         (
             round(one.distance_m or 0, 3),
             one.position_m if distances[round(one.distance_m or 0, 3)] > 1 else None,
@@ -66,14 +66,31 @@ def measured_places(seen: Observations, place: Integers, biases_ps: Floats) -> l
         )
         for one in set_ups
     ]
+
+
+def measured_places(
+    seen: Observations, place: Integers, biases_ps: Floats, log_widths: Floats, *, heard: bool
+) -> list[Place]:
+    """`log_widths` are by session. The power that was `heard` tells namesakes apart."""
+    if (count := len(biases_ps)) > _MOST_PLACES_KEPT:
+        return []
+    keys, factors = (
+        place_keys(seen, place),
+        np.exp(np.nan_to_num(group_means(log_widths, place, count))),
+    )
+    powers_dbm = group_means(seen.power_dbm, place, count) if heard else np.full(count, np.nan)
     named = Counter(keys)
     return [
         Place(
             distance_m=key[0],
             position_m=None if key[1] is None else list(key[1]),
             responder=key[2],
-            bias_ps=round(bias_ps, 1),
+            bias_ps=round(float(bias_ps), 1),
+            rssi_dbm=figure(power_dbm.round(2)),
+            noise_factor=round(float(factor.clip(1e-3, 1e3)), 3),
         )
-        for key, bias_ps in zip(keys, biases_ps.tolist(), strict=True)
-        if named[key] == 1
+        for key, bias_ps, power_dbm, factor in zip(
+            keys, biases_ps, powers_dbm, factors, strict=True
+        )
+        if named[key] == 1 or np.isfinite(power_dbm)
     ]

@@ -10,9 +10,9 @@ import numpy as np
 
 from ftm_sim.arrays import Floats, Integers
 
-_LAGS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24])
+_LAGS = np.array([1, 2, 3, 5, 8, 14, 24])
 _EDGES_S = np.geomspace(1e-4, 1e2, 37)
-_LEAST_SCORE = 3.0
+_LEAST_SCORE = 3.2
 
 
 @dataclass(frozen=True)
@@ -55,19 +55,27 @@ class Variogram:
         return bool(products.sum() > _LEAST_SCORE * products.std() * np.sqrt(len(products)) + 1e-6)
 
 
-def variogram(scores: Floats, session: Integers, time_s: Floats | None = None) -> Variogram:
-    """Gaps are in frames, or with `time_s` in seconds."""
-    gaps = _LAGS.astype(float) if time_s is None else np.sqrt(_EDGES_S[1:] * _EDGES_S[:-1])
-    shape = (int(session[-1]) + 1, len(gaps))
-    pairs, sums = np.zeros(shape), np.zeros(shape)
-    for column, lag in enumerate(_LAGS.tolist()):
-        kept = np.flatnonzero(session[lag:] == session[:-lag])
-        cell = session[kept] * len(gaps)
-        if time_s is None:
-            cell += column
-        else:
-            cell += np.searchsorted(_EDGES_S[1:-1], time_s[kept + lag] - time_s[kept])
-        halves = (scores[kept + lag] - scores[kept]) ** 2 / 2
-        pairs += np.bincount(cell, minlength=pairs.size).reshape(shape)
-        sums += np.bincount(cell, halves, pairs.size).reshape(shape)
-    return Variogram(gaps, pairs, sums)
+class Pairs:
+    """The pairs of frames that are compared. Gaps are in frames, or with `time_s` in seconds."""
+
+    def __init__(self, session: Integers, time_s: Floats | None) -> None:
+        gaps = _LAGS.astype(float) if time_s is None else np.sqrt(_EDGES_S[1:] * _EDGES_S[:-1])
+        self._gaps, self._size = gaps, (int(session[-1]) + 1) * len(gaps)
+        cells = []
+        for column, lag in enumerate(_LAGS.tolist()):
+            gap: Integers | int = column
+            if time_s is not None:
+                gap = np.searchsorted(_EDGES_S[1:-1], time_s[lag:] - time_s[:-lag])
+            # Pairs from two sessions go to a last cell, which is dropped.
+            within = session[lag:] == session[:-lag]
+            cells.append(np.where(within, session[lag:] * len(gaps) + gap, self._size))
+        self._cells = np.concatenate(cells)
+        self._pairs = self._summed(None)
+
+    def _summed(self, values: Floats | None) -> Floats:
+        totals = np.bincount(self._cells, values, self._size + 1)[:-1]
+        return totals.reshape(-1, len(self._gaps)).astype(np.float64)
+
+    def variogram(self, scores: Floats) -> Variogram:
+        steps = np.concatenate([scores[lag:] - scores[:-lag] for lag in _LAGS])
+        return Variogram(self._gaps, self._pairs, self._summed(np.square(steps, out=steps)) / 2)
