@@ -67,6 +67,10 @@ def _conditions(where: Where) -> list[str]:
     return [f"{key}={spelled(value)}" for key, value in where.items()]
 
 
+def _origin_ids(capture: Capture) -> set[str]:
+    return {one["id"] for one in origins(capture) or [capture.provenance]}
+
+
 def _selected(captures: Sequence[Capture], where: list[str]) -> Capture:
     names = [capture.name for capture in captures]
     few = len(names) <= _MOST_NAMED
@@ -86,8 +90,8 @@ def _selected(captures: Sequence[Capture], where: list[str]) -> Capture:
         ]
         record = {"from": inputs, "where": where, "of_sessions": len(whole.sessions)}
         new = described(kept, whole, record)
-    used = {one["name"] for one in origins(new)}
-    if unused := [one["name"] for one in origins(whole) if one["name"] not in used]:
+    used = _origin_ids(new)
+    if unused := [one.name for one in captures if not used & _origin_ids(one)]:
         remarks.append(f"no session of {', '.join(unused)} was selected")
     notes = [*remarks, *new.provenance["notes"]]
     return replace(new, provenance={**new.provenance, "notes": notes})

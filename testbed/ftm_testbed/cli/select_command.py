@@ -12,7 +12,8 @@ from ftm_testbed.phrases import count, source_label, tally
 
 commands = Commands()
 _EXAMPLES = [
-    "testbed select hall.ftm --where channel=1,6 --where 'distance<10' --out near.ftm",
+    "testbed select hall.ftm --where channel=1,6 --out two.ftm",
+    "testbed select hall.ftm --where 'distance<10' --where los=yes --out a.ftm",
     "testbed select monday.ftm tuesday.ftm --out both.ftm",
 ]
 

@@ -14,6 +14,7 @@ from ftm_testbed.capture.keys import find_key
 from ftm_testbed.capture.making import saved
 from ftm_testbed.capture.origins import check_one_path, digests, shares_data
 from ftm_testbed.capture.selecting import open_together, select
+from ftm_testbed.capture.tidy import frame_table
 from ftm_testbed.cli import app
 from support.tables import made
 
@@ -130,6 +131,49 @@ def test_parts_of_one_capture_come_together_as_they_were():
     assert values(again, "scan") == [0, 0, 1, 1]
     assert set(values(again, "capture")) == {"made.ftm"}
     assert again.provenance["selection"]["from"][0]["selection"]["where"] == ["responder=b"]
+
+
+def test_a_capture_that_lacks_the_key_is_not_dropped_in_silence():
+    [note] = select([made(1, channel=[6]), other()], where="channel=6").provenance["notes"]
+    assert note == "no session of other.ftm was selected"
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_chain_of_selections_keeps_each_frame_with_its_own_facts(tmp_path, seed):
+    rng, pool, facts = np.random.default_rng(seed), [], {}
+    columns = ("rtt_ps", "channel", "source", "over", "error_m", "kind")
+    for number, source in enumerate(rng.choice(["hardware", "emulated", "imported"], 4).tolist()):
+        pool.append(
+            other(
+                6,
+                start_ps=1000 * number,
+                name="a.ftm",
+                source=source,
+                over=[None, "cable", "air"][rng.integers(3)],
+                channel=rng.permutation([1, 1, 6, 6, 11, 11]),
+                scan=rng.integers(3, size=6),
+                calibration_offset_ps=rng.normal(size=6) * 1000,
+                **{"label.kind": rng.choice(["x", "y"], 6)},
+            )
+        )
+        facts |= {
+            row["rtt_ps"]: row | {"from": number} for row in frame_table(pool[-1]).to_pylist()
+        }
+    for turn in range(4):
+        rng.shuffle(pool)
+        inputs, pool = pool[:2], pool[2:]
+        present = sorted({channel for one in inputs for channel in values(one, "channel")})
+        signs = ("=", "!=") if len(present) > 1 else ("=",)
+        for number, sign in enumerate(signs):
+            select(inputs, out := tmp_path / f"{turn}{number}", where=f"channel{sign}{present[0]}")
+            pool.append(open_capture(out))
+    rows = frame_table(select(pool)).to_pylist()
+    assert sorted(row["rtt_ps"] for row in rows) == sorted(facts)
+    before = [facts[row["rtt_ps"]] for row in rows]
+    assert [[r[c] for c in columns] for r in rows] == [[r[c] for c in columns] for r in before]
+    for key in ("session", "point", "scan", "capture"):
+        pairs = {(new[key], (old["from"], old[key])) for new, old in zip(rows, before, strict=True)}
+        assert len(pairs) == len(dict(pairs)) == len(set(dict(pairs).values())), key
 
 
 def test_captures_of_one_name_are_told_apart(tmp_path):
