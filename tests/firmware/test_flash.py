@@ -295,7 +295,7 @@ def test_with_nothing_to_build_with_it_says_what_to_install(tools, monkeypatch, 
     tools("docker")
     monkeypatch.setenv("ENGINE", "1")
     monkeypatch.setattr(building, "sys", SimpleNamespace(platform=system))
-    expected = rf"(?s)install ESP-IDF 5\.2\.2.*{advice}.*`docker info` fails.*--image"
+    expected = rf"(?s)install ESP-IDF 5\.2\.2.*{advice}.*`docker info` fails.*image=FILE"
     with pytest.raises(FtmError, match=expected) as raised:
         ftm_testbed.flash(os.devnull)
     assert system != "win32" or "export.sh" not in str(raised.value)
@@ -367,7 +367,7 @@ def test_a_c6_is_built_for(tmp_path, build, mock, idf):
 
 def test_a_board_of_another_chip_than_named_is_left_alone(build, mock):
     board = mock()
-    with pytest.raises(FtmError, match="is an esp32s2, but --chip says esp32c6"):
+    with pytest.raises(FtmError, match="is an esp32s2, but chip=... says esp32c6"):
         ftm_testbed.flash(board.url, build_dir=build, chip="ESP32-C6")
     assert len(board.written) < 2000
 
