@@ -89,6 +89,7 @@ OPTIONS = {
     "--distances": Option("Table of distances", home="import"),
     "--drift": Option("Drift", "number", "study"),
     "--emulate": Option("Emulate", "nothing"),
+    "--encoding": Option("Encoding", home="import"),
     "--figures": Option("Figures"),
     "--force": Option("Replace", "nothing"),
     "--frames": Option("Frames", "number", "range"),

@@ -149,7 +149,7 @@ def test_an_import_can_say_that_it_was_a_cable(tmp_path):
     assert (info(unsaid).over, info(wired).over) == (None, "cable")
     for capture, is_asked in ((unsaid, True), (wired, False)):
         again = replay(capture, tmp_path / "again.ftm", model="esp32-hall", force=True)
-        assert ("--over cable" in " ".join(info(again).warnings)) == is_asked
+        assert ('over="cable"' in " ".join(info(again).warnings)) == is_asked
     (in_a_room,), (on_cables,) = (fit(one).structure for one in (unsaid, wired))
     assert (in_a_room.position is None, on_cables.position is None) == (False, True)
     assert on_cables.places == in_a_room.places != []
