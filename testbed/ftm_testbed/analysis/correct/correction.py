@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from ftm_drivers.settings import Settings
+from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
-from ftm_sim.models.error_model import Curve, Over, Picoseconds, Source
-from ftm_testbed.analysis.correct.gain import PathLoss
+from ftm_sim.models.error_model import Curve, Over, PathLoss, Picoseconds, Source
+from ftm_testbed.analysis.correct.gain import measured_gain_db
 from ftm_testbed.analysis.correct.session_statistics import Statistic
 from ftm_testbed.analysis.statistics.predictors import Predictors
 
@@ -24,11 +25,14 @@ class Rule(Settings):
     #: Taken for a session that has no RSSI.
     usual_rssi_dbm: float = 0.0
     offsets_ps: dict[Kind, dict[str, Picoseconds]] = Field(default_factory=dict)
+    #: RSSI against the measured range, less `zero_ps` so that a radio's offset does not count.
     path_loss: PathLoss | None = None
+    zero_ps: Picoseconds = 0.0
 
     def gain_db(self, by: Predictors, rtt_ps: Floats) -> float:
         """How much stronger one run's RSSI is than the survey's, as far as that can be told."""
-        return self.path_loss.gain_db(by, rtt_ps) if self.path_loss else 0.0
+        ranges_m = (rtt_ps - self.zero_ps) * METRES_PER_RTT_PS
+        return measured_gain_db(self.path_loss, by, ranges_m) if self.path_loss else 0.0
 
     def biases_ps(self, by: Predictors, gain_db: Floats | float = 0.0) -> Floats:
         biases_ps = self.bias_ps.at(np.nan_to_num(by.power_dbm - gain_db, nan=self.usual_rssi_dbm))
@@ -38,7 +42,7 @@ class Rule(Settings):
         return biases_ps
 
 
-class Slips(Settings):
+class KnownSlip(Settings):
     size_ps: Picoseconds
     rate: float = Field(gt=0, le=0.5)
     jitter_ps: float = Field(gt=0, allow_inf_nan=False)
@@ -81,7 +85,7 @@ class Correction(Rule):
     version: Literal[1, 2] = 1
     name: str
     source: Source
-    slips: Slips | None = None
+    slips: KnownSlip | None = None
     survey: Survey | None = None
     validation: Validation
     digests: list[str] = Field(default_factory=list)

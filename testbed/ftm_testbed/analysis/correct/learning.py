@@ -8,7 +8,7 @@ import numpy as np
 
 from ftm_drivers.errors import InputError
 from ftm_testbed.analysis.correct import held_out
-from ftm_testbed.analysis.correct.correction import Correction, Rule, Slips, Validation
+from ftm_testbed.analysis.correct.correction import Correction, KnownSlip, Rule, Validation
 from ftm_testbed.analysis.correct.lesson import Lesson, at_one_gain, best_rule, mean_error_m
 from ftm_testbed.analysis.correct.likeness import survey_of
 from ftm_testbed.analysis.correct.session_statistics import STATISTICS, session_rtts_ps
@@ -48,7 +48,7 @@ def learn_correction(
         version=2,
         name=merged.provenance.get("name") or Path(merged.name).stem,
         source=merged.source,
-        slips=Slips(**asdict(slip)) if slip else None,
+        slips=KnownSlip(**asdict(slip)) if slip else None,
         survey=survey_of(merged, seen, lesson.by),
         validation=validation,
         digests=digests(merged),

@@ -6,8 +6,9 @@ import numpy as np
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers, Mask
+from ftm_sim.models.error_model import PathLoss
 from ftm_testbed.analysis.correct.correction import Rule
-from ftm_testbed.analysis.correct.gain import PathLoss, covers_distances
+from ftm_testbed.analysis.correct.gain import covers_distances, measured_gain_db, measured_path_loss
 from ftm_testbed.analysis.correct.session_statistics import Statistic
 from ftm_testbed.analysis.statistics.predictors import Predictors
 from ftm_testbed.analysis.statistics.smoothing import smooth, smooth_mean, tamed
@@ -56,6 +57,22 @@ class Lesson:
             stretch[here] = np.arange(here.sum()) * _STRETCHES // here.sum()
         return np.unique(stretch, return_inverse=True)[1]
 
+    @property
+    def zero_ps(self) -> float:
+        """The radios' constant offset, roughly. Echoes only add to it, so a low error shows it."""
+        return round(float(np.quantile(self.rtts_ps["mean"] - self.true_rtt_ps, 0.1)), 1)
+
+    @property
+    def ranges_m(self) -> Floats:
+        return (self.rtts_ps["mean"] - self.zero_ps) * METRES_PER_RTT_PS
+
+    @property
+    def path_loss(self) -> PathLoss | None:
+        true_m = self.true_rtt_ps * METRES_PER_RTT_PS
+        if self.over_air and self.by.holds_out_places and covers_distances(true_m):
+            return measured_path_loss(self.by, self.ranges_m)
+        return None
+
     def misses_ps(self, rule: Rule, gain_db: Floats | float = 0.0) -> Floats:
         return self.rtts_ps[rule.statistic] - rule.biases_ps(self.by, gain_db) - self.true_rtt_ps
 
@@ -72,7 +89,6 @@ def best_rule(lesson: Lesson) -> tuple[Rule, dict[str, float]]:
     by, units = lesson.by, lesson.units
     errors_ps = {name: rtt_ps - lesson.true_rtt_ps for name, rtt_ps in lesson.rtts_ps.items()}
     mean, scale = smooth_mean(by.power_dbm, errors_ps["mean"], units, by.groups)
-    path_loss = path_loss_of(lesson)
     rules, left_m = {}, {}
     for name, own_ps in errors_ps.items():
         tame, weights = tamed(own_ps, mean.fitted + np.median(own_ps - mean.fitted), scale)
@@ -85,25 +101,17 @@ def best_rule(lesson: Lesson) -> tuple[Rule, dict[str, float]]:
             "bias_ps": found.curve(found.values + middle_ps),
             "usual_rssi_dbm": round(float(np.median(np.nan_to_num(by.power_dbm))), 1),
             "offsets_ps": by.named(found.offsets),
-            "path_loss": path_loss,
         }
-    return Rule.model_validate(rules[min(left_m, key=left_m.__getitem__)]), left_m
-
-
-def path_loss_of(lesson: Lesson) -> PathLoss | None:
-    if not (
-        lesson.over_air and lesson.by.holds_out_places and covers_distances(lesson.true_rtt_ps)
-    ):
-        return None
-    rtt_ps = lesson.rtts_ps["mean"]
-    return PathLoss.of(lesson.by, rtt_ps, float(np.quantile(rtt_ps - lesson.true_rtt_ps, 0.1)))
+    best = rules[min(left_m, key=left_m.__getitem__)]
+    gain = {"path_loss": lesson.path_loss, "zero_ps": lesson.zero_ps}
+    return Rule.model_validate({**best, **gain}), left_m
 
 
 def at_one_gain(lesson: Lesson) -> Lesson:
     """Take each run's own gain off its RSSI, so that one curve can serve them all."""
-    if not lesson.run.any() or (path_loss := path_loss_of(lesson)) is None:
+    if not lesson.run.any() or (path_loss := lesson.path_loss) is None:
         return lesson
-    runs = (lesson.only(lesson.run == number) for number in range(lesson.run.max() + 1))
-    gains_db = np.array([path_loss.gain_db(one.by, one.rtts_ps["mean"]) for one in runs])
-    power_dbm = lesson.by.power_dbm - gains_db[lesson.run]
+    power_dbm, ranges_m = lesson.by.power_dbm.copy(), lesson.ranges_m
+    for here in (lesson.run == number for number in np.unique(lesson.run)):
+        power_dbm[here] -= measured_gain_db(path_loss, lesson.only(here).by, ranges_m[here])
     return replace(lesson, by=replace(lesson.by, power_dbm=power_dbm))
