@@ -46,6 +46,35 @@ def info(file: CaptureOrModel, by: By = None, json: Json = False) -> None:
 
 @commands.command(
     examples=[
+        "testbed report lab.ftm --out lab.html",
+        "testbed report old.ftm new.ftm --by channel --out both.html --figures figs",
+        "testbed report model.json --out model.html",
+    ]
+)
+def report(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Captures, files that `import` reads, or a model."),
+    ],
+    out: Annotated[Path | None, option("FILE.html", "The report to write.")] = None,
+    by: By = None,
+    figures: Annotated[Path | None, option("DIR", "Save the charts as SVG, PDF and PNG.")] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Chart how good a radio is, and what its error depends on."""
+    from ftm_testbed.cli import terminal
+    from ftm_testbed.reports.captures import views
+    from ftm_testbed.reports.captures.reporting import report
+
+    found = report(files, out, by=by, figures=figures, force=force)
+    wrote = [path for path in (out, figures) if path is not None]
+    advice = [] if wrote else ["For the charts, give --out FILE.html or --figures DIR."]
+    terminal.show(found, lambda _: [*views.report(found), *advice], json, wrote)
+
+
+@commands.command(
+    examples=[
         "testbed export lab.ftm --out frames.csv",
         "testbed export lab.ftm --sessions --out sessions.parquet",
     ]

@@ -20,6 +20,12 @@ _INHERITED = re.compile(
     r"|__proto__|__(define|lookup)[GS]etter__"
 )
 
+# Paul Tol's muted colours follow those, where there are more series.
+_MORE_COLOURS = ["#332288", "#999933", "#882255", "#44AA99", "#999999"]
+MOST_SERIES = len(COLOURS) + len(_MORE_COLOURS)
+#: A chart of this size suits a paper's column, and leaves room for a table beside it.
+CHART_SIZE = {"width": 540, "height": 260}
+
 Records = list[dict[str, Any]]
 
 
@@ -60,6 +66,14 @@ def styled(chart: Any) -> dict[str, Any]:
     return dict(_drawable(styled.to_dict(validate=False)))
 
 
+def signed(chart: Any, origin: str) -> dict[str, Any]:
+    """Return the specification with `origin` below the chart, so that its file names its source."""
+    if origin:
+        style: dict[str, Any] = {"fontSize": 10, "fontWeight": 400, "color": "#666", "limit": 560}
+        chart = chart.properties(title=alt.Title(origin, orient="bottom", anchor="start", **style))
+    return styled(chart)
+
+
 def _drawable(part: Any) -> Any:
     """Names and labels come from files, so they may hold anything. JSON has no NaN."""
     if isinstance(part, str):
@@ -81,10 +95,19 @@ def with_tips(chart: alt.Chart) -> alt.Chart:
     return chart.encode(tooltip="tip:N", description="tip:N")
 
 
+def tips_of(table: TextTable) -> list[str]:
+    """Spell each row as a tooltip, so that a chart shows just what its table does."""
+    rows = (zip(table.headers, row, strict=True) for row in table.rows)
+    return ["\n".join(f"{header}: {cell}" for header, cell in row if cell != "-") for row in rows]
+
+
 def colour(names: list[str], title: str = "capture") -> alt.Color:
     """Its records have a `capture`, which is one of the names."""
-    scale = alt.Scale(domain=names, range=COLOURS)
-    return alt.Color("capture:N", title=title, scale=scale, legend=alt.Legend(symbolOpacity=1))
+    scale = alt.Scale(domain=names, range=[*COLOURS, *_MORE_COLOURS])
+    # Long names go below each other, where a row of them would run far beyond the chart.
+    columns = max(1, 100 // (max(map(len, names), default=0) + 8))
+    legend = alt.Legend(symbolOpacity=1, columns=columns if columns < len(names) else 0)
+    return alt.Color("capture:N", title=title, scale=scale, legend=legend)
 
 
 def lines_with_dots(base: alt.Chart, names: list[str]) -> Any:

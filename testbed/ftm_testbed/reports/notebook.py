@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _DISPLAYS = {
     "Capture": "captures.display:CAPTURE",
     "Summary": "captures.display:SUMMARY",
+    "Report": "captures.display:REPORT",
     "ErrorModel": "models.display:MODEL",
     "Comparison": "comparisons.display:COMPARISON",
     "Validation": "comparisons.display:VALIDATION",

@@ -8,7 +8,7 @@ import numpy as np
 from ftm_sim.arrays import Floats, Integers
 
 _MOST_AVERAGED = 256
-# Every point of the averaging curve rests on the same frames, which are at least this share.
+# The sessions that are long enough for the averaging curve hold at least this share of the frames.
 _LEAST_KEPT = 0.8
 
 
@@ -37,7 +37,7 @@ def absolute_quantiles_m(errors_m: Floats, shares: Sequence[float]) -> list[floa
 def averaging_curve(values_m: Floats, series: Integers) -> list[Averaged]:
     """Average 1, 2, 4... consecutive values of a series. `series` rises, as sessions do.
 
-    Only series that are long enough for the last point count, so that the points compare.
+    Every point rests on the same values as the last, so that the points compare.
     """
     known = np.isfinite(values_m)
     values_m, series = values_m[known], series[known]
@@ -50,10 +50,11 @@ def averaging_curve(values_m: Floats, series: Integers) -> list[Averaged]:
     if len(sizes) < 2:
         return []
     place = np.arange(len(series)) - (np.cumsum(lengths) - lengths)[series]
+    kept = place < (lengths // sizes[-1] * sizes[-1])[series]
+    values_m, series = values_m[kept], series[kept]
     curve = []
     for size in sizes:
-        kept = (lengths[series] >= sizes[-1]) & (place < lengths[series] // size * size)
-        means_m, own = values_m[kept].reshape(-1, size).mean(axis=1), series[kept][::size]
+        means_m, own = values_m.reshape(-1, size).mean(axis=1), series[::size]
         counts = np.bincount(own)
         centres_m = np.bincount(own, means_m) / np.maximum(counts, 1)
         freedom = len(means_m) - np.count_nonzero(counts)

@@ -21,6 +21,7 @@ _KEYS = {
     "true_distance_m": ("true distance", "m", "true"),
     "tx_power_dbm": ("TX power", "dBm", "TX"),
 }
+_PLAIN = ("capture", "channel", "file", "initiator", "path", "responder", "retries")
 _LONGEST_VALUE = 60
 
 
@@ -56,6 +57,13 @@ def phrase(key: str, value: Any) -> str:
     if key in ("frames_requested", "bursts"):
         return f"{cell(value)} {key.removesuffix('_requested')}"
     if key == "true_distance_m":
-        return f"{cell(value)} m"
+        return f"at {cell(value)} m"
     name = "echo at" if key == "second_tap_db" else noun(key)
     return f"{name} {cell(value)} {unit(key)}".rstrip()
+
+
+def in_a_sentence(key: str) -> str:
+    """A label is quoted, because it may be any word."""
+    if key == "start_s":
+        return "time"
+    return f"the {noun(key)}" if key in _KEYS or key in _PLAIN else f"“{cell(key)}”"

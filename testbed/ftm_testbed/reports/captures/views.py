@@ -13,6 +13,7 @@ from ftm_testbed.reports.tables import TextTable, View, labelled
 if TYPE_CHECKING:
     from ftm_testbed.analysis.summary.overview import Summary
     from ftm_testbed.analysis.summary.totals import Moments
+    from ftm_testbed.reports.captures.result import Report
 
 _MOST_GROUPS_SHOWN = 200
 _MOST_KEYS_NAMED = 8
@@ -31,7 +32,7 @@ def groups_table(keys: Sequence[str], groups: Sequence[Mapping[str, Any]]) -> Te
     figures = {"rssi_dbm": ("RSSI dBm", ".1f")}
     if not all(group["error_m"] or not group["rtt_ps"] for group in groups):
         figures["range_m"] = "range m", ".2f"
-    figures["error_m"] = "error m", "+.2f"
+    figures["error_m"] = "error m", "+z.2f"
     shown = [name for name in figures if name not in keys and any(one[name] for one in groups)]
     rows = [
         [
@@ -65,7 +66,7 @@ def conclusion(found: Summary) -> str | None:
 def _overview(found: Summary) -> View:
     yield f"{found.capture}: {found.name}" if found.name else found.capture
     yield from filter(None, [conclusion(found)])
-    yield f"  error     {mean_and_std(found.error_m, '+.3f', 'm')}"
+    yield f"  error     {mean_and_std(found.error_m, '+z.3f', 'm')}"
     steps = f", in steps of {found.step_ps * METRES_PER_RTT_PS:.3g} m" if found.step_ps else ""
     yield f"  range     {mean_and_std(found.range_m, ',.3f', 'm')}{steps}"
     if len(found.places) == 1 and found.places[0].true_distance_m is not None:
@@ -99,7 +100,7 @@ def _levels(found: Summary) -> View:
             f"{level.rssi_dbm:.1f}",
             number(level.bandwidth_mhz, "d"),
             *(f"{n:,}" for n in (level.sessions, level.failed_sessions, level.frames)),
-            mean_and_std(*((level.error_m, "+.2f") if in_errors else (level.range_m, ".2f"))),
+            mean_and_std(*((level.error_m, "+z.2f") if in_errors else (level.range_m, ".2f"))),
         ]
         for level in found.levels
     ]
@@ -127,4 +128,18 @@ def summary(found: Summary, levels: bool = True) -> View:
         )
     yield from _groups(found)
     yield from _levels(found) if levels else ()
+    yield from labelled("warning", found.warnings)
+
+
+def report(found: Report, listings: bool = True) -> View:
+    yield found.about or found.title
+    yield found.headline
+    yield from found.answer
+    if found._overview is not None:
+        yield found._overview
+    for finding in found.findings:
+        yield f"\n{finding.name}: {finding.headline}"
+        yield from finding.answer
+    if listings and not found.findings:
+        yield from (listing.table for listing in found._listings[:1])
     yield from labelled("warning", found.warnings)

@@ -1,0 +1,1 @@
+"""The charts of one capture, or of several side by side."""
