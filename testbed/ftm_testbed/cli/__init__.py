@@ -18,12 +18,14 @@ from ftm_testbed.cli import (
     study_commands,
 )
 from ftm_testbed.cli.completion import command as completion_command
+from ftm_testbed.cli.options import epilog
 from ftm_testbed.cli.streams import guarded_streams
 from ftm_testbed.start_up import start_as_command
 
 app = typer.Typer(
     name="testbed",
     add_completion=False,
+    epilog=epilog(["testbed demo", "testbed info demo/capture.ftm", "testbed info --help"]),
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

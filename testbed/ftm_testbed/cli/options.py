@@ -30,17 +30,28 @@ CaptureIn = Annotated[
 CaptureOut = Annotated[Path, option("CAPTURE", "The capture to write.", "--out")]
 
 
+def epilog(examples: Sequence[str]) -> str:
+    title = "Example:" if len(examples) == 1 else "Examples:"
+    return "\n  ".join([f"\b\n{title}", *examples])  # What follows \b is printed as it stands.
+
+
 class Commands(typer.Typer):
     """A group in which every command explains its expected failures, and shows its progress."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._examples: list[str] = []
 
     def command(
         self, *names: Any, examples: Sequence[str] = (), **options: Any
     ) -> Callable[[Any], Any]:
-        """`examples` are whole command lines, with which the command's help ends."""
+        """`examples` are whole command lines, with which the command's help ends.
+
+        The group's own help ends with the first example of each of its commands.
+        """
         if examples:
-            title = "Example:" if len(examples) == 1 else "Examples:"
-            # A paragraph that starts with \b is printed as it stands.
-            options["epilog"] = "\n  ".join([f"\b\n{title}", *examples])
+            self._examples.append(examples[0])
+            options["epilog"], self.info.epilog = epilog(examples), epilog(self._examples)
         register = super().command(*names, **options)
         return lambda function: register(_explained(function))
 

@@ -16,8 +16,8 @@ _WORD_OR_QUOTED = re.compile(rf"{_QUOTED}|\S+")
 #: A value that is refused can be any word at all, as in "--over wire: give cable or air".
 _REFUSED = re.compile(rf"(?: ({_QUOTED}|\S*))?(?=: )")
 #: A command as a verb, as in "import it with --over cable". "The range" is no command.
-_VERB = r"(?:^|(?<=[.;:,(\n])\s*|\b(?:or|and|then|so|see|to) )"
-_ADVISED = re.compile(rf"{_VERB}({_NAMES})(?: | [^.;:]*?\bwith (?:[^.;:]*? )?)$", re.IGNORECASE)
+_VERB = r"(?:^|(?<=[.;:,(\n])\s*|\b(?:or|and|then|so|see|to) |`testbed )"
+_ADVISED = re.compile(rf"{_VERB}({_NAMES})`?(?: | [^.;:]*?\bwith (?:[^.;:]*? )?)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ def reworded(text: str, say: Callable[[Flag | Call], str], own: Iterable[str] = 
         elif found["flag"] in OPTIONS:
             flag, end = _flag(text, found)
             said = say(flag)
+        if said.endswith("...") and text.startswith(".", end):
+            end += 1  # The ellipsis ends the sentence too.
         pieces += [text[at : found.start()], said]
         at = end
     return "".join([*pieces, text[at:]])

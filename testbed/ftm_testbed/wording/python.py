@@ -73,7 +73,8 @@ def _call(call: Call) -> str:
 def _keyword(flag: Flag, command: str) -> str:
     name, takes = argument_of(command, flag.name), option_of(command, flag.name).takes
     if takes == "nothing":
-        return f"{name}=True"
+        # Another command's flag of this name takes a value, so the next word was read as one.
+        return f"{name}=True {flag.value or ''}".rstrip()
     if flag.value is None:
         return name if flag.is_subject else f"{name}=..."
     is_number = takes.startswith("number") and re.fullmatch(

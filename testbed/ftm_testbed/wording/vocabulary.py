@@ -71,14 +71,28 @@ COMMANDS = {
     "validate": Command("validate", "Validate", _TOLERANCE),
 }
 
-_KEYS = ("channel", "responder", "file", "path", "place", "frames", "bandwidth", "attenuation")
+#: The usual keys to group by.
+KEYS = (
+    "attenuation",
+    "bandwidth",
+    "capture",
+    "channel",
+    "distance",
+    "echo",
+    "file",
+    "frames",
+    "over",
+    "path",
+    "responder",
+    "source",
+)
 OPTIONS = {
     "--anchors": Option("Anchors", home="import"),
     "--as-published": Option("As published", "nothing", "study"),
     "--attenuation": Option("Attenuation", "number", "range"),
     "--bandwidth": Option("Bandwidth", "number"),
     "--build-dir": Option("Build folder", home="flash"),
-    "--by": Option("Group by", choices=_KEYS),
+    "--by": Option("Group by", choices=KEYS),
     "--channel": Option("Channel", "number"),
     "--chip": Option("Chip", home="flash"),
     "--columns": Option("Columns", home="import"),

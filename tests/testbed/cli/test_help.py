@@ -20,3 +20,9 @@ def test_the_help_fits_and_ends_with_examples_that_parse(name):
         start = ["testbed", *name.split()]
         assert words[: len(start)] == start
         COMMANDS[name].make_context(name, words[len(start) :])
+
+
+@pytest.mark.parametrize("group", [[], ["rig"], ["correction"]])
+def test_a_groups_help_has_examples_too(group):
+    text = CliRunner().invoke(app, [*group, "--help"]).stdout
+    assert " ".join(["Examples:\n    testbed", *group]) in text

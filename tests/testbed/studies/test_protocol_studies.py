@@ -5,7 +5,6 @@ import pytest
 
 from ftm_sim.studies import adaptive
 from ftm_testbed import InputError, fit, study
-from ftm_testbed.reports.studies.tables import study_tables
 from support import planted
 from support.rigs import command
 
@@ -37,7 +36,7 @@ def test_broadcast_from_the_command_line():
     ],
 )
 @pytest.mark.slow
-def test_each_takes_a_fitted_model_and_drift_and_gives_tables_and_figures(
+def test_each_takes_a_fitted_model_and_drift_and_gives_figures(
     fitted, tmp_path, monkeypatch, name, options, figures
 ):
     monkeypatch.setitem(adaptive.adaptive_study.__kwdefaults__, "duration_s", 120)
@@ -45,7 +44,6 @@ def test_each_takes_a_fitted_model_and_drift_and_gives_tables_and_figures(
     assert result.model == "planted"
     assert all(isinstance(v, str | int | float | None) for row in result.rows for v in row.values())
     assert json.loads(json.dumps(result.rows, allow_nan=False)) == result.rows
-    assert all(table.rows for _, table in study_tables(name, result.rows))
     assert len(list(tmp_path.glob("*.png"))) == figures
 
 

@@ -26,6 +26,8 @@ from support.rigs import write_campaign
         ("so replay it with --distance 3.5", "so replay it with distance_m=3.5"),
         ("--rows-per-session N groups them", "import_files(rows_per_session=N) groups them"),
         ("leave it out with --missing -1", "leave it out with import_files(missing=[-1])"),
+        ("Run `testbed import` with --columns.", "Run `import_files()` with columns=..."),
+        ("--by source tells them apart", 'by="source" tells them apart'),
         ("`testbed info` says why", "`info()` says why"),
         ("`testbed rig calibrate --channel 6`", "`calibrate_rig(channels=[6])`"),
         (
@@ -61,6 +63,11 @@ def test_what_only_looks_like_a_flag_stays(text):
 def test_the_users_own_name_stays_whatever_it_is(before, word, after):
     name = f"x{before}{word}{after}x"
     assert in_python(f"{name} exists; use --force", own=[name]) == f"{name} exists; use force=True"
+
+
+def test_no_word_is_lost_after_a_flag_that_takes_a_value_only_elsewhere():
+    said = in_python("or without --sessions .pcap", "export", ["sessions"])
+    assert said == "or without sessions=True .pcap"
 
 
 def test_the_page_gets_the_label_of_its_field():

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
+from ftm_testbed.wording.vocabulary import KEYS
+
 #: The library that defines these takes a second to import, so a test holds the lists to it.
 STUDIES = ("ranging", "localization", "parameters", "adaptive", "broadcast", "passive")
 KINDS = ("structured", "levels", "recorded")
-_USUAL_KEYS = ("attenuation", "bandwidth", "channel", "file", "frames", "path", "responder")
 _FILES = {"CAPTURE", "DIR", "FILE", "MODEL", "PORT", "RIG"}
 _TAKE_MODELS = ("info", "export", "report")
 
@@ -77,8 +78,8 @@ def _value(metavar: str | None) -> Value:
     parts = (metavar or "").split("|")
     named = {
         "EXAMPLE": _names("ftm_testbed", "campaign/examples"),
-        "KEY": _USUAL_KEYS,
-        "KEY[,KEY]": _USUAL_KEYS,
+        "KEY": KEYS,
+        "KEY[,KEY]": KEYS,
         "KIND": KINDS,
         "MODEL": _names("ftm_sim", "models/published"),
     }

@@ -1,15 +1,10 @@
 """What a study found, in a sentence or two. Every figure in them is in its tables too."""
 
-from collections.abc import Callable
 from operator import itemgetter
 
 from ftm_sim.studies.setting import Row
 from ftm_testbed.phrases import count
 from ftm_testbed.reports.studies.columns import amount, cell, having
-
-
-def conclusion(name: str, rows: list[Row]) -> str:
-    return _CONCLUSIONS[name](rows)
 
 
 def _span(rows: list[Row], key: str) -> str:
@@ -24,7 +19,7 @@ def _change(rows: list[Row], key: str) -> str:
     return f"from {amount(key, rows[0][key])} to {amount(key, rows[-1][key])}"
 
 
-def _ranging(rows: list[Row]) -> str:
+def ranging(rows: list[Row]) -> str:
     plain, faded = (_span(having(rows, scenario=name), "std_m") for name in ("S1", "S4"))
     return (
         f"The error of one frame has a spread of {plain} with noise alone, and of {faded} with "
@@ -32,7 +27,7 @@ def _ranging(rows: list[Row]) -> str:
     )
 
 
-def _localization(rows: list[Row]) -> str:
+def localization(rows: list[Row]) -> str:
     plain, faded = (having(rows, scenario=name, method="mean") for name in ("S1", "S4"))
     first, last = (
         f"{count(row['rangings'], 'ranging')} at each of {row['positions']} positions"
@@ -44,7 +39,7 @@ def _localization(rows: list[Row]) -> str:
     )
 
 
-def _parameters(rows: list[Row]) -> str:
+def parameters(rows: list[Row]) -> str:
     at_rest, moving = (
         having(rows, parameter="burst_exponent", mobility=name) for name in ("fixed", "brownian")
     )
@@ -55,7 +50,7 @@ def _parameters(rows: list[Row]) -> str:
     )
 
 
-def _adaptive(rows: list[Row]) -> str:
+def adaptive(rows: list[Row]) -> str:
     versions = {row["version"]: having(rows, version=row["version"]) for row in rows}
 
     def least(key: str) -> tuple[str, str]:
@@ -70,27 +65,27 @@ def _adaptive(rows: list[Row]) -> str:
     )
 
 
-def _broadcast(rows: list[Row]) -> str:
+def broadcast(rows: list[Row]) -> str:
     at = max(range(0, len(rows), 2), key=lambda at: rows[at]["edges"])
-    unicast, broadcast = pair = rows[at : at + 2]
+    pairwise, shared = rows[at : at + 2]
     ours, theirs = (
         f"{count(row['messages'], 'message')} and {amount('completion_ms', row['completion_ms'])}"
-        for row in (broadcast, unicast)
+        for row in (shared, pairwise)
     )
-    which = "the largest network" if len(rows) > len(pair) else "this network"
+    which = "the largest network" if len(rows) > 2 else "this network"
     said = (
-        f"In {which}, with {unicast['nodes']} nodes and {count(unicast['edges'], 'edge')}, "
+        f"In {which}, with {shared['nodes']} nodes and {count(shared['edges'], 'edge')}, "
         f"broadcast takes {ours}, and unicast {theirs}."
     )
-    if any(row["pairs_without_range"] for row in pair):
+    if shared["pairs_without_range"] or pairwise["pairs_without_range"]:
         said += (
-            f" Broadcast leaves {count(broadcast['pairs_without_range'], 'pair')} without a range, "
-            f"and unicast {unicast['pairs_without_range']:,}."
+            f" Broadcast leaves {count(shared['pairs_without_range'], 'pair')} without a range, "
+            f"and unicast {pairwise['pairs_without_range']:,}."
         )
     return said
 
 
-def _passive(rows: list[Row]) -> str:
+def passive(rows: list[Row]) -> str:
     fixes = having(rows, part="positions", noise="model", dimensions=2, initiator="known")
     [fix] = having(fixes, clocks="compensated")
     most = max(having(rows, part="airtime"), key=itemgetter("stations"))
@@ -98,27 +93,16 @@ def _passive(rows: list[Row]) -> str:
         amount(key, most[key]) for key in ("passive_airtime_ms", "active_airtime_ms")
     )
     return (
-        f"With the model's noise and a known initiator, a listener in 2D has a median error of "
-        f"{amount('median_m', fix['median_m'])}. For {most['stations']} stations, listening takes "
-        f"{passive} of airtime, and ranging {active}."
+        "With the model's noise, a known initiator and compensated clocks, a listener in 2D has a "
+        f"median error of {amount('median_m', fix['median_m'])}. For {most['stations']} stations, "
+        f"listening takes {passive} of airtime, and ranging {active}."
     )
 
 
-def _scenario(rows: list[Row]) -> str:
+def scenario(rows: list[Row]) -> str:
     sessions, failed = (sum(row[key] for row in rows) for key in ("sessions", "failed"))
     said = f"Of {count(sessions, 'session')}, {failed or 'none'} failed."
     if heard := [row for row in rows if row["mean_m"] is not None]:
         whose = "The mean error" if len(heard) == 1 else "A pair's mean error"
         said += f" {whose} is {_span(heard, 'mean_m')}."
     return said
-
-
-_CONCLUSIONS: dict[str, Callable[[list[Row]], str]] = {
-    "ranging": _ranging,
-    "localization": _localization,
-    "parameters": _parameters,
-    "adaptive": _adaptive,
-    "broadcast": _broadcast,
-    "passive": _passive,
-    "scenario": _scenario,
-}

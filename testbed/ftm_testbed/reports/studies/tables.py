@@ -1,6 +1,6 @@
 """A study's rows as tables to read. Its CSV and its JSON have every column."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from ftm_sim.studies.setting import Row
@@ -8,14 +8,10 @@ from ftm_testbed.phrases import count
 from ftm_testbed.reports.studies.columns import cell, having, header, title
 from ftm_testbed.reports.tables import TextTable
 
+#: Each table has its caption.
 Tables = list[tuple[str, TextTable]]
 _MOST_PAIRS_NAMED = 5
 _SETTINGS = "S1 is noise alone. S2 adds multipath, S3 path loss, and S4 fading."
-
-
-def study_tables(name: str, rows: list[Row]) -> Tables:
-    """Return each table with its caption."""
-    return _TABLES[name](rows)
 
 
 def _table(rows: list[Row], case: Sequence[str], figures: Sequence[str]) -> TextTable:
@@ -47,19 +43,19 @@ def _side_by_side(
     return TextTable([*table.headers, *columns], cells, table.left, table.keys, kept)
 
 
-def _ranging(rows: list[Row]) -> Tables:
+def ranging(rows: list[Row]) -> Tables:
     figures = ["count", "mean_m", "std_m", "skew", "q05_m", "q50_m", "q95_m"]
     caption = f"The errors of single frames. P5 and P95 are percentiles.\n{_SETTINGS}"
     return [(caption, _table(rows, ["scenario", "radius_m"], figures))]
 
 
-def _localization(rows: list[Row]) -> Tables:
+def localization(rows: list[Row]) -> Tables:
     shown = [row for row in rows if row["method"] == "mean" or row["scenario"] == "S4"]
     table = _side_by_side(shown, ["scenario", "method", "rangings"], "positions", {"median_m": ""})
     return [(f"Median position error in metres, by number of positions.\n{_SETTINGS}", table)]
 
 
-def _parameters(rows: list[Row]) -> Tables:
+def parameters(rows: list[Row]) -> Tables:
     rows = [{**row, "parameter": title(row["parameter"])} for row in rows]
     case, costs = ["parameter", "value"], ["session_s", "channel_ms", "channel_usage"]
     captions = {
@@ -79,14 +75,14 @@ def _parameters(rows: list[Row]) -> Tables:
     ]
 
 
-def _adaptive(rows: list[Row]) -> Tables:
+def adaptive(rows: list[Row]) -> Tables:
     areas = ["error_area_m_s", "tracking_area_m_s"]
     figures = ["sessions", "channel_s", "error_m", *areas, "efficiency"]
     caption = f"Means of {count(rows[0]['runs'], 'run')} of an hour."
     return [(caption, _table(rows, ["version", "pause_s"], figures))]
 
 
-def _broadcast(rows: list[Row]) -> Tables:
+def broadcast(rows: list[Row]) -> Tables:
     case = ["topology", "nodes", "edges", *["run"] * any(row["run"] for row in rows)]
     # Two kinds of random graph may come out with the same number of edges.
     rows = [{**row, "network": at // 2} for at, row in enumerate(rows)]
@@ -124,7 +120,7 @@ def _first_pairs(pairs: str) -> str:
     return " ".join(names[:_MOST_PAIRS_NAMED] + ["..."] * (len(names) > _MOST_PAIRS_NAMED))
 
 
-def _passive(rows: list[Row]) -> Tables:
+def passive(rows: list[Row]) -> Tables:
     grid = [row for row in having(rows, part="grid") if row["samples"] in (1, 7, 31, 121)]
     fixes, case = having(rows, part="positions"), ["noise", "dimensions", "initiator", "clocks"]
     errors = ["rmse_m", "bound_m", "median_m", "over_bound"]
@@ -144,7 +140,7 @@ def _passive(rows: list[Row]) -> Tables:
     ]
 
 
-def _scenario(rows: list[Row]) -> Tables:
+def scenario(rows: list[Row]) -> Tables:
     if not rows:
         return []
     case = ["initiator", "responder"]
@@ -158,14 +154,3 @@ def _scenario(rows: list[Row]) -> Tables:
             _table(rows, case, ["sessions", "failed", "session_s", "airtime_ms"]),
         ),
     ]
-
-
-_TABLES: dict[str, Callable[[list[Row]], Tables]] = {
-    "ranging": _ranging,
-    "localization": _localization,
-    "parameters": _parameters,
-    "adaptive": _adaptive,
-    "broadcast": _broadcast,
-    "passive": _passive,
-    "scenario": _scenario,
-}
