@@ -19,7 +19,10 @@ def devices(
     ] = None,
     json: Json = False,
 ) -> None:
-    """List serial ports and what answers on them, without resetting a board."""
+    """List serial ports and what answers on them.
+
+    No board is reset.
+    """
     from ftm_testbed.cli import terminal
     from ftm_testbed.reports import rig_views
 
@@ -56,7 +59,10 @@ def flash(
     ] = False,
     json: Json = False,
 ) -> None:
-    """Build the ESP32 firmware if need be, write it, verify it, and hear from it."""
+    """Give ESP32 boards the firmware.
+
+    It is built if need be, written, verified, and then asked to answer.
+    """
     from ftm_testbed.cli import terminal
     from ftm_testbed.cli.live import progress
     from ftm_testbed.reports import rig_views

@@ -139,7 +139,7 @@ def range_rig(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Show the distance, RSSI and rate live, until Ctrl-C; needs no campaign."""
+    """Show the distance and RSSI live until Ctrl-C; needs no campaign."""
     from ftm_testbed.cli import terminal
     from ftm_testbed.cli.live import operator, read_out
     from ftm_testbed.reports import rig_views

@@ -32,7 +32,10 @@ def check(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """See that every device answers, the budget is safe, and the rig does what is assumed."""
+    """See whether a rig is fit to use.
+
+    Every device must answer, the link budget must be safe, and the rig must do what is assumed.
+    """
     from ftm_testbed.cli import terminal
     from ftm_testbed.cli.live import progress
     from ftm_testbed.reports import rig_views

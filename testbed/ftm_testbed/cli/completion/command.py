@@ -21,7 +21,7 @@ def completion(
     context: typer.Context,
     shell: Annotated[str, typer.Argument(metavar="bash|zsh|fish", help="Your shell.")],
 ) -> None:
-    """Print the script that lets a shell complete commands, options and names."""
+    """Print a script that lets Tab complete commands and names."""
     from ftm_testbed.cli.completion.offers import describe
     from ftm_testbed.cli.completion.scripts import SCRIPTS
 
