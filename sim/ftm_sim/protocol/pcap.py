@@ -78,7 +78,8 @@ def read_pcap(
     With `file`, the packets are read from there, and `path` only names them in messages.
     """
     try:
-        with RawPcapReader(file or str(path)) as reader:
+        source: Any = file or str(path)
+        with RawPcapReader(source) as reader:
             for number, (data, about) in enumerate(reader, start=1):
                 link_type = getattr(about, "linktype", None) or reader.linktype
                 if link_type not in (_BARE, _RADIOTAP):

@@ -1,6 +1,7 @@
 """The first half of an import: from files, folders, archives and tables in memory to rows."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -28,8 +29,12 @@ def read_files(files: Iterable[Any], guide: Guide) -> Iterator[Contents]:
     for number, given in enumerate(files, start=1):
         if is_table(given):
             yield read_in_memory(f"table {number}", given)
-        else:
+        elif isinstance(given, str | os.PathLike):
             yield from _read_path(Path(given), guide)
+        else:
+            raise InputError(
+                f"{given!r:.60} cannot be imported; give a path, or a pandas, Polars or Arrow table"
+            )
 
 
 def _read_path(path: Path, guide: Guide) -> Iterator[Contents]:

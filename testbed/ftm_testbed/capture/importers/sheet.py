@@ -1,9 +1,10 @@
 """Where the two halves of an import meet: a file's rows are found, but have no meaning yet."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
+import numpy as np
 import pyarrow as pa
 
 from ftm_drivers.errors import InputError
@@ -72,6 +73,14 @@ class Sheet:
     failures: Sequence[Failure] = ()
     skipped: Skipped = field(default_factory=Skipped)
     notes: Sequence[str] = ()
+
+    def without(self, lines: Sequence[int]) -> Self:
+        if not lines:
+            return self
+        kept = ~np.isin(self.lines, lines)
+        columns = [column.filter(kept) for column in self.columns]
+        times_s = None if self.times_s is None else self.times_s[kept]
+        return replace(self, columns=columns, lines=self.lines[kept], times_s=times_s)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from ftm_sim.arrays import Integers
 from ftm_testbed.phrases import count
 
+NOT_ROWS = "they are not rows"
+CUT = "they are cut or garbled"
+
 
 class Skipped:
     """`unit` is what the file is made of: lines, or rows."""

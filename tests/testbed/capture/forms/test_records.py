@@ -52,10 +52,10 @@ def test_a_nested_key_keeps_the_part_that_changes_its_meaning(tmp_path):
 
 
 def test_json_records_without_a_measurement(tmp_path):
-    others = '{"mac": "c", "status": 4}\n{"event": "boot"}\n{"error": "FTM timeout"}\n'
+    others = '{"mac": "c", "status": 4}\n{"event": "boot"}\n\n{"error": "FTM timeout"}\n'
     found = read(tmp_path, LINES + others)
     assert (cells(found, "mac"), cells(found, "status")) == (list("abc"), [None, None, 4])
-    assert failures(found) == [(5, "failed")]
+    assert failures(found) == [(6, "failed")]
     assert "skipped 1 line (first: line 4)" in said(found)
 
 
@@ -63,7 +63,7 @@ def test_json_records_without_a_measurement(tmp_path):
     ("text", "message"),
     [
         ('[{"range": 1},\n {"range": 2 3},\n {"range": 4}]', "damaged JSON.*line 2"),
-        ('{"tof": 5, "a": {"b": 1}}', "Its keys are 'tof, a.b'.*--columns"),
+        ('{"tof": 5, "a": {"b": 1}}', "Its keys are 'tof, b'.*--columns"),
         ('{"a":' * 50 + "1" + "}" * 50, "nested more than"),
         ('{"a":' * 100_000, "damaged JSON"),
     ],
@@ -135,7 +135,7 @@ def summaries(rows):
     ],
 )
 def test_frames_that_a_program_prints_join_the_drivers_sessions(tmp_path, rows):
-    recording = read(tmp_path, summaries(rows) + logs.failure(4)).recording
+    recording = read(tmp_path, summaries(rows) + logs.failure(3)).recording
     assert recording.frames["rtt_ps"].to_pylist() == [41250, 43750] * 2
     assert recording.frames["session"].to_pylist() == [0, 0, 1, 1]
     assert recording.sessions["status"].to_pylist()[1:] == ["ok", "no_response"]

@@ -101,6 +101,9 @@ FORMS = {
     "a value above": "Distance,5\nDistance: 5 m\n" + TABLE,
     "prose between": TABLE.replace("2,43", "Measuring distance now\nrange\n2,43"),
     "a cell of two lines": 'rtt_ps,note\n41250,"door\n7,open"\n-1563,\n43750,\n',
+    "each row in one cell": "".join(f'"{line}"\n' for line in LINES),
+    "bytes that Python printed": "".join(f"b'{line}\\r\\n'\n" for line in LINES),
+    "a long boot below the header": TABLE.replace("rssi\n", "rssi\n" + "load:0x3f\n" * 300),
     "a stray quote": TABLE.replace("1,-15", 'boot "x\n1,-15'),
 }
 
@@ -279,7 +282,7 @@ def test_noise_does_not_make_utf_8_doubtful(tmp_path):
     assert "encoding" not in said(found)
 
 
-@pytest.mark.parametrize("encoding", ["latin-99", "hex", "idna", ""])
+@pytest.mark.parametrize("encoding", ["latin-99", "hex", "idna"])
 def test_an_unknown_encoding_is_refused(tmp_path, encoding):
     with pytest.raises(InputError, match="not the name of a text encoding"):
         read(tmp_path, TABLE, encoding=encoding)

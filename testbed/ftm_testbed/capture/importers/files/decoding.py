@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import encoding_of
+from ftm_testbed.capture.importers.sheet import NoMeasurements
 
 _SAMPLE = 2**16
 _CODE_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256"]
@@ -38,6 +39,8 @@ def decode(name: str, data: bytes, encoding: str | None) -> Text:
     marked = encoding_of(data)
     if marked != "utf-8" or data.startswith(codecs.BOM_UTF8):
         encoding = marked
+    elif encoding is None and _is_binary(data):
+        raise NoMeasurements(name, "is not text, nor any other form that can be imported")
     guess = None
     if not data.isascii() or encoding:
         try:
@@ -50,10 +53,11 @@ def decode(name: str, data: bytes, encoding: str | None) -> Text:
     return Text(name, _plain(data), guess)
 
 
-def is_binary(text: Text) -> bool:
+def _is_binary(data: bytes) -> bool:
     """A log may begin with noise, as at a wrong baud rate, so its end is looked at too."""
-    ends = (text.data[:_SAMPLE], text.data[-_SAMPLE // 64 :])
-    return all(len(_CONTROL.findall(end)) > len(end) / 25 + 20 for end in ends)
+    head, tail = data[:_SAMPLE], data[-40:]
+    is_noisy = len(_CONTROL.findall(head)) > len(head) / 16 + 10
+    return is_noisy and not re.fullmatch(rb"[\t\n\r\x1b -~]*", tail)
 
 
 def _code_page(data: bytes) -> str:

@@ -118,10 +118,11 @@ def _from_disk(path: Path, member: bool) -> Iterator[Source]:
 
 
 @contextmanager
-def _damage(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
+def _damage(name: str, kind: str, *own: type[Exception]) -> Iterator[None]:
+    errors: tuple[type[Exception], ...] = (OSError, EOFError, ValueError, OverflowError, zlib.error)
     try:
         yield
-    except (OSError, EOFError, ValueError, OverflowError, zlib.error, *errors) as error:
+    except errors + own as error:
         raise InputError(f"{name} is a damaged {kind} file ({error}); copy it again") from None
 
 

@@ -4,8 +4,9 @@ import re
 from dataclasses import replace
 
 from ftm_testbed.capture.importers.rows.lines import Lines, matching
-from ftm_testbed.capture.importers.rows.records import CUT, Record, sheets_of
+from ftm_testbed.capture.importers.rows.records import Record, sheets_of
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
+from ftm_testbed.capture.importers.skipped import CUT
 
 _MARK = "RangingResult: [status"
 _KEY = re.compile(
@@ -38,4 +39,6 @@ def read_ranging_results(lines: Lines, guide: Guide) -> list[Sheet]:
                 records.append(Record(number, values))
     if lists:
         records = [replace(one, values={"scan": one.line, **one.values}) for one in records]
-    return sheets_of(lines, records, guide, left_out)
+    # The log is the whole phone's, so only the failure of a whole request is taken from prose.
+    others = ((n, line if "onRangingFailure" in line else "other") for n, line in lines.filled())
+    return sheets_of(lines, records, guide, left_out, others)

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ftm_drivers.esp32.console_log import SESSION_LINE, ConsoleLog
 from ftm_drivers.session import OK
-from ftm_testbed.capture.importers.files.decoding import Text, decode, is_binary
+from ftm_testbed.capture.importers.files.decoding import Text, decode
 from ftm_testbed.capture.importers.files.sources import Source
 from ftm_testbed.capture.importers.forms.android import read_ranging_results
 from ftm_testbed.capture.importers.forms.delimited import (
@@ -80,8 +80,6 @@ def _recorded(name: str, recording: Recording, notes: Sequence[str] = ()) -> Con
 
 def _read_text(text: Text, guide: Guide) -> Contents:
     name = text.name
-    if is_binary(text):
-        raise NoMeasurements(name, "is not text, nor any other form that can be imported")
     if b"RangingResult: [" not in text.data[: 2**20] and (
         sheets := read_json_document(text, guide)
     ):
@@ -133,10 +131,9 @@ def _log_or_rows(log: ConsoleLog, found: Contents | None, lines: Lines, guide: G
 
 
 def _nothing(lines: Lines, guide: Guide) -> NoMeasurements:
-    (_, first), *more = (
-        lines.part(0, 100).filled() if next(lines.part(0, 100).filled(), None) else [(0, "")]
-    )
-    if not more and not guide.places and any(guide.is_met_by(split(first, d)) for d in DELIMITERS):
+    filled = [line for _, line in lines.part(0, 100).filled()]
+    names = (split(filled[0], delimiter) for delimiter in DELIMITERS)
+    if len(filled) == 1 and not guide.places and any(map(guide.is_met_by, names)):
         return NoMeasurements(lines.name, "has a header, but no rows below it")
     return NoMeasurements(
         lines.name,

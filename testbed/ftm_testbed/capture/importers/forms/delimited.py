@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from ftm_testbed.capture.importers.rows.cells import DELIMITERS, SPACES, with_cells_rejoined
-from ftm_testbed.capture.importers.rows.layouts import Layout, any_layout, first_layout
+from ftm_testbed.capture.importers.rows.headers import by_header
+from ftm_testbed.capture.importers.rows.headless import any_layout, by_place
+from ftm_testbed.capture.importers.rows.layouts import Layout
 from ftm_testbed.capture.importers.rows.lines import Lines
 from ftm_testbed.capture.importers.rows.prefixes import STAMP, doubtful_prefixes
-from ftm_testbed.capture.importers.rows.tables import read_tables, without_asides
+from ftm_testbed.capture.importers.rows.tables import read_tables
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
 
 _LINES_SEARCHED = 10_000
@@ -19,13 +21,14 @@ def read_delimited(
     lines: Lines, guide: Guide, delimiters: Sequence[str] = DELIMITERS
 ) -> list[Sheet]:
     """Return the tables that have what the guide asks for."""
-    return _read(lines, guide, delimiters, lambda head, among: first_layout(head, guide, among))
+    find = by_place if guide.places else by_header
+    return _read(lines, guide, delimiters, lambda head, among: find(head, guide, among))
 
 
 def read_any_table(
     lines: Lines, guide: Guide, delimiters: Sequence[str] = DELIMITERS
 ) -> list[Sheet]:
-    """Return the start of the largest table, whatever it holds, so that the user can be asked."""
+    """Return the largest table, whatever it holds, so that the user can be asked."""
     return _read(lines, replace(guide, places=()), delimiters, any_layout)
 
 
@@ -59,7 +62,7 @@ def _read(lines: Lines, guide: Guide, delimiters: Sequence[str], find: _Finder) 
         return []
     layout, change, _ = max(found, key=lambda one: (one[0].score, one[2]))
     lines = lines.replaced(*change) if change else lines
-    return without_asides(read_tables(lines, layout, guide, delimiters))
+    return read_tables(lines, layout, guide, delimiters)
 
 
 def _readings(

@@ -8,24 +8,25 @@ from itertools import groupby
 from ftm_testbed.capture.importers.rows.cells import is_number
 from ftm_testbed.capture.importers.rows.cuts import NEIGHBOURS, lost_its_end
 from ftm_testbed.capture.importers.rows.lines import Lines
-from ftm_testbed.capture.importers.rows.records import CUT, Record, sheets_of
+from ftm_testbed.capture.importers.rows.prefixes import MAC, RESPONDER
+from ftm_testbed.capture.importers.rows.records import Record, sheets_of, without_unit
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
+from ftm_testbed.capture.importers.skipped import CUT
 
 _LONGEST_LINE = 20_000
-_MAC = r"(?:[0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}"
 _UNIT = r"[pnuµm]s(?:ec)?|s|[cm]?m|met(?:er|re)s?|ft|dBm|MHz"
 # What follows a key: its unit, then = or :, then a value and perhaps its unit.
 _VALUE = re.compile(
-    rf"""(?P<own>\ ?[(\[](?:{_UNIT})[)\]])?["']?\ {{0,9}}(?:=|:(?!\w\w:))[\ \t]{{0,30}}(?:
+    rf"""(?P<skip>\b{MAC})
+    | (?P<own>\ ?[(\[](?:{_UNIT})[)\]])?["']?\ {{0,9}}(?:=|:(?!\w\w:))[\ \t]{{0,30}}(?:
         "(?P<quoted>[^"]{{0,200}})" | '(?P<single>[^']{{0,200}})'
         | (?P<number>[-+]?\d+(?:\.\d+|,\d+(?=[\s;|]|,\ |$|(?:{_UNIT})\b))?(?:e[-+]?\d+)?)
           (?:\ ?(?P<unit>{_UNIT})(?![\w/]|\ ?[=:]))?(?![\w:/-]|[.,]\d)
-        | (?P<word>{_MAC}|\d[\d:.,T/-]{{1,30}}\d(?!\w)|[^\s,;|=:()\[\]{{}}]{{1,200}}+(?!=|:\ ?\S))
+        | (?P<word>{MAC}|\d[\d:.,T/-]{{1,30}}\d(?!\w)|[^\s,;|=:()\[\]{{}}]{{1,200}}+(?!=|:\ ?\S))
     )""",
     re.VERBOSE | re.IGNORECASE,
 )
-_KEY = re.compile(r"[^\W\d][\w.-]*(?: [\w.-]+){0,3}$")
-_RESPONDER = re.compile(rf"{_MAC}|\b(?:AP|anchor|beacon|responder|node)[ _#-]?\d+", re.IGNORECASE)
+_KEY = re.compile(r"(?<!\w)[^\W\d][\w.-]*(?: [\w.-]+){0,3}$")
 _FRAME = re.compile(r"\b(?:frame|entry)[ #\[=:]{0,3}(\d{1,3})\b", re.IGNORECASE)
 
 
@@ -50,13 +51,13 @@ def _pairs(line: str, guide: Guide) -> Iterator[tuple[str, str, str]]:
     end = 0
     for match in _VALUE.finditer(line[:_LONGEST_LINE]):
         before = line[end : match.start()]
-        if not (phrase := _KEY.search(before[-60:])):
+        if match["skip"] or not (phrase := _KEY.search(re.split(MAC, before[-60:])[-1])):
             continue
         end, key = match.end(), phrase[0]
         # "True distance: 5" is one key, and "got rtt=5" is a word and a key.
         if guide.role_of(key) is None and re.search(r"\S=\S", line[match.start() - 1 : end]):
             key = key.rpartition(" ")[2]
-        elif guide.role_of(key) is None and (named := _RESPONDER.match(key)):
+        elif guide.role_of(key) is None and (named := RESPONDER.match(key)):
             key = key[named.end() :].strip() or key
         unit = (match["own"] or "").strip(" ()[]") or match["unit"]
         value = match["number"] or match["word"] or match["quoted"] or match["single"] or ""
@@ -71,12 +72,12 @@ def _records(number: int, line: str, guide: Guide) -> Iterator[Record]:
     for before, key, value in _pairs(line, guide) if "=" in line or ":" in line else ():
         if not rows or key in rows[-1]:
             rows.append({})
-        if responder := _RESPONDER.search(before):
+        if responder := RESPONDER.search(before):
             rows[-1].setdefault("responder", responder[0])
         rows[-1][key] = value
         lead = before if lead is None else lead
     frame = _FRAME.search(line)
-    wording = " ".join(re.findall(r"[^\W\d_]+", _RESPONDER.sub("", lead or "")))
+    wording = " ".join(re.findall(r"[^\W\d_]+", RESPONDER.sub("", lead or "")))
     for row in rows:
         yield Record(number, {"frame": frame[1], **row} if frame else row, wording)
 
@@ -100,12 +101,16 @@ def _joined(records: Sequence[Record], guide: Guide) -> list[Record]:
     end = -1
     for record in records:
         is_single = len(record.values) == 1 and guide.role_of(*record.values) is not None
-        if is_single and record.line == end + 1 and not record.values.keys() & joined[-1].values:
+        if is_single and record.line == end + 1 and not _share_a_key(record, joined[-1]):
             joined[-1] = replace(joined[-1], values={**joined[-1].values, **record.values})
         else:
             joined.append(record)
         end = record.line if is_single else -1
     return joined
+
+
+def _share_a_key(one: Record, other: Record) -> bool:
+    return not set(map(without_unit, one.values)).isdisjoint(map(without_unit, other.values))
 
 
 def _in_sessions(records: Sequence[Record]) -> list[Record]:

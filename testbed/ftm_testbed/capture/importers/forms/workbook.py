@@ -63,7 +63,7 @@ def _worksheets(source: Source) -> list[dict[str, Any]]:
     )
     if b"ModuleNotFoundError" in done.stderr:
         raise FtmError(f"{source.name} is a workbook, which needs `pip install python-calamine`")
-    if done.returncode:
+    if done.returncode or b'"error": "Cell limit' in done.stdout[:30]:
         raise InputError(
             f"{source.name} is a damaged workbook, or takes more than the {memory // _MIB} MiB or "
             f"{seconds} s allowed for its size, as when a cell lies far from the rest; delete such "

@@ -2,12 +2,45 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import median
 
-from ftm_testbed.capture.importers.rows.cells import is_number
+from ftm_testbed.capture.importers.rows.cells import is_number, split
+from ftm_testbed.capture.importers.rows.layouts import Layout
+from ftm_testbed.capture.importers.rows.lines import Lines
+from ftm_testbed.capture.importers.sheet import Sheet
 
 #: How many of the rows next to it a row is compared with.
 NEIGHBOURS = 30
+
+
+def without_cut_rows(sheet: Sheet, layout: Layout, lines: Lines) -> Sheet:
+    if len(sheet.lines) < 2:
+        return sheet
+    if layout.names is None and layout.roles[0] in ("measure", "number"):
+        first, *rest = _cells(sheet, 0, 0)
+        if _lost_its_start(first, rest):
+            cause = f"it begins with {first}, unlike the rows after it, so its start is lost"
+            sheet.skipped.add(cause, sheet.lines[:1])
+            sheet = sheet.without([sheet.lines[0]])
+    if lines.ended or sheet.lines[-1] != len(lines):
+        return sheet
+    before, width = (len(split(line, layout.delimiter)) for line in lines.at(sheet.lines[-2:] - 1))
+    if not any(layout.roles[width - 1 :]):
+        return sheet
+    *rest, last = _cells(sheet, width - 1, max(len(sheet.lines) - NEIGHBOURS, 0))
+    if is_cut := width < min(before, layout.width) or lost_its_end(last, rest):
+        sheet.skipped.add(f"the file ends in the middle of it, at {last!r:.40}", [len(lines)])
+        return sheet.without([len(lines)])
+    doubt = (
+        f"line {len(lines)} has no line end, so its last value, {last}, may be cut short; if it "
+        "is, delete the line"
+    )
+    return replace(sheet, notes=[*sheet.notes, doubt]) if is_cut is None else sheet
+
+
+def _cells(sheet: Sheet, at: int, start: int) -> list[str]:
+    return [(cell or "").strip() for cell in sheet.columns[at].slice(start, NEIGHBOURS).to_pylist()]
 
 
 def _value(cell: str) -> float | None:
@@ -20,7 +53,7 @@ def _values(cells: Sequence[str]) -> list[tuple[str, float]]:
     return [(cell, value) for cell in cells if (value := _value(cell)) and value != -1]
 
 
-def lost_its_start(cell: str, following: Sequence[str]) -> bool:
+def _lost_its_start(cell: str, following: Sequence[str]) -> bool:
     """Whether a number is shorter than those after it, and far from them."""
     value, others = _value(cell), _values(following)
     if value is None or len(others) < 2 or cell in following:
@@ -33,7 +66,8 @@ def lost_its_start(cell: str, following: Sequence[str]) -> bool:
 
 def lost_its_end(cell: str, preceding: Sequence[str]) -> bool | None:
     """Whether the last cell of a file without a final line end is cut. None: it cannot be told."""
-    if cell in preceding or not preceding:
+    is_mark = cell in ("0", "-1") and not any(other[:1] == cell[0] for other in preceding)
+    if cell in preceding or is_mark or not preceding:
         return False
     if any(other.startswith(cell) for other in preceding[-1:] if len(set(preceding[-2:])) == 1):
         return True

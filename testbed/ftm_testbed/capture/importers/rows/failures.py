@@ -1,15 +1,16 @@
 """Count the failed requests that a program reports in prose, between the rows that it prints."""
 
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
 from ftm_drivers.esp32.console_log import ConsoleLog
 from ftm_drivers.session import OK
-from ftm_sim.arrays import Integers
-from ftm_testbed.capture.importers.sheet import Failure
+from ftm_testbed.capture.importers.sheet import Failure, Sheet
 
 _SUBJECT = r"(?:(?<![a-z])(?:ftm|rtt|ranging|measurement)|onRanging)"
 _FAILED = r"(?:fail(?:ed|ure)?|timed[ _]out|time-?out|no[ _](?:response|answer|reply))(?![a-z])"
@@ -30,29 +31,43 @@ def is_failure(line: str) -> bool:
     return bool(_REPORT.search(line[:300])) and not _NO_REPORT.search(line[:300])
 
 
-def failures_in(
-    others: Iterable[tuple[int, str]], rows: Integers
-) -> tuple[list[Failure], set[int]]:
-    """Return the failures that these lines report, and the numbers of the lines that do.
+def with_failures(
+    sheet: Sheet, others: Sequence[tuple[int, str]], measures: Sequence[int]
+) -> tuple[Sheet, list[tuple[int, str]]]:
+    """Give a sheet the failures that these other lines report, and return the rest of them.
 
-    `rows` are the lines of the rows. Between two rows, one failure may take several lines.
+    `measures` are the places of its measurements.
     """
-    reports = [(number, line) for number, line in others if is_failure(line)]
+    reports = {number: line for number, line in others if is_failure(line)}
     failures = []
-    for _, group in groupby(reports, lambda report: np.searchsorted(rows, report[0])):
-        numbers, lines = zip(*group, strict=True)
-        log = ConsoleLog()
-        for line in lines:
-            log.feed(line)
-        known = [
-            Failure(numbers[one.line - 1], one.status, one.detail)
-            for one in log.sessions
-            if one.status not in (None, OK) and one.status
-        ]
-        # Otherwise the commonest wording comes once for each failure.
-        wordings: dict[str, list[Failure]] = {}
-        for number, line in zip(numbers, lines, strict=True):
-            wording = wordings.setdefault(re.sub(r"\b[0-9a-fA-F]{2}\b|\d+", "", line), [])
-            wording.append(Failure(number, "failed", line.strip()[:200]))
-        failures += max(known, *wordings.values(), key=len)
-    return failures, {number for number, _ in reports}
+    for gap, group in groupby(reports, lambda number: int(np.searchsorted(sheet.lines, number))):
+        numbers = list(group)
+        found = _failures({number: reports[number] for number in numbers})
+        # A program that also prints a row such as 0,0,-55 for a failure has counted it already.
+        for row, number in ((gap - 1, numbers[0]), (gap, numbers[-1])):
+            is_next_to = 0 <= row < len(sheet.lines) and abs(sheet.lines[row] - number) <= 2
+            if is_next_to and all(_is_void(sheet.columns[at][row].as_py()) for at in measures):
+                found = found[1:]
+        failures += found
+    return replace(sheet, failures=failures), [one for one in others if one[0] not in reports]
+
+
+def _is_void(cell: object) -> bool:
+    return re.fullmatch(r"\s*(?:0|-1)(?:[.,]0*)?\s*|\D*", str(cell)) is not None
+
+
+def _failures(reports: Mapping[int, str]) -> list[Failure]:
+    """Between two rows, one failure may take several lines."""
+    log, numbers = ConsoleLog(), list(reports)
+    wordings: dict[str, list[Failure]] = defaultdict(list)
+    for number, line in reports.items():
+        log.feed(line)
+        wording = re.sub(r"\b[0-9a-fA-F]{2}\b|\d+", "", line)
+        wordings[wording].append(Failure(number, "failed", line.strip()[:200]))
+    known = [
+        Failure(numbers[one.line - 1], one.status, one.detail)
+        for one in log.sessions
+        if one.status and one.status != OK
+    ]
+    # In a program's own words, the commonest wording comes once for each failure.
+    return max([known, *wordings.values()], key=len)

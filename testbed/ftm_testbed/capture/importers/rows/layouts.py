@@ -1,26 +1,23 @@
-"""Find where a table begins, what parts its cells, and which name belongs to which column."""
+"""How a table lies in its lines, and which name belongs to which column if their counts differ."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import pairwise
 
-from ftm_testbed.capture.importers.rows.cells import (
-    LIKE_A_NUMBER,
-    SPACES,
-    is_number,
-    split,
-    trimmed,
-)
+from ftm_drivers.errors import InputError
+from ftm_testbed.capture.importers.rows.cells import SPACES, is_number, trimmed
 from ftm_testbed.capture.importers.rows.lines import Lines
 from ftm_testbed.capture.importers.rows.prefixes import STAMP
-from ftm_testbed.capture.importers.sheet import Guide, Role
+from ftm_testbed.capture.importers.sheet import Role
+from ftm_testbed.phrases import count
 
-_ROWS_TRIED = 200
-_UNIT = re.compile(r"[(\[]?([pnuµμm]?s(?:ec)?|[cm]?m|ft|dBm?|[MG]Hz|-|#|)[)\]]?", re.IGNORECASE)
-_NO_NAME = re.compile(r"[:!]|^(?:nan|n/?a|null|none|invalid|fail.*|timeout)$", re.IGNORECASE)
-_STAMP = re.compile(STAMP)
+#: How many rows are looked at to find a layout.
+ROWS_TRIED = 200
+_COUNTS_UP = re.compile(
+    r"\W*(n|no|nr|i|t|ts|id|idx|index|)\W*|.*(time|date|milli|num|count|seq|sample|scan|row).*"
+)
+_WHOLE_UNIT = re.compile(r"(?i)(mm|cm|ps|ns|nsec|psec)\W*$")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,232 +49,69 @@ class Layout:
     @property
     def score(self) -> tuple[int, bool, int]:
         """The better of two readings knows more names, fits exactly, and finds more numbers."""
-        numeric = [at for at, role in enumerate(self.roles[: self.width]) if role != "word"]
-        numbers = sum(is_number(row[at]) for row in self.rows for at in numeric if self.roles[at])
+        known = [at for at, role in enumerate(self.roles[: self.width]) if role]
+        numbers = sum(is_number(row[at]) for row in self.rows for at in known)
         fits = len(self.roles) <= self.width <= max(self.header_width, len(self.roles))
         return sum(role is not None for role in self.roles), fits, numbers
 
 
-def first_layout(head: Lines, guide: Guide, delimiters: Sequence[str]) -> Layout | None:
-    """Find the first table that has what the guide asks for."""
-    if guide.places:
-        return _by_place(head, guide, delimiters)
-    found: list[Layout] = []
-    for number, line in head.filled():
-        if layout := under_header(head, number, line, guide, delimiters):
-            if layout.score[2]:
-                return layout
-            found.append(layout)
-    return max(found, key=lambda layout: len(layout.rows), default=None)
+def aligned(layout: Layout, lines: Lines) -> tuple[Layout, list[str]]:
+    """Return the layout with each name over its column, and a warning if that is assumed."""
+    names = layout.names or ()
+    cells = max(len(trimmed(row, len(names))) for row in layout.rows)
+    if not layout.header_width or len(names) <= cells <= layout.header_width:
+        return layout, []
+    said = f"its header has {count(len(names), 'name')} and its rows have {count(cells, 'field')}"
+    if cells < len(names):
+        missing = ", ".join(filter(None, names[cells:]))
+        return layout, [f"{said}, so the last columns are taken to be missing: {missing:.200}"]
+    where = f"{lines.name}:{layout.header_line}: {said}"
+    by_place = "name each field in order, as in --columns -,session,rtt_ps, where - skips one"
+    first_row = next(lines.filled(layout.start))[1]
+    if cells == len(names) + 1:
+        first = [row[0] for row in layout.rows]
+        numbers = [float(cell) for cell in first if re.fullmatch(r"\d{1,19}(\.\d+)?", cell)]
+        rises = len(numbers) == len(first) and all(a < b for a, b in pairwise(numbers))
+        counts = rises and len(first) > 1 and (numbers[-1] - numbers[0] == len(first) - 1)
+        counts |= rises and (len(first) > 9 or numbers[0] > 1e9)
+        stamped = all(re.fullmatch(STAMP, cell) for cell in first)
+        is_named = _COUNTS_UP.fullmatch(names[0][:100].lower())
+        # R writes each row's name first, in quotes, and gives that column no name.
+        by_r = re.match(r'"\d+"[ \t,;](?!"\d)', first_row) and len(set(first)) == len(first)
+        if by_r or (stamped and not is_named) or (counts and layout.roles[0] == "measure"):
+            return _shifted(layout), []
+        if counts and not is_named:
+            raise InputError(f"{where}, and the first field may be a row number; {by_place}")
+    if layout.delimiter == SPACES:
+        raise InputError(f"{where}, so it is not clear which is which; {by_place}")
+    if layout.delimiter == "," and _may_hold_commas(layout, first_row):
+        raise InputError(
+            f"{where}, so a number or a text may have a comma in it. If so, write the file again "
+            f"with semicolons between the fields. If not, {by_place}"
+        )
+    return layout, [f"{said}, so the last fields of each row are taken to have no name"]
 
 
-def _names(line: str, delimiters: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
-    """Yield each way to read a line as names, with its delimiter."""
-    line = re.sub(r"^ *(?:#+|%|//) *(?=[^,;\t|])", "", line)
-    for delimiter in delimiters:
-        if delimiter in line or delimiter == delimiters[0]:
-            cells = split(line, delimiter)
-            numbers = sum(map(is_number, cells))
-            if 3 * numbers <= len(cells) - cells.count(""):
-                yield delimiter, cells
-    if SPACES in delimiters and SPACES in line and '"' not in line:
-        # Names with spaces in them: "RTT (ps) RSSI (dBm)", or "True distance   Range".
-        for pattern in (r"(?<!\s)\s+(?![(\[\s])", r"\s{2,}"):
-            if len(cells := re.split(pattern, line.strip())) > 1:
-                yield SPACES, cells
-
-
-def _headers(
-    line: str, guide: Guide, delimiters: Sequence[str], earlier: Sequence[str] | None = None
-) -> list[tuple[str, list[str]]]:
-    """Return the ways in which a line reads as a header.
-
-    The first header must name a measurement. One that interrupts the table under the names
-    `earlier` need not, but it must be told from prose, so half of its names must be familiar.
-    """
-    found, familiar = [], set(earlier or ())
-    for delimiter, names in _names(line, delimiters):
-        roles = [guide.role_of(name) if name else None for name in names]
-        # A number after the name makes it a value, as in "rtt: 100".
-        if any(r == "measure" and is_number(x) for r, x in zip(roles, names[1:], strict=False)):
-            continue
-        known = sum(bool(r or (x and x in familiar)) for r, x in zip(roles, names, strict=True))
-        filled = len(names) - names.count("")
-        if "measure" in roles:
-            is_header = earlier is None or delimiter != SPACES or 2 * known > filled
-        else:
-            is_header = earlier is not None and 2 * known >= filled > 1 and delimiter != SPACES
-            is_header &= not any(map(is_number, names)) and any(roles)
-        if is_header:
-            found.append((delimiter, names))
-    return found
-
-
-def under_header(
-    lines: Lines,
-    number: int,
-    line: str,
-    guide: Guide,
-    delimiters: Sequence[str],
-    earlier: Sequence[str] | None = None,
-) -> Layout | None:
-    """Return the table of which this line is the header, if it is one and has rows below it."""
-    if not (readings := _headers(line, guide, delimiters, earlier)):
-        return None
-    below = []
-    for at, text in islice(lines.filled(number), _ROWS_TRIED):
-        others = () if text[0].isdigit() else _headers(text, guide, delimiters, ())
-        if text == line or any(not any(map(is_number, names)) for _, names in others):
-            break
-        below.append((at, text))
-    layouts = []
-    for delimiter in delimiters:
-        rows = [(at, split(text, delimiter)) for at, text in below]
-        for own, names in readings:
-            start = number
-            if rows and _is_units(rows[0][1]):
-                names, start = _with_units(names, rows[0][1]), rows[0][0]
-            if layout := _fitted(names, own, [row for _, row in rows], delimiter, guide):
-                layouts.append(replace(layout, header_line=number, start=start))
-    best = max(layouts, key=lambda layout: layout.score, default=None)
-    return best and _with_groups(best, lines, guide)
-
-
-def _fitted(
-    names: list[str], own: str, rows: list[list[str]], delimiter: str, guide: Guide
-) -> Layout | None:
-    """Fit rows that `delimiter` parts to a header that `own` parts."""
-    width, names = len(names), trimmed(names)
-    names = ["" if is_number(name) or _STAMP.fullmatch(name) else name for name in names]
-    roles = [guide.role_of(name) if name else None for name in names]
-    probes = [at for at, role in enumerate(roles) if role == "measure"] or range(len(names))
-    known = sum(role is not None for role in roles)
-    if own == SPACES != delimiter and 2 * known <= len(names):
-        return None
-    rows = [row for row in rows if any(re.match(LIKE_A_NUMBER, cell) for cell in row)]
-    rows = [row for row in rows if len(row) > probes[0] and row[probes[0]] != names[probes[0]]]
-    # A table may begin with failures, which leave its measurement empty.
-    measured = [row for row in rows if any(is_number(row[at]) for at in probes if at < len(row))]
-    exact = [row for row in rows if len(names) <= len(trimmed(row, len(names))) <= width]
-    if own == delimiter == SPACES or (own != delimiter and exact) or width == 1:
-        # Spaces leave no trace of an empty cell, so only a column of row names may be unnamed.
-        longer = [row for row in rows if len(row) == width + 1 and delimiter == SPACES == own]
-        rows = longer if len(longer) > len(exact) and (width > 1 or measured) else exact
-        rows = [row for row in rows if row in measured] or rows
-    elif own == delimiter:
-        rows = measured or exact or [row for row in rows if len(row) == width + 1]
-    else:
-        return None
-    if not rows:
-        return None
-    usual = Counter(map(len, rows)).most_common(1)[0][0]
-    rows = [row for row in rows if len(row) == usual]
-    return Layout(
-        delimiter=delimiter, names=names, roles=roles, probes=probes, rows=rows, header_width=width
+def _shifted(layout: Layout) -> Layout:
+    return replace(
+        layout,
+        names=["", *(layout.names or ())],
+        roles=[None, *layout.roles],
+        probes=[at + 1 for at in layout.probes],
+        header_width=layout.header_width + 1,
     )
 
 
-def _is_units(cells: Sequence[str]) -> bool:
-    return all(map(_UNIT.fullmatch, cells)) and any(re.search("[a-z]", cell) for cell in cells)
-
-
-def _with_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
-    bare = [unit.strip("()[]-#") for unit in units] + [""] * len(names)
-    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, bare, strict=False)]
-
-
-def _with_groups(layout: Layout, lines: Lines, guide: Guide) -> Layout:
-    """Tell repeated names apart by the line above them, which may say AP1, AP2 and so on."""
-    names = list(layout.names or ())
-    counts = Counter(names)
-    if layout.header_line < 2 or all(counts[names[at]] == 1 for at in layout.probes):
-        return layout
-    above = "".join(line for _, line in lines.part(layout.header_line - 2, 1).filled())
-    group = ""
-    for at, cell in enumerate([*split(above, layout.delimiter), *[""] * len(names)][: len(names)]):
-        group = cell or group
-        if names[at] and counts[names[at]] > 1:
-            names[at] = f"{group} {names[at]}"
-    unique = len({names[at] for at in layout.probes}) == len(layout.probes)
-    if unique and all(guide.role_of(names[at]) == "measure" for at in layout.probes):
-        return replace(layout, names=names)
-    return layout
-
-
-def _by_place(head: Lines, guide: Guide, delimiters: Sequence[str]) -> Layout | None:
-    """Take the commonest kind of row that has numbers where the user's names expect them."""
-    roles = guide.places
-    probes = [at for at, role in enumerate(roles) if role == "measure"]
-    numeric = [at for at, role in enumerate(roles) if role in ("measure", "number")]
-    kinds: dict[tuple[str, int], list[tuple[int, list[str]]]] = {}
-    for number, delimiter, row in _every_reading(head, delimiters):
-        if (
-            len(row) >= len(roles)
-            and any(is_number(row[at]) for at in probes)
-            and all(_is_one_cell(row[at]) for at in numeric)
-        ):
-            row = trimmed(row, len(roles))
-            kinds.setdefault((delimiter, len(row)), []).append((number, row))
-    if not kinds:
-        return None
-    # An exact fit goes first: "1,5" is then one number, and not the first of two.
-    most = max(map(len, kinds.values()))
-    likely = [kind for kind, rows in kinds.items() if 2 * len(rows) > most]
-    delimiter, width = min(likely, key=lambda kind: (kind[1] > len(roles), -len(kinds[kind])))
-    padded = [*roles, *[None] * (width - len(roles))]
-    return _headless(head, delimiter, kinds[delimiter, width], padded, probes)
-
-
-def _is_one_cell(cell: str) -> bool:
-    """Whether this is not several cells that another delimiter parts."""
-    return not cell.endswith(",") and (is_number(cell) or not re.search(r"[,;|\t]", cell))
-
-
-def any_layout(head: Lines, delimiters: Sequence[str]) -> Layout | None:
-    """Find the largest table of numbers, whatever its names, so that the user can be asked."""
-    kinds: dict[tuple[str, int], list[tuple[int, list[str]]]] = {}
-    for number, delimiter, row in _every_reading(head, delimiters):
-        numbers = sum(is_number(cell) and not cell.endswith(",") for cell in row)
-        if numbers and numbers * (1.5 if delimiter == SPACES else 4) >= len(row) - row.count(""):
-            kinds.setdefault((delimiter, len(row)), []).append((number, row))
-    if not kinds:
-        return None
-    delimiter, width = max(kinds, key=lambda kind: (len(kinds[kind]), kind[1]))
-    rows = kinds[delimiter, width]
-    probes = [at for at, cell in enumerate(rows[0][1]) if is_number(cell)]
-    layout = _headless(head, delimiter, rows, [None] * width, probes)
-    return layout if len(rows) > 1 or layout.names or len(probes) == width > 1 else None
-
-
-def _every_reading(head: Lines, delimiters: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:
-    """Yield each line as each delimiter would part it, until enough lines have been rows."""
-    rows = 0
-    for number, line in head.filled():
-        found = [(d, split(line, d)) for d in delimiters if d in line or d == delimiters[0]]
-        yield from ((number, delimiter, row) for delimiter, row in found)
-        rows += any(2 * sum(map(is_number, row)) > len(row) for _, row in found)
-        if rows > 5 * _ROWS_TRIED:
-            return
-
-
-def _headless(
-    head: Lines,
-    delimiter: str,
-    rows: Sequence[tuple[int, list[str]]],
-    roles: Sequence[Role | None],
-    probes: Sequence[int],
-) -> Layout:
-    """The line above the first row is kept as its header, if it could be one."""
-    first, usual = rows[0][0], [row for _, row in rows[:_ROWS_TRIED]]
-    layout = Layout(delimiter=delimiter, names=None, roles=roles, probes=probes, rows=usual)
-    for number, line in list(head.part(0, first - 1).filled(max(first - 4, 0)))[-1:]:
-        for _, names in _names(line, list(dict.fromkeys([delimiter, ","]))):
-            names = trimmed(names, len(roles))
-            if len(names) == len(roles) and _are_names(names, probes):
-                return replace(layout, names=names, header_line=number, start=number)
-    return layout
-
-
-def _are_names(cells: Sequence[str], probes: Sequence[int]) -> bool:
-    worded = all(re.search(r"[^\W\d]{2}|^[^\W\d]", cells[at]) for at in probes)
-    return worded and not any(_NO_NAME.search(cell) or is_number(cell) for cell in cells)
+def _may_hold_commas(layout: Layout, first_row: str) -> bool:
+    """Whether 5,25 may be one number, or "Jan 2, 2024" one text, at or before a measurement."""
+    before = first_row.split(",")[1 : layout.probes[-1] + 2]
+    if any(cell.startswith(" ") for cell in before) and re.search(r",\S", first_row):
+        return True
+    if any("." in cell and is_number(cell) for row in layout.rows for cell in row):
+        return False
+    names = layout.names or ()
+    return any(
+        all(re.fullmatch(r"-?\d{1,3},\d+", f"{row[at]},{row[at + 1]}") for row in layout.rows)
+        for at in range(layout.probes[-1] + 1)
+        if layout.roles[at] in ("measure", "number") and not _WHOLE_UNIT.search(names[at])
+    )

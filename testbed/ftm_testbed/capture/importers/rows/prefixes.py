@@ -42,15 +42,20 @@ _CERTAIN = "|".join(
 # A bare time, as idf.py and CoolTerm write it, may also be the table's first column.
 _BARE = rf"^{STAMP}(?::| -| \|)?[ \t]+(?:{_CERTAIN})*"
 _TAG = re.compile(r"[^,;\t|\"]{0,60}(?::|>|\]|\] -) +(?=\S)|[A-Za-z_]{1,20}[:>](?=[-\d])")
+# A whole row in quotes, as a spreadsheet saves one long cell, or in brackets, as Python prints it.
+_WRAPPED = r"""^["(\[]([^"()\[\]\n]*)[")\]];*(\n?)$"""
+_PYTHON_BYTES = r"^b'([^'\n]*?)(?:\\r)*(?:\\n)?'(\n?)$"
+MAC = r"(?:[0-9a-fA-F]{2}[:-]){5}[0-9a-fA-F]{2}"
+RESPONDER = re.compile(rf"{MAC}|\b(?:AP|anchor|beacon|responder|node)[ _#-]?\d+", re.IGNORECASE)
 _TIME = (
-    r"^\[?(?:(?P<year>\d{4})[-/])?(?:(?P<month>\d\d)[-/](?P<day>\d\d)[ T_])?(?:[A-Za-z ]+\d\d? )?"
+    r"^\[?(?:(?P<year>\d{4})[-/.])?(?:(?P<month>\d\d)[-/.]|[A-Za-z ]+)?(?:(?P<day>\d\d?)[ T_])?"
     r"(?P<h>\d\d?):(?P<m>\d\d):(?P<s>\d\d)(?:[.,:](?P<part>\d{1,9}))?(?: ?(?P<half>[AP])M)?"
     r"(?:Z|[-+]\d\d:?\d\d)?:?[] \t>-]"
 )
 
 
 def without_prefixes(lines: Lines) -> Lines:
-    return lines.replaced(rf"^(?:{_CERTAIN})+")
+    return lines.replaced(_PYTHON_BYTES, r"\1\2").replaced(rf"^(?:{_CERTAIN})+")
 
 
 def without_times(lines: Lines) -> Lines:
@@ -64,10 +69,14 @@ def doubtful_prefixes(head: Sequence[str]) -> dict[str, tuple[str, str]]:
         if not any(re.match(rf"{STAMP} *[,;]", line) for line in stamped):
             found["time"] = _BARE, ""
         found["date and time"] = r"^(\d[\d/.-]{5,9}) (\d\d?:)", r"\1T\2"
-    # Any other prefix is learnt: it is the commonest start of a line, whatever its digits.
-    tags = Counter(re.sub(r" *\d+", "0", tag[0]) for line in head if (tag := _TAG.match(line)))
-    for tag, _ in tags.most_common(1):
-        spelt = (re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", part) for part in tag.split("0"))
+    if 2 * sum(bool(re.match(_WRAPPED, line)) for line in head) > len(head):
+        found["wrapping"] = _WRAPPED, r"\1\2"
+    # Any other prefix is learnt: it is the commonest start of a line, whatever its digits. One
+    # that names a responder is part of the data.
+    tags = (match[0] for line in head if (match := _TAG.match(line)))
+    shapes = Counter(re.sub(r" *\d+", "0", tag) for tag in tags if not RESPONDER.search(tag))
+    for shape, _ in shapes.most_common(1):
+        spelt = (re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", part) for part in shape.split("0"))
         found["tag"] = "^" + r" *\d+".join(spelt), ""
     return found
 

@@ -1,7 +1,7 @@
 """Make sheets of records that name their own values, as JSON and key=value lines do."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ftm_testbed.capture.importers.rows.failures import failures_in
+from ftm_testbed.capture.importers.rows.failures import with_failures
 from ftm_testbed.capture.importers.rows.lines import Lines, check_cells, check_rows
-from ftm_testbed.capture.importers.rows.tables import NOT_ROWS
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
-from ftm_testbed.capture.importers.skipped import Skipped
+from ftm_testbed.capture.importers.skipped import NOT_ROWS
 
 _OUTCOME = re.compile(r"status|error|success|fail|result|valid|^ok$", re.IGNORECASE)
 _DERIVED = re.compile(
@@ -21,7 +20,7 @@ _DERIVED = re.compile(
     re.IGNORECASE,
 )
 _MOST_KINDS = 1000
-CUT = "they are cut or garbled"
+_BESIDE = "they give a measurement in another way than most"
 
 
 @dataclass(frozen=True)
@@ -46,43 +45,49 @@ def sheets_of(
     are the lines that may report failures, if they are not simply all the rest.
     """
     check_rows(lines.name, len(records))
+    groups, beside = _by_measurements(records, guide)
+    unmeasured = groups.pop(frozenset(), [])
+    if not 0 < len(groups) <= _MOST_KINDS:
+        return []
+    main, *rest = _merged(groups)
+    kept = [main]
+    for group in rest:
+        if _is_beside(group, main):
+            beside += group
+        else:
+            kept.append(group)
+    keys, shared = {key for one in main for key in one.values}, {one.line for one in main}
+    main += [one for one in unmeasured if _is_failed_row(one, keys, one.line in shared)]
+    order = {id(record): at for at, record in enumerate(records)}
+    first, *sheets = (_sheet(lines, sorted(one, key=lambda r: order[id(r)])) for one in kept)
+    for number, cause in (
+        dict.fromkeys((one.line for one in beside), _BESIDE) | {**left_out}
+    ).items():
+        first.skipped.add(cause, [number])
+    taken = {*left_out, *(record.line for group in (*kept, beside) for record in group)}
+    others = lines.filled() if others is None else others
+    prose = [(n, line) for n, line in others if n not in taken and re.search(r"\w", line)]
+    measures = [at for at, name in enumerate(first.names or ()) if guide.role_of(name) == "measure"]
+    first, prose = with_failures(first, prose, measures)
+    first.skipped.add(NOT_ROWS, [number for number, _ in prose])
+    return [first, *sheets]
+
+
+def _by_measurements(
+    records: Sequence[Record], guide: Guide
+) -> tuple[dict[frozenset[str], list[Record]], list[Record]]:
+    """Group records by the keys of their measurements, and set apart means and the like."""
     kinds: dict[tuple[tuple[str, ...], str], list[Record]] = defaultdict(list)
     for record in records:
         kinds[tuple(record.values), record.lead].append(record)
     groups: dict[frozenset[str], list[Record]] = defaultdict(list)
-    derived = []
+    derived: dict[frozenset[str], list[Record]] = defaultdict(list)
     for (keys, lead), own in kinds.items():
         measures = frozenset(key for key in keys if guide.role_of(key) == "measure")
-        (derived if measures and _DERIVED.search(lead) else groups[measures]).extend(own)
-    unmeasured = groups.pop(frozenset(), [])
-    if not groups and derived:
-        return sheets_of(
-            lines, [Record(one.line, one.values) for one in records], guide, left_out, others
-        )
-    if not groups or len(groups) > _MOST_KINDS:
-        return []
-    main, *rest = _merged(groups)
-    keys = {key for record in main for key in record.values}
-    main += [record for record in unmeasured if _is_failed_row(record, keys)]
-    skipped, kept = Skipped(), [main]
-    for group in rest:
-        if _is_beside(group, main):
-            derived += group
-        else:
-            kept.append(group)
-    skipped.add(
-        "they give a measurement in another way than most", sorted({r.line for r in derived})
-    )
-    for number, cause in left_out.items():
-        skipped.add(cause, [number])
-    rows = np.unique([record.line for group in kept for record in group])
-    taken = {*rows.tolist(), *left_out, *(record.line for record in derived)}
-    others = lines.filled() if others is None else others
-    prose = [(n, line) for n, line in others if n not in taken and re.search(r"\w", line)]
-    failures, reports = failures_in(prose, rows)
-    skipped.add(NOT_ROWS, [number for number, _ in prose if number not in reports])
-    first = _sheet(lines, main, failures=failures, skipped=skipped)
-    return [first, *(_sheet(lines, group) for group in kept[1:])]
+        (derived if measures and _DERIVED.search(lead) else groups)[measures] += own
+    if not any(groups):
+        return groups | derived, []
+    return groups, [record for group in derived.values() for record in group]
 
 
 def _merged(groups: Mapping[frozenset[str], list[Record]]) -> list[list[Record]]:
@@ -90,41 +95,40 @@ def _merged(groups: Mapping[frozenset[str], list[Record]]) -> list[list[Record]]
     merged: dict[frozenset[str], list[Record]] = {}
     for measures in sorted(groups, key=len, reverse=True):
         whole = next((other for other in merged if measures & other), measures)
-        is_unit_change = {_bare(key) for key in measures - whole} & set(map(_bare, whole))
+        is_unit_change = {without_unit(key) for key in measures - whole} & set(
+            map(without_unit, whole)
+        )
         merged.setdefault(measures if is_unit_change else whole, []).extend(groups[measures])
     return sorted(merged.values(), key=len, reverse=True)
 
 
-def _bare(key: str) -> str:
+def without_unit(key: str) -> str:
     return re.sub(r"(?i)[\W_]*(?:[pnuµm]s(?:ec)?|[cm]?m|meters)\W*$", "", key)
 
 
-def _is_failed_row(record: Record, keys: Collection[str]) -> bool:
-    shared = sum(key in keys for key in record.values)
-    has_outcome = any(map(_OUTCOME.search, record.values))
-    return (
-        has_outcome and 2 * shared >= len(record.values) and (shared > 1 or len(record.values) > 1)
-    )
+def _is_failed_row(record: Record, keys: Collection[str], is_in_list: bool) -> bool:
+    """Whether a record without a measurement stands for a request, like those that have one."""
+    has_outcome = is_in_list or any(map(_OUTCOME.search, record.values))
+    return has_outcome and 2 * sum(key in keys for key in record.values) >= len(record.values) > 0
 
 
 def _is_beside(group: Sequence[Record], main: Sequence[Record]) -> bool:
     """Whether these are other lines about the same measurements, rather than a run of their own."""
-    if set(map(_bare, group[0].values)) == set(map(_bare, main[0].values)):
+    if set(map(without_unit, group[0].values)) == set(map(without_unit, main[0].values)):
         return False
     own, others = [record.line for record in group], [record.line for record in main]
     return len(group) == 1 or (min(own) < max(others) and min(others) < max(own))
 
 
-def _sheet(lines: Lines, records: list[Record], **rest: Any) -> Sheet:
-    records.sort(key=lambda record: record.line)
-    names = list(Counter(key for record in records for key in record.values))
+def _sheet(lines: Lines, records: Sequence[Record]) -> Sheet:
+    names = list(dict.fromkeys(key for record in records for key in record.values))
     check_cells(lines.name, len(names) * len(records), lines.array.nbytes)
     columns = [column_of([record.values.get(name) for record in records]) for name in names]
     if len({record.lead for record in records} - {""}) > 1 and "wording" not in names:
         names.append("wording")
         columns.append(column_of([record.lead for record in records]))
     numbers = np.array([record.line for record in records], np.int64)
-    return Sheet(names=names, columns=columns, lines=numbers, **rest)
+    return Sheet(names=names, columns=columns, lines=numbers)
 
 
 def column_of(values: Sequence[Any]) -> pa.ChunkedArray:

@@ -1,0 +1,52 @@
+"""Judge a line of a table that lacks the usual number of cells, or a number as its measurement."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+from ftm_testbed.capture.importers.rows.cells import is_number, trimmed
+from ftm_testbed.capture.importers.rows.failures import is_failure
+from ftm_testbed.capture.importers.rows.layouts import Layout
+
+_RULER = re.compile(r"(?=.*(?:---|===))[-=+|:\s,;]*")
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV|[A-Z/0]+[!?])|//)")
+#: A "rare" line is a row only if lines of its width are common.
+Kind = Literal["row", "rare", "other"]
+
+
+class Judge:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, rows = layout, layout.rows
+        shared = range(min(layout.width, len(layout.roles)))
+        self._numeric = [at for at in shared if all(is_number(row[at]) for row in rows)]
+        #: False if the rows themselves begin as comments do, as #1, #2 and so on.
+        self.has_comments = 2 * sum(bool(_COMMENT.match(row[0])) for row in rows) <= len(rows)
+
+    def is_alike(self, cells: Sequence[str]) -> bool:
+        """Whether a line has numbers where the usual rows have, and no text there."""
+        own = [cells[at] for at in self._numeric if at < len(cells) and cells[at]]
+        return bool(own) and all(map(is_number, own))
+
+    def kind(self, line: str, cells: Sequence[str]) -> Kind:
+        layout, named = self._layout, len(self._layout.roles)
+        own, width = cells[:named], len(trimmed(cells, named))
+        if not any(own) or _RULER.fullmatch(line) or (self.has_comments and _COMMENT.match(line)):
+            return "other"
+        if len(cells) == layout.width or named <= width <= max(named, layout.header_width):
+            return "row" if any(map(is_number, own)) or self._is_failed_row(line, own) else "other"
+        if not (layout.header_width and self.is_alike(cells)):
+            return "other"
+        if width > named:
+            is_remark = not re.search(r"\d", "".join(cells[named:]))
+            return "row" if is_remark else "rare"
+        # Some tools drop a row's last, empty cells. A row that was cut looks the same, so it is
+        # taken only if all that is read lies before the cut, or if it has no measurement to spoil.
+        if width > layout.width or not any(layout.roles[width - 1 :]):
+            return "row"
+        return "rare" if 1 < width <= layout.probes[0] else "other"
+
+    def _is_failed_row(self, line: str, cells: Sequence[str]) -> bool:
+        """Tell "AP1,NaN" from prose that happens to have as many cells."""
+        said = [cells[at] for at in self._layout.probes if at < len(cells)]
+        is_report = is_failure(line) and (len(cells) == 1 or any(" " in cell for cell in cells))
+        return not is_report and not any(re.search(r"[\s:]", cell) for cell in said)
