@@ -12,6 +12,8 @@ def start_as_command() -> None:
     _is_command = True
     # The matrices here are small: a pool of BLAS threads only slows them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Typer uses pydantic, which would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # Imports make many lasting objects, which the collector would go through again and again.
     gc.set_threshold(50_000)
 
