@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from ftm_testbed.capture.importers.rows.lines import Lines, matching
-from ftm_testbed.capture.importers.rows.records import Record, sheets_of
+from ftm_testbed.capture.importers.rows.named_values import Record, sheets_of
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
 from ftm_testbed.capture.importers.skipped import CUT
 

@@ -19,7 +19,7 @@ from ftm_testbed.capture.importers.forms.delimited import (
 )
 from ftm_testbed.capture.importers.forms.esp_idf import parse_console_log, recording_of, take_frames
 from ftm_testbed.capture.importers.forms.iw import read_iw_output
-from ftm_testbed.capture.importers.forms.json_records import read_json_document, read_json_lines
+from ftm_testbed.capture.importers.forms.json_objects import read_json_document, read_json_lines
 from ftm_testbed.capture.importers.forms.key_values import read_key_values
 from ftm_testbed.capture.importers.forms.typed_tables import read_parquet
 from ftm_testbed.capture.importers.recording import Recording

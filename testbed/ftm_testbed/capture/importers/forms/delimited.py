@@ -4,13 +4,15 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ftm_testbed.capture.importers.rows.cells import DELIMITERS, SPACES, with_cells_rejoined
-from ftm_testbed.capture.importers.rows.headers import by_header
-from ftm_testbed.capture.importers.rows.headless import any_layout, by_place
+from ftm_testbed.capture.importers.rows.collecting import read_tables
+from ftm_testbed.capture.importers.rows.headed import by_header
 from ftm_testbed.capture.importers.rows.layouts import Layout
 from ftm_testbed.capture.importers.rows.lines import Lines
 from ftm_testbed.capture.importers.rows.prefixes import STAMP, doubtful_prefixes
-from ftm_testbed.capture.importers.rows.tables import read_tables
+from ftm_testbed.capture.importers.rows.unnamed import any_layout, by_place
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
 
 _LINES_SEARCHED = 10_000
@@ -71,7 +73,8 @@ def _readings(
     """Yield the layout with and without each doubtful prefix, and its rank among equally good."""
     if plain := find(head, delimiters):
         yield plain, None, 0
-    for kind, change in doubtful_prefixes([line for _, line in head.filled()]).items():
+    sample = head.at(np.arange(0, len(head), 1 + len(head) // 500))
+    for kind, change in doubtful_prefixes(list(filter(str.strip, sample))).items():
         if layout := find(head.replaced(*change), delimiters):
             header = head.array[layout.header_line - 1].as_py() if layout.header_line else ""
             # A time is no column if the header has one too, or if no delimiter follows it.

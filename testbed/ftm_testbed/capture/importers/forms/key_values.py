@@ -8,8 +8,8 @@ from itertools import groupby
 from ftm_testbed.capture.importers.rows.cells import is_number
 from ftm_testbed.capture.importers.rows.cuts import NEIGHBOURS, lost_its_end
 from ftm_testbed.capture.importers.rows.lines import Lines
+from ftm_testbed.capture.importers.rows.named_values import Record, sheets_of, without_unit
 from ftm_testbed.capture.importers.rows.prefixes import MAC, RESPONDER
-from ftm_testbed.capture.importers.rows.records import Record, sheets_of, without_unit
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
 from ftm_testbed.capture.importers.skipped import CUT
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ftm_drivers.errors import InputError
 from ftm_testbed.capture.importers.rows.lines import check_rows
-from ftm_testbed.capture.importers.rows.records import column_of
+from ftm_testbed.capture.importers.rows.named_values import column_of
 from ftm_testbed.capture.importers.sheet import Contents, Sheet
 from ftm_testbed.capture.importers.skipped import Skipped
 

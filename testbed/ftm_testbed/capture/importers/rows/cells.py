@@ -53,11 +53,12 @@ def trimmed(cells: Sequence[str], least: int = 0) -> list[str]:
 def split_block(lines: Lines, delimiter: str, width: int) -> tuple[list[pa.Array], Integers]:
     """Return the first `width` columns of these lines, and each line's number of cells."""
     data = lines.buffer().to_pybytes()
-    if delimiter != SPACES and b' "' not in data * (b'"' in data):
+    has_quotes = b'"' in data
+    if delimiter != SPACES and not (has_quotes and b' "' in data):
         cells = len(split(lines.at(np.zeros(1, np.int64))[0], delimiter))
         if cells >= width and (columns := _split_evenly(lines, delimiter, cells, width)):
             return columns, np.full(len(lines), cells)
-    if b'"' in data:
+    if has_quotes:
         every = lines.at(np.arange(len(lines)))
         rows = pa.array([split(line, delimiter) for line in every], pa.list_(pa.string()))
     elif delimiter == SPACES:
@@ -95,9 +96,7 @@ def _split_evenly(lines: Lines, delimiter: str, cells: int, width: int) -> list[
 
 def with_cells_rejoined(lines: Lines) -> Lines:
     """Bring a quoted cell that holds line breaks onto its first line, and leave the rest blank."""
-    if b'"' not in lines.buffer().to_pybytes():
-        return lines
-    odd = np.flatnonzero(np.asarray(pc.count_substring(lines.array, '"')) % 2)
+    odd = lines.with_odd_quotes()
     changed: dict[int, str] = {}
     for first, last in zip(odd.tolist(), odd[1:].tolist(), strict=False):
         if first in changed or last - first >= _MOST_LINES_IN_A_CELL:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 from ftm_drivers.errors import InputError
@@ -46,10 +47,10 @@ class Layout:
     def shape(self) -> tuple[str, Sequence[str] | None, int]:
         return self.delimiter, self.names, self.width
 
-    @property
+    @cached_property
     def score(self) -> tuple[int, bool, int]:
         """The better of two readings knows more names, fits exactly, and finds more numbers."""
-        known = [at for at, role in enumerate(self.roles[: self.width]) if role]
+        known = [at for at, role in enumerate(self.roles[: self.width]) if role][:20]
         numbers = sum(is_number(row[at]) for row in self.rows for at in known)
         fits = len(self.roles) <= self.width <= max(self.header_width, len(self.roles))
         return sum(role is not None for role in self.roles), fits, numbers

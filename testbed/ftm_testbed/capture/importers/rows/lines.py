@@ -75,6 +75,15 @@ class Lines:
         first = octets[np.minimum(starts[:-1], len(octets) - 1)]
         return np.isin(first, list(characters.encode()))
 
+    def with_odd_quotes(self) -> Integers:
+        """Return the places of the lines that leave a quote open, or close one."""
+        octets, starts = np.frombuffer(self.array.buffers()[2], np.uint8), self._starts()
+        odd = np.zeros(len(self) + 1, np.int64)
+        for start in range(starts[0], starts[-1], _STEP):
+            quotes = np.flatnonzero(octets[start : min(start + _STEP, starts[-1])] == 34) + start
+            np.add.at(odd, np.searchsorted(starts, quotes, "right") - 1, 1)
+        return np.flatnonzero(odd % 2)
+
     def buffer(self) -> pa.Buffer:
         starts = self._starts()
         return self.array.buffers()[2].slice(starts[0], starts[-1] - starts[0])

@@ -18,7 +18,7 @@ class Judge:
     def __init__(self, layout: Layout) -> None:
         self._layout, rows = layout, layout.rows
         shared = range(min(layout.width, len(layout.roles)))
-        self._numeric = [at for at in shared if all(is_number(row[at]) for row in rows)]
+        self._numeric = [at for at in shared if all(is_number(row[at]) for row in rows[:50])]
         #: False if the rows themselves begin as comments do, as #1, #2 and so on.
         self.has_comments = 2 * sum(bool(_COMMENT.match(row[0])) for row in rows) <= len(rows)
 

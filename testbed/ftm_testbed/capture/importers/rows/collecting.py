@@ -1,5 +1,6 @@
 """Read the rows of each table in some lines, with a new sheet at each new header."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -17,7 +18,7 @@ from ftm_testbed.capture.importers.rows.cells import (
 )
 from ftm_testbed.capture.importers.rows.cuts import without_cut_rows
 from ftm_testbed.capture.importers.rows.failures import with_failures
-from ftm_testbed.capture.importers.rows.headers import under_header
+from ftm_testbed.capture.importers.rows.headed import as_header, under_header
 from ftm_testbed.capture.importers.rows.layouts import Layout, aligned
 from ftm_testbed.capture.importers.rows.lines import Lines, check_cells, matching
 from ftm_testbed.capture.importers.rows.unusual_lines import Judge
@@ -60,6 +61,7 @@ class _Table:
         self._blocks: list[tuple[list[pa.Array], Integers]] = []
         self._others: list[tuple[int, str]] = []
         self._rare: dict[int, list[tuple[int, str]]] = defaultdict(list)
+        self._prose: set[str] = set()
         #: Repeats of the header, and the last line of the latest repeat.
         self._headers, self._headed = set[str](), 0
 
@@ -117,6 +119,11 @@ class _Table:
     def _following(self, number: int, line: str) -> Layout | None:
         """Return the layout under this line, if it is a header that changes anything."""
         guide, names = self._guide, self._names or ()
+        if (wording := re.sub(r"\d+", "0", line)) in self._prose:
+            return None
+        if not as_header(line, guide, self._delimiters, names):
+            self._prose.add(wording)
+            return None
         found = under_header(self._lines, number, line, guide, self._delimiters, names)
         if found is None:
             return None

@@ -11,7 +11,7 @@ from ftm_drivers.errors import InputError
 from ftm_testbed.capture.importers.files.decoding import Text
 from ftm_testbed.capture.importers.forms.json_nesting import Flattener, names_of
 from ftm_testbed.capture.importers.rows.lines import Lines
-from ftm_testbed.capture.importers.rows.records import Record, sheets_of
+from ftm_testbed.capture.importers.rows.named_values import Record, sheets_of
 from ftm_testbed.capture.importers.sheet import Guide, NoMeasurements, Sheet
 from ftm_testbed.capture.importers.skipped import CUT
 

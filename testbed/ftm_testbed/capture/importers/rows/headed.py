@@ -52,7 +52,7 @@ def names_in(line: str, delimiters: Sequence[str]) -> Iterator[tuple[str, list[s
                 yield SPACES, cells
 
 
-def _headers(
+def as_header(
     line: str, guide: Guide, delimiters: Sequence[str], earlier: Sequence[str] | None = None
 ) -> list[tuple[str, list[str]]]:
     """Return the ways in which a line reads as a header.
@@ -93,7 +93,7 @@ def under_header(
     earlier: Sequence[str] | None = None,
 ) -> Layout | None:
     """Return the table of which this line is the header, if it is one and has rows below it."""
-    if not (readings := _headers(line, guide, delimiters, earlier)):
+    if not (readings := as_header(line, guide, delimiters, earlier)):
         return None
     below = list(islice(_below(lines, number, line, guide, delimiters), ROWS_TRIED))
     layouts = []
@@ -117,7 +117,7 @@ def _below(
     """Yield the line after a header, and then those that may be rows, up to the next header."""
     wording = re.sub(r"\d+", "", header)
     for at, line in islice(lines.filled(number), _LINES_BELOW):
-        others = () if line[0].isdigit() else _headers(line, guide, delimiters, ())
+        others = () if line[0].isdigit() else as_header(line, guide, delimiters, ())
         if any(not any(map(is_number, names)) for _, names in others):
             return
         if re.sub(r"\d+", "", line) == wording:
