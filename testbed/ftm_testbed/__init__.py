@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from ftm_testbed.capture.reader import Capture
     from ftm_testbed.capture.selecting import select
     from ftm_testbed.loop import demo
+    from ftm_testbed.reports.captures.reporting import report
     from ftm_testbed.reports.comparisons.files import compare
     from ftm_testbed.rig.boards import build_firmware, devices, flash
     from ftm_testbed.studies.running import study
@@ -64,6 +65,7 @@ _HOMES = {
     "replay": "ftm_testbed.analysis.replay.replaying",
     "run": "ftm_testbed.campaign.runner",
     "select": "ftm_testbed.capture.selecting",
+    "report": "ftm_testbed.reports.captures.reporting",
     "serve": "ftm_testbed.web.server",
     "study": "ftm_testbed.studies.running",
 }
@@ -94,6 +96,7 @@ __all__ = [
     "open_rig",
     "range_rig",
     "replay",
+    "report",
     "run",
     "select",
     "serve",
