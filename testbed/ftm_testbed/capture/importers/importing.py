@@ -1,56 +1,94 @@
-"""Turn other tools' files into one capture."""
+"""Turn other tools' files into one capture: bytes, text, rows, columns, checks."""
 
-import hashlib
+import functools
 import os
-import re
-import sqlite3
-from collections import defaultdict
-from collections.abc import Collection, Iterable
-from contextlib import closing
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import cast
-
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+from typing import Any, cast
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import legible
-from ftm_testbed.capture.columns import first_rows, group_numbers
-from ftm_testbed.capture.importers.columns import ColumnSpec, parse_columns
-from ftm_testbed.capture.importers.kinds import read_recording
-from ftm_testbed.capture.importers.numbers import Decimal
-from ftm_testbed.capture.importers.quantities import TableOptions
-from ftm_testbed.capture.importers.truth import true_distance_m
-from ftm_testbed.capture.reader import Capture, conformed, read_capture
-from ftm_testbed.capture.schema import TABLES
-from ftm_testbed.capture.writer import Writer, new_capture, sole_writer, start_capture
+from ftm_testbed.capture.importers.checks import last_check
+from ftm_testbed.capture.importers.columns.numbers import Decimal
+from ftm_testbed.capture.importers.columns.options import ColumnSpec, TableOptions, parse_columns
+from ftm_testbed.capture.importers.columns.table import role_of
+from ftm_testbed.capture.importers.file_names import distance_in
+from ftm_testbed.capture.importers.joining import Part, joined
+from ftm_testbed.capture.importers.lookups import Distances, Lookup, read_anchors, read_distances
+from ftm_testbed.capture.importers.measurements.sheets import read_sheet
+from ftm_testbed.capture.importers.reading import is_table, read_files
+from ftm_testbed.capture.importers.recording import Recording
+from ftm_testbed.capture.importers.sheet import Contents, Guide
+from ftm_testbed.capture.importers.truth import Truths, checked_distance, with_truth
+from ftm_testbed.capture.making import saved
+from ftm_testbed.capture.reader import Capture
 from ftm_testbed.outputs import StrPath, check_free
+from ftm_testbed.steps import step
 
-_PROVENANCE = {"complete": True}
-_FILES_NAMED = 3
+#: A path, or a pandas, Polars or Arrow table.
+Input = StrPath | Any
+Notes = list[tuple[str | None, str]]
 
 
 def import_files(
-    files: StrPath | Iterable[StrPath],
-    out: StrPath,
+    files: Input | Iterable[Input],
+    out: StrPath | None = None,
     *,
     distance: float | str | None = None,
+    distances: Input | None = None,
+    anchors: Input | None = None,
     columns: ColumnSpec | None = None,
     missing: Collection[float] = (),
     decimal: str | None = None,
+    encoding: str | None = None,
     rows_per_session: int | None = None,
     over: str | None = None,
+    dry_run: bool = False,
     force: bool = False,
 ) -> Capture:
-    """Read tables, ESP-IDF logs, iw output and pcap files into the capture `out`, and return it.
+    """Read files, folders or data frames into one capture, write it to `out`, and return it.
 
     `distance` is the true one in metres, or "from-name" to take each file's from its name.
-    `over` is "cable" or "air". The other options are for tables; docs/importing.md describes them.
+    `distances` is a table of files and their true distances, and `anchors` one of responders and
+    their positions. With `dry_run`, or with no `out`, nothing is written. The capture's
+    `provenance["reading"]` says how the input was read. docs/importing.md describes each option.
     """
-    names = [files] if isinstance(files, str | os.PathLike) else files
-    paths, out = [Path(name) for name in names], Path(out)
-    if not paths:
+    inputs = [files] if isinstance(files, str | os.PathLike) or is_table(files) else list(files)
+    _check_options(inputs, over, decimal, rows_per_session)
+    options = TableOptions(
+        naming=parse_columns(columns),
+        missing=tuple(missing),
+        decimal=cast("Decimal | None", decimal),
+        rows_per_session=rows_per_session,
+        has_distance=distance is not None,
+        has_anchors=anchors is not None,
+    )
+    truths = Truths(distance=checked_distance(distance))
+    path = None if out is None or dry_run else Path(out)
+    if path is not None:
+        check_free(path, force, [*inputs, anchors, distances])
+    if anchors is not None:
+        truths = replace(truths, anchors=read_anchors(anchors, options, encoding))
+    if distances is not None:
+        listed = read_distances(distances, options, encoding)
+        truths = replace(truths, distances=Distances(listed))
+        options = replace(
+            options, has_distance=options.has_distance or "true_distance_m" in listed.numbers
+        )
+    capture = _read(inputs, options, truths, encoding, over)
+    with step("writing the capture"):
+        return saved(capture, path)
+
+
+def import_to_memory(path: Path) -> Capture:
+    return replace(_read([path], TableOptions(), Truths(), None, None), name=legible(path.name))
+
+
+def _check_options(
+    inputs: list[Input], over: str | None, decimal: str | None, rows_per_session: int | None
+) -> None:
+    if not inputs:
         raise InputError("name at least one file to import")
     if over not in (None, "cable", "air"):
         raise InputError(f"--over {over}: give cable or air")
@@ -58,99 +96,82 @@ def import_files(
         raise InputError(f"--decimal {decimal}: give point or comma")
     if rows_per_session is not None and not 1 <= rows_per_session <= 10**9:
         raise InputError(f"--rows-per-session {rows_per_session}: give a count of 1 or more")
-    options = TableOptions(
-        naming=parse_columns(columns),
-        missing=missing,
-        decimal=cast("Decimal | None", decimal),
-        rows_per_session=rows_per_session,
-        has_distance=distance is not None,
+
+
+def _read(
+    inputs: list[Input],
+    options: TableOptions,
+    truths: Truths,
+    encoding: str | None,
+    over: str | None,
+) -> Capture:
+    naming = options.naming
+    guide = Guide(
+        role_of=functools.cache(functools.partial(role_of, naming)),
+        places=[role_of(naming, name) for name in naming.names],
+        named=bool(naming.names or naming.pairs),
+        encoding=encoding,
     )
-    check_free(out, force, paths)
-    with sole_writer(out), new_capture(out, {**_PROVENANCE, "over": over}) as writer:
-        frames = _write(writer, paths, distance, options)
-        return read_capture(cast(sqlite3.Connection, writer.connection), out.name, frames)
+    lookups = [one for one in (truths.anchors, truths.distances and truths.distances.table) if one]
+    notes: Notes = [(one.name, note) for one in lookups for note in _notes_on(one)]
+    parts: list[Part] = []
+    headers: set[str] = set()
+    for contents in _distinct(read_files(inputs, guide), lookups, notes):
+        with step(f"reading the columns of {Path(contents.name).name}"):
+            for recording in _recordings(contents, options):
+                recording = with_truth(recording, contents.name, truths)
+                parts.append(Part(contents.name, contents.sha256, contents.format, recording))
+                headers |= {column.column for column in recording.reading.columns}
+        headers |= {name for sheet in contents.sheets for name in sheet.names or ()}
+    _check_whole(parts, options, headers | {name for one in lookups for name in one.names}, notes)
+    notes += [(part.where, note) for part in parts for note in part.recording.notes]
+    notes += last_check([(part.where, part.recording) for part in parts])
+    return joined(parts, notes, over, lookups)
 
 
-def import_to_memory(path: Path) -> Capture:
-    with closing(sqlite3.connect(":memory:")) as connection:
-        frames = _write(start_capture(connection, _PROVENANCE), [path], None, TableOptions())
-        return read_capture(connection, path.name, frames)
+def _notes_on(lookup: Lookup) -> Iterator[str]:
+    yield from lookup.notes
+    if lookup.unstated:
+        names = " and ".join(map(repr, lookup.unstated))
+        yield f"metres are taken for {names}; if that is wrong, add the unit there, as in _cm or _ft"
 
 
-def _write(
-    writer: Writer, paths: list[Path], distance: float | str | None, options: TableOptions
-) -> pa.Table:
-    """Write all that the files hold, and return the frames."""
-    files: dict[str, dict[str, str]] = {}
-    notes: list[tuple[str, str]] = []
-    sources, frames, points, sessions = set(), [], 0, 0
-    for path in paths:
-        recording = read_recording(path, options)
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        if digest in files:
-            raise InputError(
-                f"{path} has the same contents as {files[digest]['name']}; name it once"
-            )
-        files[digest] = {"name": path.name, "format": recording.format, "sha256": digest}
-        sources.add(recording.source)
-        notes += [(path.name, note) for note in recording.notes]
-        given = {name: recording.sessions[name] for name in recording.sessions.column_names}
-        length = len(recording.sessions)
-        labels = given.get("label", pa.nulls(length, pa.string()))
-        given["label"] = pc.coalesce(labels, legible(path.name))
-        if (metres := true_distance_m(distance, path)) is not None:
-            if "true_distance_m" in given and given["true_distance_m"].null_count < length:
-                notes.append((path.name, "--distance takes the place of its own true distances"))
-            given["true_distance_m"] = pa.repeat(metres, length)
-        points += _add_sessions(writer, pa.table(given), points, sessions)
-        own = conformed(recording.frames, "frames")
-        frames.append(own.set_column(0, "session", pc.add(own["session"], sessions)))
-        writer.add_rows("frames", frames[-1])
-        sessions += length
-    remarks = _merged(notes)
-    if len(formats := {file["format"] for file in files.values()}) > 1:
-        remarks.append(f"it mixes {' and '.join(sorted(formats))}; fit different radios apart")
-    # What holds anything that was not measured must not pass for a measurement.
-    source = next(name for name in ("simulated", "emulated", "imported") if name in sources)
-    writer.describe(source=source, files=list(files.values()), notes=remarks)
-    return pa.concat_tables(frames)
-
-
-def _add_sessions(writer: Writer, given: pa.Table, first_point: int, first_session: int) -> int:
-    """Write one file's points and sessions, and return its number of points."""
-
-    def part(table: str) -> pa.Table:
-        own = set(TABLES[table]) - {"point", "session"}
-        return given.select([name for name in given.column_names if name in own])
-
-    point = group_numbers(part("points").columns)
-    firsts = first_rows(point)
-    points = part("points").take(firsts).append_column("point", [first_point + point[firsts]])
-    writer.add_rows("points", points)
-    sessions = part("sessions").append_column("point", [first_point + point])
-    writer.add_rows(
-        "sessions", sessions.append_column("session", [first_session + np.arange(len(given))])
-    )
-    return len(firsts)
-
-
-def _merged(notes: list[tuple[str, str]]) -> list[str]:
-    """Name each note's file, but say only once what is said of many files."""
-    alike = defaultdict(list)
-    for name, note in notes:
-        alike[re.sub(r"^skipped [\d,]+ ([\w ]+?)s? \(first: \w+ \d+\)", r"\1", note)].append(
-            (name, note)
-        )
-    merged = []
-    for said in alike.values():
-        name, note = said[0]
-        if len(said) <= _FILES_NAMED:
-            merged += [f"{name}: {note}" for name, note in said]
-        elif found := re.match(r"skipped [\d,]+ ([\w ]+?)s? \(first: (\w+ \d+)\)(.*)", note):
-            total = sum(int(one.split()[1].replace(",", "")) for _, one in said)
-            first = f"(first: {name}, {found[2]})"
-            merged.append(f"{len(said)} files: skipped {total:,} {found[1]}s {first}{found[3]}")
+def _distinct(found: Iterable[Contents], lookups: list[Lookup], notes: Notes) -> Iterator[Contents]:
+    """Pass over the strays of a folder, and refuse a file that is named twice."""
+    names: dict[str, str] = {}
+    for contents in found:
+        if any(contents.sha256 == one.sha256 for one in lookups):
+            continue
+        notes += [(contents.name, note) for note in contents.notes]
+        if not contents.sheets and contents.recording is None:
+            continue
+        if contents.sha256 not in names:
+            names[contents.sha256] = contents.name
+            yield contents
+        elif contents.member:
+            notes.append((contents.name, f"left out, as a copy of {names[contents.sha256]}"))
         else:
-            merged.append(f"{name} and {len(said) - 1} more files: {note}")
-    return merged
+            first = names[contents.sha256]
+            raise InputError(f"{contents.name} has the same contents as {first}; name it once")
+
+
+def _recordings(contents: Contents, options: TableOptions) -> Iterator[Recording]:
+    if contents.recording is not None:
+        yield contents.recording
+    several = len({sheet.title for sheet in contents.sheets}) > 1
+    for sheet in contents.sheets:
+        where = f"{contents.name} ({sheet.title})" if several else contents.name
+        sheet = (
+            sheet if several or distance_in(sheet.title or "")[0] else replace(sheet, title=None)
+        )
+        yield from read_sheet(sheet, where, contents.format, options)
+
+
+def _check_whole(parts: list[Part], options: TableOptions, headers: set[str], notes: Notes) -> None:
+    if not parts:
+        why = [f"{name}: {note}" for name, note in notes[:10]]
+        raise InputError("\n".join(["none of the files holds measurements", *why]))
+    if any(part.recording.advise for part in parts):
+        options.naming.check_used(parts[0].file if len(parts) == 1 else "the input", headers)
+    if all(part.recording.is_unplaced for part in parts):
+        raise InputError(f"{parts[0].where}: {parts[0].recording.notes[-1]}")

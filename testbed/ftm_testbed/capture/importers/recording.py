@@ -1,14 +1,16 @@
 """What an importer makes of one file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pyarrow as pa
 
 from ftm_drivers.session import SessionResult
-from ftm_sim.models.error_model import Source
 from ftm_testbed.capture.reader import layout_of
+
+if TYPE_CHECKING:
+    from ftm_sim.models.error_model import Over, Source
 
 _OF_RESULT = ("status", "detail", "device_rtt_ps", "device_distance_m", "device_rssi_dbm")
 
@@ -22,18 +24,51 @@ class RecordedSession:
     columns: Mapping[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class ColumnReading:
+    """`read_as` is one of our names, "label" or "left out". `basis` says why, if nobody said so."""
+
+    column: str
+    read_as: str
+    unit: str | None = None
+    basis: str | None = None
+    #: What names it in --columns, which for the columns of several responders has a star.
+    pattern: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How a recording was read, in words that hold for every file of its kind."""
+
+    columns: tuple[ColumnReading, ...] = ()
+    truth: str | None = None
+    sessions: str | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Recording:
     """`sessions` has any of the columns of `sessions` and `points`, and `frames` of `frames`.
 
     A frame's `session` is a place in `sessions`. `notes` say what was skipped or is missing.
+    `no_answer` counts the rows that held none, by what showed it. `title` tells a run or a
+    worksheet from the others of its file. `question` is what to ask unless the ranges agree with
+    the true distances, because a unit was only presumed. `advise` spells --columns with changes.
+    `is_unplaced` says that --anchors lists none of its responders.
     """
 
     format: str
     sessions: pa.Table
     frames: pa.Table
     notes: list[str]
-    source: Source = "imported"
+    source: "Source" = "imported"
+    over: "Over | None" = None
+    title: str | None = None
+    reading: Reading = Reading()
+    no_answer: Mapping[str, int] = field(default_factory=dict)
+    truth_from: Literal["column", "positions", "--distance", "--distances"] = "column"
+    is_unplaced: bool = False
+    question: str | None = None
+    advise: Callable[[dict[str, str]], str] | None = None
 
     @classmethod
     def of(cls, format: str, sessions: Sequence[RecordedSession], notes: list[str]) -> Self:

@@ -1,23 +1,39 @@
-"""The true distance of a recording, from an option or from its file's name."""
+"""Give a recording its true distances and positions, from wherever they are kept."""
 
 import math
-import re
-from pathlib import Path
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 from ftm_drivers.errors import InputError
+from ftm_sim.arrays import Floats
+from ftm_testbed.capture.columns import floats
+from ftm_testbed.capture.importers.checks import without_false_truth
+from ftm_testbed.capture.importers.columns.names import identity
+from ftm_testbed.capture.importers.file_names import distance_in
+from ftm_testbed.capture.importers.lookups import Distances, Lookup, anchor_rows
+from ftm_testbed.capture.importers.positions import as_positions, coordinates, distances_m
+from ftm_testbed.capture.importers.recording import Recording
+from ftm_testbed.phrases import count
 
 FROM_NAME = "from-name"
-_METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_IN_NAME = re.compile(r"([0-9]+(?:[.,][0-9]+)?) ?(mm|cm|m)(?![a-z0-9])")
-# What stands before "5m" in "0_5m", "3p5m" or ".5m" may be the whole part of a decimal.
-_MAYBE_WHOLE_PART = re.compile(r"(?:(?:^|[^a-z0-9.])[0-9]+[_p-]|(?:^|[^a-z0-9])[.,]|[0-9][.,])$")
 
 
-def true_distance_m(distance: float | str | None, path: Path) -> float | None:
-    if distance is None:
-        return None
-    if distance == FROM_NAME:
-        return _from_name(path)
+@dataclass(frozen=True, kw_only=True)
+class Truths:
+    """What the options say: `distance` is in metres, or FROM_NAME."""
+
+    distance: float | str | None = None
+    distances: Distances | None = None
+    anchors: Lookup | None = None
+
+
+def checked_distance(distance: float | str | None) -> float | str | None:
+    if distance is None or distance == FROM_NAME:
+        return distance
     try:
         metres = float(distance)
     except ValueError:
@@ -29,14 +45,161 @@ def true_distance_m(distance: float | str | None, path: Path) -> float | None:
     return metres
 
 
-def _from_name(path: Path) -> float:
-    name = path.name.lower()
-    matches = list(_IN_NAME.finditer(name))
-    found = {round(float(m[1].replace(",", ".")) * _METRES_PER[m[2]], 9) for m in matches}
-    unclear = any(_MAYBE_WHOLE_PART.search(name[: match.start()]) for match in matches)
-    if len(found) != 1 or unclear:
+def true_distance_m(
+    distance: float | str | None, path: PurePath, title: str | None = None
+) -> float | None:
+    """A worksheet's or a run's own name goes before that of its file."""
+    if distance != FROM_NAME:
+        return None if distance is None else float(checked_distance(distance) or 0)
+    metres, holds = distance_in(title or "")
+    if holds == "no distance":
+        metres, holds = distance_in(path.name)
+    if metres is None:
         raise InputError(
-            f"{path}: its name holds {'no clear' if found else 'no'} distance; name it with one, "
-            "such as lab-07m, 0.5m or 364cm, or give --distance METRES"
+            f"{path}{f' ({title})' if title else ''}: its name holds {holds}; name it with one, "
+            "such as lab-07m, 0.5m or 364cm, or give --distance METRES, or list the files and "
+            "their distances in a table for --distances FILE"
         )
-    return found.pop()
+    return metres
+
+
+def with_truth(recording: Recording, file: str, truths: Truths) -> Recording:
+    """An option goes before the table's own column, and that before its positions."""
+    recording = replace(recording, notes=list(recording.notes))
+    if truths.anchors is not None:
+        recording = _with_anchors(recording, file, truths.anchors)
+    listed = truths.distances and truths.distances.rows_for(file, recording.title)
+    if truths.distances and listed:
+        recording, metres = _as_listed(recording, truths.distances.table, listed)
+        if metres is not None:
+            return _given(
+                recording, metres, "--distances", f"the table {truths.distances.table.name!r}"
+            )
+    elif truths.distances and truths.distance is None:
+        name = PurePath(file).name + (f" ({recording.title})" if recording.title else "")
+        raise InputError(
+            f"{truths.distances.table.name} does not list {name!r}; add a row for it, or give "
+            "--distance METRES for the files that it does not list"
+        )
+    elif (given := true_distance_m(truths.distance, PurePath(file), recording.title)) is not None:
+        origin = "each file's name" if truths.distance == FROM_NAME else f"given as {given:g} m"
+        return _given(recording, np.full(len(recording.sessions), given), "--distance", origin)
+    return _from_positions(without_false_truth(recording), truths)
+
+
+def _with(recording: Recording, name: str, values: Any) -> Recording:
+    sessions = recording.sessions
+    if name in sessions.column_names:
+        sessions = sessions.drop_columns(name)
+    if isinstance(values, np.ndarray):
+        values = pa.array(values, mask=np.isnan(values))
+    return replace(recording, sessions=sessions.append_column(name, values))
+
+
+def _own_truth(recording: Recording) -> Floats:
+    if "true_distance_m" not in recording.sessions.column_names:
+        return np.full(len(recording.sessions), np.nan)
+    return floats(recording.sessions, "true_distance_m")
+
+
+def _given(recording: Recording, metres: Floats, option: str, origin: str) -> Recording:
+    if np.isfinite(_own_truth(recording)).any():
+        recording.notes.append(f"{option} takes the place of its own true distances")
+    found = _with(recording, "true_distance_m", metres)
+    return replace(found, reading=replace(found.reading, truth=origin), truth_from=option)
+
+
+def _responders(recording: Recording) -> tuple[list[str], Any]:
+    """Return the responders' names, and each session's place among them, or else one beyond."""
+    sessions = recording.sessions
+    if "responder" not in sessions.column_names:
+        return [], np.zeros(len(sessions), int)
+    coded = sessions["responder"].combine_chunks().dictionary_encode()
+    return coded.dictionary.to_pylist(), np.asarray(coded.indices.fill_null(len(coded.dictionary)))
+
+
+def _as_listed(recording: Recording, table: Lookup, listed: Any) -> tuple[Recording, Floats | None]:
+    """The table gives a distance, perhaps one for each responder, or the initiator's position."""
+    names, which = _responders(recording)
+    rows = [listed.get(identity(name), listed.get(None, -1)) for name in names]
+    row = np.array([*rows, listed.get(None, -1)])[which]
+    if "x_m" in table.numbers:
+        here = np.vstack([table.positions(), [np.nan] * 3])[row]
+        recording = _with(recording, "position_m", as_positions(list(here.T)))
+    if "true_distance_m" not in table.numbers:
+        return recording, None
+    return recording, np.append(table.numbers["true_distance_m"], np.nan)[row]
+
+
+def _with_anchors(recording: Recording, file: str, anchors: Lookup) -> Recording:
+    names, which = _responders(recording)
+    rows, in_order = anchor_rows(anchors, names)
+    alone = not names and len(anchors.lines) == 1
+    if not alone and all(row is None for row in rows):
+        listed = ", ".join(str(one) for one in next(iter(anchors.words.values()))[:5])
+        has = f"has {', '.join(names[:5])}" if names else "names no responder"
+        mend = (
+            "use the same names in both"
+            if names
+            else 'name its column with --columns "THEIRS=responder"'
+        )
+        recording.notes.append(f"it {has}, but {anchors.name} lists {listed}; {mend}")
+        return replace(recording, is_unplaced=True)
+    row = np.array([*(-1 if one is None else one for one in rows), 0 if alone else -1])[which]
+    there = np.vstack([anchors.positions(), [np.nan] * 3])[row]
+    own = coordinates(recording.sessions, "responder_position_m")
+    there = np.where(np.isnan(there[:, :1]), own, there)
+    answering = np.unique(
+        which[recording.frames["session"].to_numpy()][
+            np.isnan(there[recording.frames["session"].to_numpy(), 0])
+        ]
+    )
+    if lacking := [names[at] for at in answering if at < len(names)]:
+        recording.notes.append(
+            f"{anchors.name} has no position for {count(len(lacking), 'responder')} "
+            f"({', '.join(lacking[:5])}{', ...' * (len(lacking) > 5)}); add a row for each"
+        )
+    question = None
+    if in_order:
+        recording.notes.append(
+            f"{anchors.name} names its responders otherwise, so its rows were taken in order for "
+            f"{', '.join(sorted(names, key=lambda name: int(identity(name)))[:5])}"
+        )
+        question = f"{anchors.name} does not list {', '.join(names[:5])}; use those names in it"
+    elif anchors.unstated and _has_positions(recording):
+        question = (
+            f"which unit are {' and '.join(map(repr, anchors.unstated))} of {anchors.name} in? Say "
+            "so in its header, as in x_m or x_cm, or x_m*0.5 for a grid with steps of 0.5 m"
+        )
+    questions = "\n".join(filter(None, [recording.question, question])) or None
+    placed = _with(recording, "responder_position_m", as_positions(list(there.T)))
+    return replace(placed, question=questions)
+
+
+def _has_positions(recording: Recording) -> bool:
+    return "position_m" in recording.sessions.column_names
+
+
+def _from_positions(recording: Recording, truths: Truths) -> Recording:
+    if not {"position_m", "responder_position_m"} <= set(recording.sessions.column_names):
+        return recording
+    own = _own_truth(recording)
+    here, there = (
+        coordinates(recording.sessions, name) for name in ("position_m", "responder_position_m")
+    )
+    metres = distances_m(here, there)
+    if np.isfinite(own).any() or not np.isfinite(metres).any():
+        if (apart := np.abs(own - metres) > 0.5 + 0.1 * own).mean() > 0.5:
+            recording.notes.append(
+                f"its own true distances are used, but they differ by {np.median(np.abs(own - metres)[apart]):.1f} m "
+                "from those between the positions; check the positions' unit and origin"
+            )
+        return recording
+    if (np.isnan(here[:, 2]) != np.isnan(there[:, 2]))[np.isfinite(metres)].any():
+        recording.notes.append(
+            "only one end has a height, so the true distance is taken in the plane"
+        )
+    origin = "the distance between the positions"
+    origin += f", with the responders' from {truths.anchors.name!r}" if truths.anchors else ""
+    found = _with(recording, "true_distance_m", metres)
+    return replace(found, reading=replace(found.reading, truth=origin), truth_from="positions")

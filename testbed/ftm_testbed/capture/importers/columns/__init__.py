@@ -1,0 +1,1 @@
+"""Give a table's columns their meanings and their units."""

@@ -1,0 +1,1 @@
+"""Make sessions and frames of the rows of a table whose columns are known."""
