@@ -75,7 +75,7 @@ def test_tables(field_data, tmp_path, name, columns, rows, mean_m, std_m):
     assert found.frames == rows
     assert (found.error_m.mean, found.error_m.std) == pytest.approx((mean_m, std_m), abs=5e-5)
     if columns:
-        with pytest.raises(ftm_testbed.InputError, match="--columns"):
+        with pytest.raises(ftm_testbed.InputError, match="columns="):
             ftm_testbed.info(table)
 
 

@@ -88,20 +88,21 @@ def test_units_come_from_the_name(tmp_path, name, value):
         ("rtts,rssi\n3,-4\n", {}, "which unit"),
         ("rtt,distance_m\n3,4\n", {}, "which unit"),
         ("range_m,ap_x,true_x,true_y,ap_y\n3,5,6,7,8\n", {}, "'true_x': x_m, x_cm or x_mm"),
-        ("2692 -57\n2700 -58\n", {}, "rows of 2 fields.*--columns"),
-        ("a,b\n1,2\n3,4\n", {}, "above them is 'a,b'"),
+        ("2692 -57\n2700 -58\n", {}, "rows of 2 fields.*columns="),
+        ("a,b\n1,2\n3,4\n", {}, r"none of its columns \('a', 'b'\)"),
         ("rtt_ps,rtt_ns\n1,2\n", {}, "both 'rtt_ps' and 'rtt_ns'"),
         ('rtt_ps,rssi\n"54,688",-50\n', {}, r"table.csv:2: is the mark in 54,688 .* a decimal"),
         ("range_mm;rssi\n2.692;-50\n", {}, "is the mark in 2.692"),
         ("rtt_ps,rssi\n", {}, "a header, but no rows"),
-        ("rtt_ps,rssi\n3 ps,-50\n", {}, r"(?s)no row that can be read.*'3 ps'"),
+        ("rtt_ps,rssi\n3 or so,-50\n", {}, r"(?s)no row that can be read.*'3 or so'"),
+        ("rtt_ps,rssi\n3 ns,-50\n", {}, "the cells of 'rtt_ps' are in ns"),
         (text_of(), {"columns": "Rssi dBn=rssi_dbm"}, "no column 'Rssi dBn'; did you mean"),
         (text_of(), {"columns": "a=rtt"}, "which unit is 'rtt' in"),
         (text_of(), {"columns": "session,rtt_sp"}, "did you mean 'rtt_ps'"),
         (text_of(), {"columns": "rtt_ps,a=rssi"}, "either a name for each column"),
         (text_of(), {"columns": "rtt_ps,rtt_ns"}, "two columns"),
-        ("1,2\n3,4\n", {"columns": "session,token,rtt_ps"}, "3 names of --columns do not fit"),
-        (b"PK\x03\x04", {}, "save its sheet as CSV"),
+        ("1,2\n3,4\n", {"columns": "session,token,rtt_ps"}, "3 names of columns.* do not fit"),
+        (b"PK\x03\x04", {}, "damaged zip"),
         (b"PAR1 cut", {}, "not a Parquet table"),
         (gzip.compress(text_of().encode(), mtime=0)[:-9], {}, "damaged gzip"),
     ],
@@ -187,7 +188,8 @@ def test_what_marks_a_gap_is_no_measurement(tmp_path, mark):
     assert column(capture.frames, "rtt_ps") == [30_000, 31_000, 33_000]
     assert column(capture.frames, "rssi_dbm") == [-50, None, -52]
     assert column(capture.sessions, "status") == ["ok", "no_valid_measurement", "ok"]
-    assert "skipped 2 lines (first: line 3): they hold no measurement" in said(capture)
+    assert "skipped 1 line (first: line 3): they hold no measurement" in said(capture)
+    assert sum(capture.provenance["reading"][0]["no_answer"].values()) == 2
 
 
 def test_a_usual_mark_among_like_values_is_a_measurement_unless_named(tmp_path):
@@ -231,7 +233,7 @@ def test_our_own_exports_come_back_whole_and_emulated(demo, tmp_path, suffix):
     original, capture = open_capture(demo.files[0]), import_files(first, tmp_path / "back.ftm")
     assert capture.source == "emulated"
     assert capture.frames.drop_columns("session") == original.frames.drop_columns("session")
-    assert info(capture).error_m == info(original).error_m
+    assert vars(info(capture).error_m) == pytest.approx(vars(info(original).error_m), rel=1e-12)
     export(original, again, sessions=True)
     found = info(again)
     assert (found.sessions, found.failures) == (len(original.sessions), info(original).failures)
