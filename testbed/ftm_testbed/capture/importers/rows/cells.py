@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ftm_sim.arrays import Integers
-from ftm_testbed.capture.importers.rows.lines import Lines
+from ftm_sim.arrays import Integers, Mask
+from ftm_testbed.capture.importers.rows.lines import Lines, matching
 
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
@@ -27,6 +27,14 @@ LIKE_A_NUMBER = "^\\s*(?:[-+\u2212]?[.,]?[0-9]|\\[[^a-zA-Z]|\\[[0-9a-fA-F]{2}:)"
 
 def is_number(cell: str) -> bool:
     return len(cell) < 64 and _NUMBER.fullmatch(cell) is not None
+
+
+def like_numbers(column: pa.Array) -> Mask:
+    """A cast is much quicker than a search, and shows that a column has only numbers."""
+    try:
+        return np.isfinite(np.asarray(column.cast(pa.float64())))
+    except pa.ArrowInvalid:
+        return matching(column, LIKE_A_NUMBER)
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -10,8 +10,8 @@ import pyarrow as pa
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Integers, Mask
 from ftm_testbed.capture.importers.rows.cells import (
-    LIKE_A_NUMBER,
     is_number,
+    like_numbers,
     split,
     split_block,
     trimmed,
@@ -20,7 +20,7 @@ from ftm_testbed.capture.importers.rows.cuts import without_cut_rows
 from ftm_testbed.capture.importers.rows.failures import with_failures
 from ftm_testbed.capture.importers.rows.headed import as_header, under_header
 from ftm_testbed.capture.importers.rows.layouts import Layout, aligned
-from ftm_testbed.capture.importers.rows.lines import Lines, check_cells, matching
+from ftm_testbed.capture.importers.rows.lines import Lines, check_cells
 from ftm_testbed.capture.importers.rows.unusual_lines import Judge
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
 from ftm_testbed.capture.importers.skipped import NOT_ROWS, Skipped
@@ -84,7 +84,7 @@ class _Table:
             kept = np.zeros(len(block), bool)
             for at in layout.probes:
                 if not kept.all():
-                    kept |= matching(columns[at], LIKE_A_NUMBER)
+                    kept |= like_numbers(columns[at])
             kept &= widths == layout.width
             if self._judge.has_comments:
                 kept &= ~block.starting("#/")
