@@ -59,7 +59,7 @@ def group_numbers(columns: Iterable[Any]) -> Integers:
     numbers, count, ordered, length = None, 1, True, 0
     for column in columns:
         length = len(column)
-        if not isinstance(column, np.ndarray) and is_empty(column):
+        if is_constant(column):
             continue
         codes, distinct = _coded(column)
         if numbers is None:
@@ -71,6 +71,13 @@ def group_numbers(columns: Iterable[Any]) -> Integers:
     if numbers is None:
         return np.zeros(length, np.int64)
     return numbers if ordered else _coded(numbers)[0]
+
+
+def is_constant(column: Any) -> bool:
+    if not isinstance(column, np.ndarray):
+        return is_empty(column) or bool(column.slice(1).equals(column.slice(0, len(column) - 1)))
+    # A column that `floats` found empty is one value, repeated without a stride.
+    return not len(column) or not column.strides[0] or bool((column == column[0]).all())
 
 
 def _coded(values: Any) -> tuple[Integers, int]:

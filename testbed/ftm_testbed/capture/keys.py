@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Integers
-from ftm_testbed.capture.columns import first_rows, group_numbers
+from ftm_testbed.capture.columns import first_rows, group_numbers, is_constant
 from ftm_testbed.capture.labels import LABEL, as_number, as_position, label_columns
 from ftm_testbed.capture.origins import of_origin
 from ftm_testbed.capture.reader import Capture, has_purpose, session_of_frames
@@ -110,7 +110,7 @@ def varying_keys(capture: Capture, most_values: int = 64) -> list[str]:
     found: dict[bytes, str] = {}
     for column in (*_SETTINGS, *label_columns(capture.sessions), *_PLACES):
         values = capture.sessions["label" if column == "file" else column]
-        if values.null_count == len(values) or column in capture.frames.schema.names:
+        if is_constant(values) or column in capture.frames.schema.names:
             continue
         if column == "attenuation_db" and "target_dbm" in found.values():
             continue  # The attenuation only serves the target.

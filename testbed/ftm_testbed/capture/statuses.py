@@ -9,13 +9,16 @@ import pyarrow.compute as pc
 
 from ftm_drivers.session import CUT_SHORT, UNCONFIRMED
 from ftm_sim.arrays import Mask
-from ftm_testbed.capture.columns import taken
+from ftm_testbed.capture.columns import is_constant, taken
 from ftm_testbed.capture.reader import Capture, session_of_frames
 from ftm_testbed.phrases import count
 
 
 def has_status(capture: Capture, *statuses: str) -> Mask:
-    marks: Mask = pc.is_in(capture.sessions["status"], pa.array(statuses)).to_numpy()
+    column = capture.sessions["status"]
+    if len(column) and is_constant(column):
+        return np.full(len(column), column[0].as_py() in statuses)
+    marks: Mask = pc.is_in(column, pa.array(statuses)).to_numpy()
     return marks
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ftm_testbed.capture.columns import is_empty
+from ftm_testbed.capture.columns import is_constant, is_empty
 from ftm_testbed.capture.labels import LABEL
 from ftm_testbed.capture.schema import OPTIONAL, TABLES, key_of
 from ftm_testbed.capture.storage.cache import Cache
@@ -55,7 +55,7 @@ def _statements(table: str, part: pa.Table) -> Iterator[tuple[str, list[Any]]]:
     for name, column in zip(part.column_names, part.columns, strict=True):
         if is_empty(column):
             continue
-        if varying and column.slice(1).equals(column.slice(0, len(part) - 1)):
+        if varying and is_constant(column):
             constants[name] = column[0].as_py()
         else:
             varying[name] = _cells(column)
