@@ -144,7 +144,7 @@ class Correlation(Settings):
 
     The length in seconds is used where it is given, and the frames' times are known. A session's
     own share has log odds that are higher by `with_width` times its width (see Noise), and by a
-    normal score times `varies`.
+    normal score times `varies`. The logarithm of its own length scatters by `length_varies`.
     """
 
     share: Curve
@@ -152,13 +152,16 @@ class Correlation(Settings):
     length_s: float | None = Field(default=None, gt=0)
     with_width: float = Field(default=0.0, ge=-10, le=10)
     varies: float = Field(default=0.0, ge=0, le=10)
+    length_varies: float = Field(default=0.0, ge=0, le=5)
 
 
 class Kind(Settings):
     """A kind of session, such as a steady or a spiky one. `error` is the shape of its noise.
 
     Its chance is in proportion to `weight` x exp(`with_width` x the session's width). `slower` is
-    added to the log odds of its correlated share.
+    added to the log odds of its correlated share. With `only_fast`, that share is normal, and only
+    the rest of the noise has the shape: spikes then stand on a level that wanders. With `jumps`,
+    the correlated share holds still and now and then takes a new value, instead of wandering.
     """
 
     name: str
@@ -166,6 +169,8 @@ class Kind(Settings):
     weight: float = Field(gt=0, le=1)
     with_width: float = Field(default=0.0, ge=-10, le=10)
     slower: float = Field(default=0.0, ge=-20, le=20)
+    only_fast: bool = False
+    jumps: bool = False
 
 
 class RssiCoupling(Settings):
@@ -196,16 +201,22 @@ class Noise(Settings):
     correlation: Correlation | None = None
     pivot: float = Field(default=0.0, ge=-3, le=3)
     by_place: float = Field(default=0.0, ge=0, le=3)
+    #: For each kind of offset, how much wider the noise of each channel or device is.
+    factors: dict[str, dict[str, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
     typical_ps: float = Field(default=SHAPE_STD_PS, gt=0)
     kinds: list[Kind] = Field(default_factory=list, max_length=100)
     follows_rssi: RssiCoupling | None = None
 
 
 class Slips(Settings):
-    """`size_ps` is added to `rate` of the frames. A session's log odds scatter by `varies`."""
+    """`size_ps` is added to `rate` of the frames, and to the share `twice` of those once more.
+
+    The log odds of a session's own rate scatter by `varies`.
+    """
 
     size_ps: Picoseconds
     rate: Probability
+    twice: Probability = 0.0
     varies: float = Field(default=0.0, ge=0, le=5)
 
 
@@ -216,17 +227,45 @@ class Outliers(Settings):
     sizes_ps: list[Picoseconds] = Field(min_length=1)
 
 
+class Crowding(Settings):
+    """Moves a session's level from the sum of its parts to where real sessions lie.
+
+    It is straight between its points. Below them the level stays, and above them it moves along.
+    """
+
+    from_ps: list[Picoseconds] = Field(min_length=1)
+    to_ps: list[Picoseconds]
+
+    @model_validator(mode="after")
+    def _is_a_function(self) -> Self:
+        if len(self.to_ps) != len(self.from_ps) or (np.diff(self.from_ps) <= 0).any():
+            raise ValueError("from_ps should ascend, and have one of to_ps for each")
+        return self
+
+    def at(self, level_ps: Floats) -> Floats:
+        beyond_ps = np.maximum(level_ps - self.from_ps[-1], 0)
+        return np.asarray(np.interp(level_ps, self.from_ps, self.to_ps) + beyond_ps)
+
+
 class PathLoss(Settings):
-    """How power fell with distance in the fitted run, and how far places scattered about that."""
+    """How power fell with distance in the fitted run, and how far places scattered about that.
+
+    For a radio that gives no RSSI it is `assumed`, and only lets the curves follow distance.
+    """
 
     at_1_m_dbm: float = Field(ge=-200, le=200)
     exponent: float = Field(ge=0, le=10)
     scatter_db: float = Field(default=0.0, ge=0, le=100)
+    assumed: bool = False
     #: The least and the greatest distance that were measured.
     range_m: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
 
     def at(self, distance_m: ArrayLike) -> Floats:
         return np.asarray(self.at_1_m_dbm - self.exponent * decibels_of(distance_m))
+
+    def distance_m(self, power_dbm: ArrayLike) -> Floats:
+        """The distance at which the power is this."""
+        return np.asarray(10 ** (np.subtract(self.at_1_m_dbm, power_dbm) / (10 * self.exponent)))
 
 
 def decibels_of(distance_m: ArrayLike) -> Floats:
@@ -270,22 +309,34 @@ class Structure(Settings):
     position: Multipath | None = None
     places: list[Place] = Field(default_factory=list)
     session: Distribution | None = None
+    #: If given, this scales the session's bias instead of `bias_scale`.
+    session_scale: Curve | None = None
     #: A session's scaled bias is held within this range: no capture supports a tail beyond it.
     session_range_ps: Annotated[list[Picoseconds], Field(min_length=2, max_length=2)] | None = None
     noise: Noise
     slips: Slips | None = None
     outliers: Outliers | None = None
-    #: The least error, before the offsets, the run, slips and outliers are added.
+    #: The least error, before the run's bias, slips and outliers are added.
     floor_ps: Picoseconds | None = None
+    crowding: Crowding | None = None
     path_loss: PathLoss | None = None
     runs: Runs | None = None
     left_out: dict[str, str] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _offsets_are_known(self) -> Self:
-        if unknown := set(self.offsets_ps) - set(OFFSET_KINDS):
-            raise ValueError(f"offsets_ps: {nearest(unknown.pop(), OFFSET_KINDS)}")
+        if unknown := {*self.offsets_ps, *self.noise.factors} - set(OFFSET_KINDS):
+            raise ValueError(
+                f"offsets_ps and noise.factors: {nearest(unknown.pop(), OFFSET_KINDS)}"
+            )
         return self
+
+    @property
+    def follows_power(self) -> bool:
+        """Whether any of its curves is more than a constant."""
+        share = self.noise.correlation and self.noise.correlation.share
+        curves = self.mean_ps, self.bias_scale, self.session_scale, self.noise.std_ps, share
+        return any(curve and curve.rssi_dbm for curve in curves)
 
 
 class RecordedSession(Settings):

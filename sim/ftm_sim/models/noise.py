@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from ftm_sim.arrays import Floats, Integers, sums
+from ftm_sim.arrays import Floats, Integers, Mask, sums
 from ftm_sim.models.error_model import SHAPE_STD_PS, Correlation, Noise, RssiCoupling
 from ftm_sim.models.links import Rows, bursts_of
 from ftm_sim.models.quantiles import Quantiles
@@ -19,7 +19,7 @@ _RSSI_GRAIN_DB = 0.5
 class Textures(NamedTuple):
     """By session. Its noise is `factor` times the curve's, of which `share` is correlated.
 
-    `kind` numbers its kind, and `share_score` is the normal draw behind its share.
+    `kind` numbers its kind, and the scores are the normal draws behind its share and its length.
     """
 
     power_dbm: Floats
@@ -28,6 +28,7 @@ class Textures(NamedTuple):
     kind: Integers | None
     share: Floats | None
     share_score: Floats | None
+    length_score: Floats | None
 
 
 class NoiseErrors:
@@ -36,6 +37,8 @@ class NoiseErrors:
         shapes = [(shape.rssi_dbm, shape.error) for shape in noise.shapes]
         self._shapes = Quantiles([*enumerate(one.error for one in noise.kinds)] or shapes)
         self._slower = np.array([one.slower for one in noise.kinds])
+        self._jumps = np.array([one.jumps for one in noise.kinds])
+        self._only_fast = np.array([one.only_fast for one in noise.kinds])
 
     def textures(
         self,
@@ -59,7 +62,7 @@ class NoiseErrors:
         if room_ps is not None:
             factor = np.minimum(factor, room_ps / std_ps)
         width = np.log(factor * std_ps / noise.typical_ps)
-        kind = share = share_score = None
+        kind = share = share_score = length_score = None
         if noise.kinds:
             passed = kind_chances(noise, width).cumsum(axis=1)[:, :-1] < rng.random((count, 1))
             kind = passed.sum(axis=1)
@@ -69,25 +72,36 @@ class NoiseErrors:
                 share_score = rng.standard_normal(count)
                 odds = logit(share) + alike.with_width * width + alike.varies * share_score
                 share = expit(odds if kind is None else odds + self._slower[kind])
-        return Textures(power_dbm, factor, width, kind, share, share_score)
+            if alike.length_varies:
+                length_score = rng.standard_normal(count)
+        return Textures(power_dbm, factor, width, kind, share, share_score, length_score)
 
     def draw_ps(
         self, textures: Textures, rows: Rows, rows_dbm: Floats | None, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Return the noise and its normal scores. `rows_dbm` is given where the power fades."""
         noise, z = self._noise, rng.standard_normal(len(rows.link))
+        fast = z
         if noise.correlation is not None and textures.share is not None:
-            z *= np.sqrt(1 - textures.share)[rows.link]
-            z += np.sqrt(textures.share)[rows.link] * _slow_scores(noise.correlation, rows, rng)
+            jumps = None if textures.kind is None else self._jumps[textures.kind]
+            slow = _slow_scores(noise.correlation, textures.length_score, jumps, rows, rng)
+            slow *= np.sqrt(textures.share)[rows.link]
+            z = fast * np.sqrt(1 - textures.share)[rows.link] + slow
         if (follows := noise.follows_rssi) and rows.rssi_dbm is not None:
             moves, variances = rssi_scores(follows, rows.link, rows.rssi_dbm, rows.gap_s)
-            z *= np.sqrt(1 - follows.correlation**2 * variances)[rows.link]
+            z = z * np.sqrt(1 - follows.correlation**2 * variances)[rows.link]
             z += follows.correlation * moves
-        if textures.kind is not None:
-            errors_ps = self._shapes.of_each_ps(textures.kind[rows.link], z)
-        else:
+        if textures.kind is None:
             at_dbm = textures.power_dbm[rows.link] if rows_dbm is None else rows_dbm
             errors_ps = self._shapes.errors_ps(at_dbm, z)
+        else:
+            kind = textures.kind[rows.link]
+            errors_ps = self._shapes.of_each_ps(kind, z)
+            if textures.share is not None and (on := np.flatnonzero(self._only_fast[kind])).size:
+                # The fast part's normal draw makes way for one of the kind's shape.
+                spikes_ps = self._shapes.of_each_ps(kind[on], fast[on]) - SHAPE_STD_PS * fast[on]
+                spikes_ps *= np.sqrt(1 - textures.share[rows.link[on]])
+                errors_ps[on] = SHAPE_STD_PS * z[on] + spikes_ps
         factor = textures.factor / SHAPE_STD_PS
         if rows_dbm is None:
             factor *= noise.std_ps.at(textures.power_dbm)
@@ -127,16 +141,29 @@ def rssi_scores(
     return moves_db / scales_db[session], squares / scales_db**2
 
 
-def _slow_scores(correlation: Correlation, rows: Rows, rng: np.random.Generator) -> Floats:
-    """Standard normal values, each `keep` times the one before plus a new part."""
+def _slow_scores(
+    correlation: Correlation,
+    length_score: Floats | None,
+    jumps: Mask | None,
+    rows: Rows,
+    rng: np.random.Generator,
+) -> Floats:
+    """Standard normal values, each `keep` times the one before plus a new part.
+
+    In a session that `jumps`, `keep` is instead the chance that the value stays as it is.
+    """
     from scipy.linalg.blas import dtbsv
 
     lengths = np.full(len(rows.link), 1 / correlation.length_frames)
     if correlation.length_s is not None and rows.gap_s is not None:
         lengths = np.where(np.isnan(rows.gap_s), lengths, np.abs(rows.gap_s) / correlation.length_s)
+    if length_score is not None:
+        lengths *= np.exp(-correlation.length_varies * length_score)[rows.link]
     # The recurrence is a system of equations with two diagonals, of which the main one is 1.
     bands = np.zeros((len(lengths) + 1, 2))
     keep = np.exp(-lengths, out=bands[:-1, 1])
+    if jumps is not None and (on := np.flatnonzero(jumps[rows.link])).size:
+        keep[on] = rng.random(len(on)) < keep[on]
     keep[:1] = 0
     keep[1:] *= rows.link[1:] == rows.link[:-1]
     new = rng.standard_normal(len(keep)) * np.sqrt(1 - keep**2)

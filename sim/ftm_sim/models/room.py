@@ -58,6 +58,7 @@ class Room:
         self.field = borrowed if self.borrows else own
         self._structure = structure = None if as_published else structure
         self.path_loss = structure.path_loss if structure else None
+        self._hears = bool(self.path_loss and not self.path_loss.assumed)
         self._places = structure.places if structure and not bias_map else []
         self._at_distance: dict[int, list[int]] = defaultdict(list)
         for number, place in enumerate(self._places):
@@ -113,6 +114,10 @@ class Room:
 
     def _shift_db(self, links: Links, heard_dbm: Floats) -> Floats | float:
         """Over the air, a link errs as it would have in the fitted run, whatever its gain."""
+        if self.path_loss is not None and self.path_loss.assumed:
+            # A cable has no distance in that sense, so it errs as the nearest places did.
+            distance_m = np.nan_to_num(links.distances_m()) * (links.over == "air")
+            return np.asarray(self.path_loss.at(distance_m) - links.power_dbm)
         if links.over == "cable":
             return 0.0
         level_dbm = heard_dbm if links.heard is None else np.full(len(heard_dbm), math.nan)
@@ -159,8 +164,9 @@ class Room:
         apart_db = np.nan_to_num([np.abs(heard_dbm - one[:, None]) for one in powers_dbm])
         apart_db[:, options < 0] = np.inf
         nearest = np.arange(len(options)), apart_db[0].argmin(axis=1)
-        changed = links.heard is not None and apart_db.min(axis=0)[nearest] > SAME_CHANNEL_DB
-        return np.where(changed, -1, options[nearest])
+        if links.heard is None or not self._hears or links.over == "cable":
+            return np.asarray(options[nearest])
+        return np.where(apart_db.min(axis=0)[nearest] > SAME_CHANNEL_DB, -1, options[nearest])
 
     def _matches(self, link: SetUp) -> list[int]:
         """Either end may be the one that initiated when the place was measured."""

@@ -72,7 +72,8 @@ class Sampler:
                     self.names[kind] = sorted(map(str, names))
         elif self.structure:
             self._sessions = StructuredErrors(self.structure)
-            self.names = {kind: list(one) for kind, one in self.structure.offsets_ps.items() if one}
+            tables = self.structure.noise.factors | self.structure.offsets_ps
+            self.names = {kind: list(one) for kind, one in tables.items() if one}
         self.failure_rate = _rate(self.table, "failure_rate", sensitivity_dbm)
         self.frame_loss_rate = _rate(self.table, "frame_loss_rate", sensitivity_dbm)
 

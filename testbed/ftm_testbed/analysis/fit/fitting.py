@@ -81,7 +81,7 @@ def fit_model(
             "\n".join([f"{capture.name} cannot be fitted:", *problems[:6], "Record more sessions."])
         )
     if kind == "structured":
-        swept = capture.over != "cable" and sweeps_power(capture)
+        swept = sweeps_power(capture)
         of = Circumstances(
             has_truth=has_truth, over=capture.over, swept=swept, runs=run_names(capture)
         )
@@ -148,8 +148,7 @@ def _structures(
 
 def _notes_on_power(structures: list[Structure], of: Circumstances) -> list[str]:
     """Say where errors from the air are put down to the power itself, as they are on a cable."""
-    curves = [(one.mean_ps, one.noise.std_ps) for one in structures if not one.path_loss]
-    if of.wired or not any(curve.rssi_dbm for pair in curves for curve in pair):
+    if of.wired or not any(one.follows_power and not one.path_loss for one in structures):
         return []
     cause = (
         "The power was swept on purpose"

@@ -20,7 +20,7 @@ def heard_in(capture: Capture, seen: Observations, own: Mask, structure: Structu
     setting, power_dbm = power_settings(capture)[own], seen.power_dbm[own]
     group = group_numbers([gain_groups(seen.place, seen.run)[own], setting])
     place, gain_db = group_numbers([seen.place[own], group]), np.zeros(len(group))
-    if structure.path_loss is not None:
+    if structure.path_loss and not structure.path_loss.assumed:
         gain_db = gains_db(structure.path_loss, distances_m(seen)[own], power_dbm, place, group)
         # Without a distance, power is all that there is to go by.
         gain_db = np.nan_to_num(gain_db)

@@ -37,10 +37,10 @@ class Predictors:
         """Sessions at one place share its bias, so they are held out together."""
         return self.place if self.holds_out_places else np.arange(len(self.place))
 
-    def named(self, offsets: dict[str, Floats]) -> dict[str, dict[str, float]]:
+    def named(self, offsets: dict[str, Floats], digits: int = 1) -> dict[str, dict[str, float]]:
         return {
             kind: {
-                name: round(value, 1)
+                name: round(value, digits)
                 for name, value in zip(self.names[kind], values.tolist(), strict=True)
                 if name != _UNKNOWN
             }

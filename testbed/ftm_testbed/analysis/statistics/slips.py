@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ftm_sim.arrays import Floats, Integers, Mask, sums
+from ftm_sim.arrays import Floats, Integers, sums
 from ftm_sim.models.links import places_in
 
 _LEAST_SCORE = 4.5
@@ -20,11 +20,14 @@ _MOST_FRAMES_SEARCHED = 30_000
 #: Longer sessions are marked piece by piece, so that all pieces can be worked on at once.
 _PIECE = 128
 _ROUNDS = 3
+#: By the count of slips before and after a step, the column of that change.
+_CHANGES = 2 - np.subtract.outer(np.arange(3), np.arange(3))
+_ALL = np.ones((3, 1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Slip:
-    """`size_ps` is added to `rate` of the frames. The rate is at most a half."""
+    """`size_ps` is added to `rate` of the frames, at most a half, and to a few of them twice."""
 
     size_ps: float
     rate: float
@@ -61,18 +64,18 @@ def find_slip(rtt_ps: Floats, session: Integers, step_ps: float | None = None) -
     rate = (1 - np.sqrt(max(1 - 2 * near.mean(), 0.04))) / 2
     for _ in range(_ROUNDS):
         slip = Slip(size_ps=size_ps, rate=rate, jitter_ps=jitter_ps)
-        rate = float(np.clip(_chances(rtt_ps, session, slip).mean(), 1e-4, 0.5))
+        rate = float(np.clip(1 - _chances(rtt_ps, session, slip)[:, 0].mean(), 1e-4, 0.5))
     return Slip(size_ps=size_ps, rate=round(rate, 4), jitter_ps=jitter_ps)
 
 
-def slipped(rtt_ps: Floats, session: Integers, slip: Slip) -> Mask:
-    """Mark the frames that more likely slipped than not. A session of one frame has none."""
-    return _chances(rtt_ps, session, slip) > 0.5
+def slip_counts(rtt_ps: Floats, session: Integers, slip: Slip) -> Integers:
+    """Return how often each frame most likely slipped: 0, 1, or 2 if both of its ends did."""
+    return np.asarray(_chances(rtt_ps, session, slip).argmax(axis=1))
 
 
 def without_slips(rtt_ps: Floats, session: Integers, slip: Slip | None) -> Floats:
-    """Return the RTTs with the slip taken off each frame that has one."""
-    return rtt_ps if slip is None else rtt_ps - slip.size_ps * slipped(rtt_ps, session, slip)
+    """Return the RTTs with their slips taken off. A session of one frame keeps its own."""
+    return rtt_ps if slip is None else rtt_ps - slip.size_ps * slip_counts(rtt_ps, session, slip)
 
 
 def _bump(moves_ps: Floats, step_ps: float | None) -> tuple[float, float] | None:
@@ -99,28 +102,30 @@ def _bump(moves_ps: Floats, step_ps: float | None) -> tuple[float, float] | None
 
 
 def _chances(rtt_ps: Floats, session: Integers, slip: Slip) -> Floats:
-    """Return each frame's chance of having slipped, given the steps before and after it.
+    """Return each frame's chances of 0, 1 and 2 slips, given the steps before and after it.
 
     This is the forward-backward algorithm. Steps have heavy tails, as a channel can jump.
     """
     if not len(session):
-        return np.zeros(0)
+        return np.zeros((0, 3))
     place = places_in(session) % _PIECE
     piece, steps_ps = np.cumsum(place == 0) - 1, np.diff(rtt_ps, prepend=0) * (place > 0)
-    size_ps, odds = slip.size_ps, slip.rate / (1 - slip.rate)
-    rest_ps = np.minimum(np.abs(steps_ps), np.abs(np.abs(steps_ps) - abs(size_ps)))
+    rest_ps = np.minimum(np.abs(steps_ps), np.abs(np.abs(steps_ps) - abs(slip.size_ps)))
     usual_ps = sums(piece, np.sqrt(rest_ps)) / np.maximum(np.bincount(piece) - 1, 1)
     scale_ps = 2 * np.maximum(usual_ps**2, slip.jitter_ps)[piece]
-    same, into, out_of = (
-        (1 + ((steps_ps - jump_ps) / scale_ps) ** 2) ** -2 for jump_ps in (0, size_ps, -size_ps)
-    )
-    forward, backward = np.full(len(place), odds), np.ones(len(place))
+    misses = (steps_ps[:, None] - slip.size_ps * np.arange(-2, 3)) / scale_ps[:, None]
+    # For each frame, how well its step fits each change in the count of slips, from -2 to 2.
+    fits = 1 / np.square(1 + np.square(misses))
+    each_end = 1 - (1 - slip.rate) ** 0.5
+    prior = np.array([(1 - each_end) ** 2, 2 * each_end * (1 - each_end), each_end**2])
+    forward, backward = np.tile(prior, (len(place), 1)), np.ones((len(place), 3))
     order = np.argsort(place.astype(np.uint8), kind="stable")
     turns = np.split(order, np.bincount(place).cumsum()[:-1])[1:]
     for at in turns:
-        before = forward[at - 1]
-        forward[at] = odds * (into[at] + before * same[at]) / (same[at] + before * out_of[at])
+        found = np.einsum("nb,nba->na", forward[at - 1], fits[at][:, _CHANGES]) * prior
+        forward[at] = found / (found @ _ALL)
     for at in reversed(turns):
-        after = odds * backward[at]
-        backward[at - 1] = (out_of[at] + after * same[at]) / (same[at] + after * into[at])
-    return np.asarray(1 - 1 / (1 + forward * backward))
+        found = np.einsum("na,nba->nb", backward[at] * prior, fits[at][:, _CHANGES])
+        backward[at - 1] = found / (found @ _ALL)
+    forward *= backward
+    return np.asarray(forward / (forward @ _ALL))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ftm_testbed.analysis.statistics.slips import find_slip, slipped, without_slips
+from ftm_testbed.analysis.statistics.slips import find_slip, slip_counts, without_slips
 
 STEP_PS = 1562.5
 
@@ -25,7 +25,7 @@ def test_a_planted_slip_is_found_and_marked(step_ps, size_ps, rate, sessions, le
     slip = find_slip(rtt_ps, session, step_ps)
     assert slip.size_ps == pytest.approx(size_ps, rel=0 if step_ps else 0.02)
     assert slip.rate == pytest.approx(planted.mean(), abs=0.015)
-    assert (slipped(rtt_ps, session, slip) == planted).mean() > 0.99
+    assert (slip_counts(rtt_ps, session, slip) == planted).mean() > 0.99
     assert np.abs(without_slips(rtt_ps, session, slip) - clean_ps).mean() < 200
 
 
@@ -43,6 +43,14 @@ def test_a_planted_slip_is_found_and_marked(step_ps, size_ps, rate, sessions, le
 def test_noise_has_no_slip(noise, step_ps):
     for seed in range(20):
         assert find_slip(*frames(seed, noise, step_ps=step_ps)[:2], step_ps) is None
+
+
+def test_a_frame_slips_twice_if_both_of_its_ends_do():
+    clean_ps, session, rng = frames(0, lambda r, n: r.normal(0, 700, n), step_ps=STEP_PS)
+    planted = rng.binomial(2, 0.15, len(session))
+    slip = find_slip(rtt_ps := clean_ps + 12_500 * planted, session, STEP_PS)
+    assert (slip.size_ps, slip.rate) == (12_500, pytest.approx((planted > 0).mean(), abs=0.01))
+    assert (slip_counts(rtt_ps, session, slip)[planted == 2] == 2).mean() > 0.95
 
 
 @pytest.mark.parametrize("session", [[], [0], [0, 1, 2], [0, 0, 0]])

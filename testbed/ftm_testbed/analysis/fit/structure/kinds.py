@@ -24,15 +24,25 @@ _KINDS = {
     "spiky on the long side": (0.06, 6.0, 4.0),
     "spiky on the short side": (0.06, -6.0, 4.0),
     "on two levels": (0.5, 4.5, 1.0),
-    "on two levels, mostly the lower": (0.2, 6.0, 1.3),
-    "on two levels, mostly the upper": (0.2, -6.0, 1.3),
+    "mostly on the lower of two levels": (0.2, 6.0, 1.3),
+    "mostly on the upper of two levels": (0.2, -6.0, 1.3),
+}
+#: These need correlated noise. Each also says whether it is `only_fast`, and whether it `jumps`.
+_SLOW_KINDS = {
+    "wandering with spikes": ((0.12, 0.0, 7.0), True, False),
+    "wandering with long spikes": ((0.1, 6.0, 5.0), True, False),
+    "jumping": ((0.3, 1.0, 2.0), False, True),
+    "jumping with spikes": ((0.12, 1.0, 6.0), True, True),
 }
 _AVERAGE = "average"
 # How far each sort of parameter is expected to lie from its start: a kind's log weight, its slope
-# with the width and its share; then the share of all, its slope and its scatter.
-_LEEWAY = (1.5, 0.7, 1.5), (1.5, 1.5, 0.7)
+# with the width and its share; then the share of all, its slope and its scatter, and the
+# length and its scatter.
+_LEEWAY = (1.5, 0.7, 1.5), (1.5, 1.5, 0.7, 1.0, 0.5)
 _FIRST_SCATTER = 1.0
 _LONGEST_STEP = 1.2
+_RIDGE = 0.7
+_DAMP = 0.8
 
 
 def _shape(weight: float, mean: float, scale: float) -> Distribution:
@@ -61,8 +71,11 @@ def _traits(seen: Seen) -> Floats:
         steps[lag:] = np.abs(z[lag:] - z[:-lag]) * (session[lag:] == session[:-lag])
         return steps
 
-    apart = 2 * np.abs(z).max() + 1
-    ordered = np.sort(z + session * apart) - session * apart
+    def in_order(values: Floats) -> Floats:
+        apart = session * (np.ptp(values) + 1)
+        return np.sort(values + apart) - apart
+
+    ordered = in_order(z)
     least, q10, q25, q50, q75, q90, most = (
         ordered[first + np.rint(share * (rows - 1)).astype(np.int64)]
         for share in (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
@@ -76,7 +89,7 @@ def _traits(seen: Seen) -> Floats:
         means(squares**2),
         means(squares * z),
         means(lagged(3) ** 2),
-        means(np.sqrt(steps)),
+        in_order(steps)[first + (rows + 1) // 2],
         np.maximum.reduceat(steps, first),
         q75 - q25,
         most - q50,
@@ -93,6 +106,7 @@ class Mixing:
 
     def __init__(self, real: Seen) -> None:
         self._real = _traits(real)
+        self._steps = 0
         self._moved: dict[tuple[str, int], float] = {}
 
     def _features(self, simulated: Seen) -> tuple[Floats, Floats, Floats]:
@@ -114,7 +128,7 @@ class Mixing:
         features = np.hstack([scores[:, 1:], scores[:, 1:] ** 2, *products])
         features -= features[: len(made)].mean(axis=0)
         ours, theirs = features[: len(made)], features[len(made) :]
-        spread = ours.T @ ours / len(made) + 0.05 * np.eye(features.shape[1])
+        spread = ours.T @ ours / len(made) + _RIDGE * np.eye(features.shape[1])
         weights = np.linalg.inv(spread) / (1 / len(ours) + 1 / len(theirs))
         return ours, theirs.mean(axis=0), weights
 
@@ -131,13 +145,20 @@ class Mixing:
     def start(self, noise: Noise, average: Distribution) -> Noise:
         kinds = [Kind(name=_AVERAGE, error=average, weight=0.28)]
         kinds += [Kind(name=name, error=_shape(*one), weight=0.08) for name, one in _KINDS.items()]
+        if noise.correlation:
+            kinds += [
+                Kind(name=name, error=_shape(*one), weight=0.08, only_fast=fast, jumps=jumps)
+                for name, (one, fast, jumps) in _SLOW_KINDS.items()
+            ]
         changes = {"kinds": kinds, "typical_ps": float(np.exp(self._real[:, 0].mean()).round(1))}
         if alike := noise.correlation:
             share = Curve(
                 rssi_dbm=alike.share.rssi_dbm,
                 values=np.clip(alike.share.values, 0.05, 0.97).tolist(),
             )
-            alike = alike.model_copy(update={"share": share, "varies": _FIRST_SCATTER})
+            alike = alike.model_copy(
+                update={"share": share, "varies": _FIRST_SCATTER, "length_varies": _FIRST_SCATTER}
+            )
         return noise.model_copy(update={**changes, "correlation": alike})
 
     def improve(self, noise: Noise, simulated: Seen, textures: Textures) -> Noise:
@@ -154,6 +175,8 @@ class Mixing:
             slopes.T @ weights @ missed - stiffness * moved,
         )
         step *= min(1, _LONGEST_STEP / np.abs(step / np.minimum(leeway, 1)).max(initial=1e-9))
+        step *= _DAMP ** max(self._steps - 2, 0)
+        self._steps += 1
         self._moved |= zip(scores, (moved + step).tolist(), strict=True)
         return _stepped(noise, dict(zip(scores, step.tolist(), strict=True)))
 
@@ -172,6 +195,9 @@ def _scores(noise: Noise, textures: Textures) -> tuple[dict[tuple[str, int], Flo
         scores["", 0] = draws / alike.varies
         scores["", 1] = scores["", 0] * textures.width
         scores["", 2] = draws**2 - 1
+    if alike and textures.length_score is not None:
+        scores["", 3] = textures.length_score / alike.length_varies
+        scores["", 4] = textures.length_score**2 - 1
     return scores, np.array([_LEEWAY[not name][sort] for name, sort in scores])
 
 
@@ -184,6 +210,8 @@ def _stepped(noise: Noise, step: dict[tuple[str, int], float]) -> Noise:
         Kind(
             name=one.name,
             error=one.error,
+            only_fast=one.only_fast,
+            jumps=one.jumps,
             weight=float(f"{weight / weights.sum():.3g}"),
             with_width=moved(one.with_width, one.name, 1),
             slower=moved(one.slower, one.name, 2),
@@ -192,7 +220,13 @@ def _stepped(noise: Noise, step: dict[tuple[str, int], float]) -> Noise:
     ]
     if alike := noise.correlation:
         shares = expit(logit(alike.share.values) + step["", 0]).clip(1e-3, 0.9999).round(4)
+        stretch = np.exp(step["", 3])
         changes = {
+            "length_frames": float(f"{alike.length_frames * stretch:.3g}"),
+            "length_s": alike.length_s and float(f"{alike.length_s * stretch:.3g}"),
+            "length_varies": round(
+                float(np.clip(alike.length_varies * np.exp(step["", 4]), 0.5, 2)), 3
+            ),
             "share": Curve(rssi_dbm=alike.share.rssi_dbm, values=shares.tolist()),
             "with_width": moved(alike.with_width, "", 1),
             "varies": round(float(np.clip(alike.varies * np.exp(step["", 2]), 0.5, 4)), 3),

@@ -5,7 +5,7 @@ from scipy.special import chdtrc
 
 from ftm_sim.arrays import Floats, Integers, sums
 from ftm_sim.models.error_model import Outliers, Slips
-from ftm_testbed.analysis.statistics.slips import find_slip, slipped
+from ftm_testbed.analysis.statistics.slips import find_slip, slip_counts
 
 #: An outlier lies this many of its session's usual steps from both of its neighbours.
 _FAR_STEPS = 10.0
@@ -19,15 +19,17 @@ def fit_slips(
     """Also return the errors without their slips."""
     if (slip := find_slip(errors_ps, session, step_ps)) is None:
         return None, errors_ps
-    marked, rows = slipped(errors_ps, session, slip), np.bincount(session)
+    counts, rows = slip_counts(errors_ps, session, slip), np.bincount(session)
+    marked = counts > 0
     rate = float(np.clip(marked.mean(), 1e-4, 0.5))
     squares = ((sums(session, marked * 1.0) - rate * rows) ** 2 / (rate * (1 - rate) * rows)).sum()
     varies = 0.0
     if len(rows) > 1 and chdtrc(len(rows) - 1, squares) < _CHANCE:
         excess = (squares / (len(rows) - 1) - 1) / max(rows.mean() - 1, 1)
         varies = min(float(np.sqrt(excess / (rate * (1 - rate)))), 1.5)
-    found = Slips(size_ps=slip.size_ps, rate=slip.rate, varies=round(varies, 3))
-    return found, errors_ps - slip.size_ps * marked
+    twice = round(float((counts > 1).sum() / max(marked.sum(), 1)), 3)
+    found = Slips(size_ps=slip.size_ps, rate=slip.rate, twice=twice, varies=round(varies, 3))
+    return found, errors_ps - slip.size_ps * counts
 
 
 def fit_outliers(

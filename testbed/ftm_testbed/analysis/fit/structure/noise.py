@@ -18,11 +18,14 @@ from ftm_testbed.analysis.fit.structure.layout import Layout, Seen, simulate
 from ftm_testbed.analysis.fit.structure.positions import fit_positions
 from ftm_testbed.analysis.fit.structure.shapes import fit_shapes
 from ftm_testbed.analysis.fit.structure.variogram import Variogram
+from ftm_testbed.analysis.statistics.predictors import Predictors
 from ftm_testbed.analysis.statistics.smoothing import Smooth, smooth
 
 _FRAMES_SIMULATED = 60_000
 _PLAIN_ROUNDS, _MIXED_ROUNDS = 5, 8
 _LEAST_SCORE = 3.2
+#: A channel changes with time, so frames must explain this much more to be counted instead.
+_FOR_TIME = 1.25
 NO_GAIN = "held-out sessions do not show it"
 BY_CHANCE = "chance explains what the sessions show"
 
@@ -37,6 +40,10 @@ class NoiseFit:
     left_out: dict[str, str]
     #: By session, how much wider the noise at its place is than usual, as a logarithm.
     of_places: Floats
+    #: The same for its channel and devices.
+    of_devices: Floats
+    #: The share of the variance of the widths that is not chance.
+    clear_share: float
     widths: Floats
     simulated_widths: Floats
     simulated_means_ps: Floats
@@ -49,7 +56,7 @@ class _Correlated:
         layout = real.layout
         grams = {timed: real.variogram(timed=timed) for timed in {False, layout.gap_s is not None}}
         best = {timed: gram.best_length() for timed, gram in grams.items()}
-        self._timed = max(best, key=lambda timed: best[timed][1])
+        self._timed = max(best, key=lambda timed: best[timed][1] * (_FOR_TIME if timed else 1))
         gram, self._frames = grams[self._timed], best[False][0]
         self.found = gram.holds_on_other_sessions()
         self._length = self._real_length = best[self._timed][0]
@@ -80,20 +87,16 @@ class _Correlated:
         self._length = float(np.clip(self._length * stretch, self._lengths[0], self._lengths[-1]))
 
     def put_into(self, noise: Noise) -> Noise:
-        """Where there are kinds of session, the share is theirs to say."""
-        if not self.found:
+        """Once there are kinds of session, the correlation is fitted with them."""
+        if not self.found or noise.kinds:
             return noise
         length = float(f"{self._length:.3g}")
-        lengths = {
-            "length_frames": float(f"{self._frames:.3g}") if self._timed else length,
-            "length_s": length if self._timed else None,
-        }
-        alike = noise.correlation
-        if alike is None or not noise.kinds:
-            alike = Correlation(
-                share=self._smooth.curve(self._share.clip(0, 0.99)), length_frames=1
-            )
-        return noise.model_copy(update={"correlation": alike.model_copy(update=lengths)})
+        correlation = Correlation(
+            share=self._smooth.curve(self._share.clip(0, 0.99)),
+            length_frames=float(f"{self._frames:.3g}") if self._timed else length,
+            length_s=length if self._timed else None,
+        )
+        return noise.model_copy(update={"correlation": correlation})
 
 
 class _Widths:
@@ -104,7 +107,8 @@ class _Widths:
 
     def __init__(self, real: Seen, level: Smooth, of_places: Floats) -> None:
         self._level, self._log_std, self._power_dbm = level, level.values, real.layout.power_dbm
-        self._of_places, self.real = of_places, real.log_std - level.fitted - of_places
+        self.real = real.log_std - level.fitted - of_places
+        self._of_links = of_places + level.fitted - level.at(np.nan_to_num(self._power_dbm))
         self._widest_ps = float(round(float(np.exp(real.log_std.max()))))
         self.varies = False
         self._sides = 0.0, 0.0, 0.0
@@ -113,7 +117,7 @@ class _Widths:
         """Return the curve that these sessions show, and their widths, a row for each copy."""
         shown = simulated.log_std.reshape(-1, len(self.real))
         curve = self._level.again(shown.mean(axis=0))
-        return curve, shown - self._level.at(self._power_dbm, curve) - self._of_places
+        return curve, shown - self._level.at(np.nan_to_num(self._power_dbm), curve) - self._of_links
 
     def correct(self, simulated: Seen, *, may_vary: bool) -> None:
         curve, shown = self.shown(simulated)
@@ -183,14 +187,19 @@ class _Following:
 
 
 def fit_noise(
-    errors_ps: Floats, layout: Layout, units: Integers, place: Integers | None
+    errors_ps: Floats, layout: Layout, by: Predictors, units: Integers, place: Integers | None
 ) -> NoiseFit:
     """`units` are held out together. Each `place` may have a width of noise of its own."""
     real = Seen(errors_ps, layout)
-    level = smooth(layout.power_dbm, real.log_std, np.minimum(layout.rows - 1.0, 30), units)
+    level = smooth(
+        layout.power_dbm, real.log_std, np.minimum(layout.rows - 1.0, 30), units, by.groups
+    )
     places = None if place is None else fit_positions(real.log_std - level.fitted, place)
     of_places = places.biases[place] if places else np.zeros(len(units))
-    copies = replace(layout, log_width=of_places).repeated(-(-_FRAMES_SIMULATED // len(errors_ps)))
+    of_devices = level.fitted - level.at(np.nan_to_num(layout.power_dbm))
+    copies = replace(layout, log_width=of_places + of_devices).repeated(
+        -(-_FRAMES_SIMULATED // len(errors_ps))
+    )
     widths, correlated = _Widths(real, level, of_places), _Correlated(real, units)
     following, mixing = _Following(real), Mixing(real)
 
@@ -199,7 +208,10 @@ def fit_noise(
 
     shapes = _shapes(real, level.fitted + of_places)
     by_place = round(min(float(of_places.std()), 3), 3)
-    noise = corrected(Noise(std_ps=level.curve(), shapes=shapes, by_place=by_place))
+    factors = by.named({kind: np.exp(one) for kind, one in level.offsets.items()}, digits=3)
+    noise = corrected(
+        Noise(std_ps=level.curve(), shapes=shapes, by_place=by_place, factors=factors)
+    )
     for turn in range(_PLAIN_ROUNDS + _MIXED_ROUNDS + 1):
         simulated, textures = simulate(noise, copies, max(turn - _PLAIN_ROUNDS, 0))
         if turn == _PLAIN_ROUNDS + _MIXED_ROUNDS:
@@ -218,9 +230,11 @@ def fit_noise(
             own = max(1 - widths.shown(simulated)[1].var() / widths.real.var(), 0) * widths.real
             shapes = _shapes(real, level.fitted + of_places + own)
             noise = noise.model_copy(update={"shapes": shapes})
-        correlated.correct(simulated)
+        if not noise.kinds:
+            correlated.correct(simulated)
         following.correct(simulated)
         noise = corrected(noise)
+    shown = widths.shown(simulated)[1]
     absent = {
         "correlation": not correlated.found and NO_GAIN,
         "noise by session": not widths.varies and BY_CHANCE,
@@ -233,8 +247,12 @@ def fit_noise(
         noise=noise,
         left_out={part: why for part, why in absent.items() if why},
         of_places=of_places,
+        of_devices=of_devices,
+        clear_share=min(
+            float((np.log(textures.factor) - copies.log_width).var() / (shown.var() + 1e-9)), 1.0
+        ),
         widths=widths.real,
-        simulated_widths=widths.shown(simulated)[1],
+        simulated_widths=shown,
         simulated_means_ps=simulated.means_ps.reshape(-1, len(units)),
     )
 
@@ -251,17 +269,3 @@ def exceeds(real: Floats, simulated: Floats) -> bool:
     """Whether sessions scatter more widely about 0 than their simulated copies do."""
     chance = np.abs(simulated).std() * np.sqrt(1 / real.size + 1 / simulated.size)
     return bool(np.abs(real).mean() > np.abs(simulated).mean() + _LEAST_SCORE * chance)
-
-
-def coupling(found: NoiseFit, biases: Floats, noise_share: float) -> float:
-    """How far sessions with a larger bias have wider noise, beyond what noise alone gives."""
-
-    def correlation(a: Floats, b: Floats) -> float:
-        a, b = (ndtri((one.argsort().argsort() + 1) / (one.size + 1)) for one in (a, b))
-        return float(a @ b / (np.sqrt((a @ a) * (b @ b)) + 1e-9))
-
-    shown = correlation(found.simulated_widths.ravel(), found.simulated_means_ps.ravel())
-    excess = correlation(found.widths, biases) - shown * np.sqrt(noise_share)
-    if abs(excess) * np.sqrt(len(biases)) < _LEAST_SCORE - 1 or not found.noise.wider:
-        return 0.0
-    return round(float(np.clip(excess / np.sqrt(max(1 - noise_share, 0.25)), -0.95, 0.95)), 3)

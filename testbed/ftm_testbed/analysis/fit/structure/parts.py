@@ -9,15 +9,13 @@ from ftm_sim.arrays import Floats, Integers, Mask, rms
 from ftm_sim.models.error_model import OFFSET_KINDS, Distribution, Noise, PathLoss, Runs, Structure
 from ftm_sim.models.links import Links, Rows, places_in
 from ftm_sim.models.room import Met
-from ftm_testbed.analysis.fit.structure.floor import fit_floor
+from ftm_testbed.analysis.fit.structure.floor import Recording, with_floor
 from ftm_testbed.analysis.fit.structure.layout import Layout
 from ftm_testbed.analysis.fit.structure.lone_frames import fit_outliers, fit_slips
 from ftm_testbed.analysis.fit.structure.noise import (
     BY_CHANCE,
     NO_GAIN,
     NoiseFit,
-    coupling,
-    exceeds,
     fit_noise,
 )
 from ftm_testbed.analysis.fit.structure.positions import (
@@ -27,17 +25,18 @@ from ftm_testbed.analysis.fit.structure.positions import (
     place_keys,
 )
 from ftm_testbed.analysis.fit.structure.runs import fit_runs
-from ftm_testbed.analysis.fit.structure.shapes import fit_shape, fit_shapes
+from ftm_testbed.analysis.fit.structure.shapes import fit_shapes
+from ftm_testbed.analysis.fit.structure.session_bias import fit_session_bias
 from ftm_testbed.analysis.statistics.circumstances import distances_m
 from ftm_testbed.analysis.statistics.observations import Observations, group_means
 from ftm_testbed.analysis.statistics.path_loss import fit_path_loss, gain_groups, gains_db
 from ftm_testbed.analysis.statistics.predictors import Predictors, predictors
-from ftm_testbed.analysis.statistics.smoothing import Smooth, smooth_mean
+from ftm_testbed.analysis.statistics.smoothing import Smooth, smooth_mean, smooth_scale
 
 FEWEST_SESSIONS = 5
-_LEAST_BIAS = 0.2
 #: A larger capture is fitted on a sample of this many rows, with each session counting as 4 more.
 _MOST_ROWS, _ROWS_FOR_A_SESSION = 100_000, 4
+_FEWEST_DISTANCES = 5
 _SESSIONS_KEPT_WHOLE = 200
 _WITHIN_SESSIONS = (
     "session bias",
@@ -75,71 +74,101 @@ def fit_structure(seen: Observations, bandwidth_mhz: int | None, of: Circumstanc
     """
     seen, left_out = _sampled(seen), dict[str, str]()
     path_loss, gain_db = _path_loss(seen, of, left_out)
+    assumed = path_loss and path_loss.assumed
+    power_dbm = (
+        path_loss.at(distances_m(seen)) if path_loss and assumed else seen.power_dbm - gain_db
+    )
     errors_ps = seen.rtt_ps - seen.true_rtt_ps[seen.session]
     slips, errors_ps = fit_slips(errors_ps, seen.session, seen.step_ps)
     outliers, errors_ps = fit_outliers(errors_ps, seen.session, seen.step_ps)
-    seen = replace(seen, power_dbm=seen.power_dbm - gain_db, rtt_ps=errors_ps)
+    seen = replace(seen, power_dbm=power_dbm, rtt_ps=errors_ps)
     by = predictors(seen)
     means_ps = group_means(errors_ps, seen.session, len(by.place))
     mean, scale = smooth_mean(by.power_dbm, means_ps, by.units, by.groups)
     runs, run_ps = _runs(seen, means_ps - mean.fitted, gain_db, of, left_out)
     if run_ps.any():
         mean, scale = smooth_mean(by.power_dbm, means_ps - run_ps, by.units, by.groups)
-    # From here on, a session's bias is in units of the usual size of biases at its power.
-    sizes_ps, bias_sizes_ps = np.exp(scale.fitted), np.exp(scale.values)
-    biases = (means_ps - run_ps - mean.fitted) / sizes_ps
-    count = int(by.place.max()) + 1
+    own_ps, count = means_ps - run_ps - mean.fitted, int(by.place.max()) + 1
+    # A place's bias is in units of the usual size of biases at its power.
+    sizes_ps, unit_ps = np.exp(scale.fitted), float(rms(np.exp(scale.fitted)))
     told_apart = not of.wired or len(set(place_keys(seen, by.place))) == count
-    positions = fit_positions(biases, by.place) if of.has_truth and told_apart else None
-    of_places = positions.biases if positions else np.zeros(count)
-    own = biases - of_places[by.place]
+    positions = fit_positions(own_ps / sizes_ps, by.place) if of.has_truth and told_apart else None
     left_out |= _left_out(by, mean, positions, of)
-    session, ends_ps, log_widths = None, None, np.full(len(own), np.nan)
+    of_places, within = np.zeros(count), scale
+    if positions:
+        of_places = positions.biases
+        own_ps = own_ps - of_places[by.place] * sizes_ps
+        # Each place's bias has absorbed some of its sessions' scatter.
+        own_ps *= positions.std_within / max((own_ps / sizes_ps).std(), 1e-9)
+        within = smooth_scale(by.power_dbm, own_ps, np.arange(len(own_ps)))
+    session, log_widths = None, np.full((2, len(own_ps)), np.nan)
     long = seen.frames_per_session > 1
     if long.sum() >= max(FEWEST_SESSIONS, 0.1 * len(long)):
         found = _within_sessions(seen.only(long), by.units[long], of)
-        undo = positions.std_within / max(own.std(), 1e-9) if positions else 1.0
-        session, ends_ps, noise = _session_bias(found, own * undo, long, sizes_ps)
+        session = fit_session_bias(own_ps, by.power_dbm, within, found, long)
+        noise = found.noise.model_copy(update={"coupling": session.coupling if session else 0.0})
         absent = {"session bias": not session, "slips": not slips, "outliers": not outliers}
         left_out |= found.left_out | {part: BY_CHANCE for part in absent if absent[part]}
-        bias_sizes_ps, log_widths[long] = _without_noise(scale, found, long), found.of_places
+        log_widths[:, long] = found.of_places, found.of_devices
     else:
-        noise = _noise_of_single_rows(seen, own[seen.session] * _widening(seen), scale)
+        scores = (own_ps / np.exp(within.fitted))[seen.session] * _widening(seen)
+        noise = _noise_of_single_rows(seen, scores, within)
         cause = "sessions have one row, so all their scatter counts as noise"
         left_out |= dict.fromkeys(_WITHIN_SESSIONS, cause)
-    by_session = scale.at(np.nan_to_num(by.power_dbm), bias_sizes_ps)
     places = []
     if positions or path_loss or noise.by_place:
-        units_ps = group_means(sizes_ps / by_session, by.place, count) * rms(by_session)
-        heard = not (of.wired or of.swept)
-        places = measured_places(seen, by.place, of_places * units_ps, log_widths, heard=heard)
-    has_field = positions and not of.wired
+        biases_ps = of_places * unit_ps
+        places = measured_places(seen, by.place, biases_ps, log_widths[0], heard=not of.swept)
     structure = Structure(
         bandwidth_mhz=bandwidth_mhz,
         mean_ps=mean.curve(),
         offsets_ps=by.named(mean.offsets),
-        bias_scale=scale.curve(bias_sizes_ps / rms(by_session)),
-        position=positions.multipath(float(rms(sizes_ps))) if positions and has_field else None,
+        bias_scale=session.scale
+        if session and not positions
+        else scale.curve(np.exp(scale.values) / unit_ps),
+        position=positions.multipath(unit_ps) if positions and not of.wired else None,
         places=places,
-        session=session,
-        session_range_ps=ends_ps,
+        session=session and session.error,
+        session_scale=session.scale if session and positions else None,
+        session_range_ps=session and session.range_ps,
         noise=noise,
         slips=slips,
         outliers=outliers,
         path_loss=path_loss,
         runs=runs,
     )
-    offsets_ps = run_ps + mean.fitted - mean.at(np.nan_to_num(by.power_dbm))
-    floor_ps = fit_floor(
-        structure,
-        errors_ps - offsets_ps[seen.session],
+    offsets_ps = mean.fitted - mean.at(np.nan_to_num(by.power_dbm))
+    real = Recording(
+        errors_ps - run_ps[seen.session],
         Links(power_dbm=np.nan_to_num(by.power_dbm)),
-        Met(0.0, of_places[by.place] * sizes_ps, np.nan_to_num(log_widths)),
+        Met(0.0, offsets_ps + of_places[by.place] * sizes_ps, np.nansum(log_widths, axis=0)),
         Rows(link=seen.session, gap_s=seen.gap_s),
     )
-    if floor_ps is None:
+    structure = with_floor(structure, real)
+    if assumed:
+        structure, left_out = _by_distance(structure, left_out)
+    if structure.crowding is None:
+        left_out["crowding"] = BY_CHANCE
+    if structure.floor_ps is None:
         left_out["floor"] = "the other parts draw no error far below the least real one"
-    return structure.model_copy(update={"floor_ps": floor_ps, "left_out": left_out})
+    return structure.model_copy(update={"left_out": left_out})
+
+
+def _by_distance(
+    structure: Structure, left_out: dict[str, str]
+) -> tuple[Structure, dict[str, str]]:
+    """An assumed path loss is only kept if some curve follows it."""
+    if left_out.pop("trend with RSSI", None):
+        left_out["trend with distance"] = NO_GAIN
+    left_out |= dict.fromkeys(("trend with RSSI", "path loss"), "there is no RSSI")
+    places = [one.model_copy(update={"rssi_dbm": None}) for one in structure.places]
+    changes: dict[str, object] = {"places": places}
+    if not structure.follows_power:
+        changes = {
+            "path_loss": None,
+            "places": places * bool(structure.position or structure.noise.by_place),
+        }
+    return structure.model_copy(update=changes), left_out
 
 
 def _sampled(seen: Observations) -> Observations:
@@ -163,11 +192,16 @@ def _path_loss(
     distance_m = distances_m(seen)
     causes = {
         "the path is a cable": of.wired,
-        "there is no RSSI": np.isnan(seen.power_dbm).any(),
         "the true distance is unknown": np.isnan(distance_m).any(),
         "the power was swept on purpose": of.swept,
+        "there is no RSSI": np.isnan(seen.power_dbm).any(),
     }
-    if (cause := next((text for text in causes if causes[text]), None)) is None:
+    cause = next((text for text in causes if causes[text]), None)
+    if cause == "there is no RSSI" and len(np.unique(distance_m)) >= _FEWEST_DISTANCES:
+        range_m = np.quantile(distance_m, [0, 1]).round(3).tolist()
+        assumed = PathLoss(at_1_m_dbm=-40, exponent=2, assumed=True, range_m=range_m)
+        return assumed, np.zeros(len(distance_m))
+    if cause is None:
         found = fit_path_loss(distance_m, seen.power_dbm, seen.place, seen.run)
         # At one place, a wide span of powers may be that of an attenuator that nobody recorded.
         if found.falls or (of.over == "air" and np.ptp(seen.place)):
@@ -238,32 +272,8 @@ def _within_sessions(seen: Observations, units: Integers, of: Circumstances) -> 
     within_ps = seen.rtt_ps - group_means(seen.rtt_ps, seen.session, len(units))[seen.session]
     units, place = (np.unique(one, return_inverse=True)[1] for one in (units, seen.place))
     in_a_room = of.has_truth and not of.wired
-    return fit_noise(within_ps * _widening(seen), layout, units, place if in_a_room else None)
-
-
-def _session_bias(
-    found: NoiseFit, own: Floats, long: Mask, sizes_ps: Floats
-) -> tuple[Distribution | None, list[float] | None, Noise]:
-    """A session's mean also holds the mean of its noise, which the bias must not repeat."""
-    chance = found.simulated_means_ps / sizes_ps[long]
-    if not exceeds(own[long], chance):
-        return None, None, found.noise
-    noise_share = min(float(chance.var() / own[long].var()), 1 - _LEAST_BIAS**2)
-    shape = fit_shape(own[long] * rms(sizes_ps))
-    coupled = found.noise.model_copy(update={"coupling": coupling(found, own[long], noise_share)})
-    shrink, mean_ps = (1 - noise_share) ** 0.5, shape.moments_ps()[0]
-    ends_ps = np.quantile(own * sizes_ps, [0, 1])
-    return shape.rescaled(shrink, mean_ps), ends_ps.round(1).tolist(), coupled
-
-
-def _without_noise(scale: Smooth, found: NoiseFit, long: Mask) -> Floats:
-    """The size of the biases alone, at each of the scale's knots."""
-    roots = np.sqrt(np.abs(found.simulated_means_ps) / np.exp(scale.fitted[long])).mean(axis=0)
-    every = np.full(len(long), roots.mean())
-    every[long] = roots
-    return np.asarray(
-        np.exp(scale.values) * np.sqrt(np.maximum(1 - scale.again(every) ** 4, _LEAST_BIAS**2))
-    )
+    within_ps *= _widening(seen)
+    return fit_noise(within_ps, layout, predictors(seen), units, place if in_a_room else None)
 
 
 def _noise_of_single_rows(seen: Observations, scores: Floats, scale: Smooth) -> Noise:

@@ -20,7 +20,7 @@ _Key = tuple[float, tuple[float, ...] | None, str | None]
 
 @dataclass(frozen=True, kw_only=True)
 class Positions:
-    """`biases` are drawn towards 0, the more so the fewer sessions a place has."""
+    """`biases` are drawn towards their mean, the more so the fewer sessions a place has."""
 
     biases: Floats
     std_between: float
@@ -29,13 +29,16 @@ class Positions:
     def multipath(self, unit_ps: float) -> Multipath:
         shape = fit_shape(self.biases * unit_ps)
         return Multipath(
-            error=shape.rescaled(self.std_between * unit_ps / shape.moments_ps()[1], 0)
+            error=shape.rescaled(
+                self.std_between * unit_ps / shape.moments_ps()[1], shape.moments_ps()[0]
+            )
         )
 
 
 def fit_positions(values: Floats, place: Integers) -> Positions | None:
     """Return None unless places differ beyond chance, and help to predict a held-out session."""
-    counts, values = np.bincount(place), values - values.mean()
+    counts, centre = np.bincount(place), float(values.mean())
+    values = values - centre
     if not 1 < len(counts) < len(values):
         return None
     means = sums(place, values) / counts
@@ -49,7 +52,7 @@ def fit_positions(values: Floats, place: Integers) -> Positions | None:
     predicted = others * between / ((counts[place] - 1) * between + within + 1e-12)
     if ((values - predicted) ** 2).sum() >= (values**2).sum():
         return None
-    biases = means * between / (between + within / counts)
+    biases = centre + means * between / (between + within / counts)
     return Positions(biases=biases, std_between=between**0.5, std_within=within**0.5)
 
 
