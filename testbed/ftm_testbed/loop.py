@@ -2,15 +2,20 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.analysis.compare.result import Comparison
-from ftm_testbed.analysis.fit.fitting import fit
+from ftm_testbed.analysis.fit.fitting import fit, fit_model
+from ftm_testbed.analysis.replay.replaying import replay
+from ftm_testbed.analysis.validate.holding import folds_of
 from ftm_testbed.campaign.runner import run
 from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
 from ftm_testbed.campaign.sweep import Progress
+from ftm_testbed.capture.opening import open_capture
+from ftm_testbed.capture.reader import Capture
+from ftm_testbed.capture.selecting import select
 from ftm_testbed.outputs import StrPath, check_free, write_text
 from ftm_testbed.reports.comparisons.files import compare
 
@@ -31,7 +36,11 @@ def demo(
     force: bool = False,
     progress: Callable[[Progress], None] | None = None,
 ) -> DemoResult:
-    """Run the default example and its mirror into a folder, replacing an earlier demo there."""
+    """Run the default example and its mirror into a folder, replacing an earlier demo there.
+
+    The model and the mirror rest on all the sessions. The comparison is a fairer test: it sets half
+    of the sessions against their simulation with a model of the other half.
+    """
     capture, model_file, mirror, report = paths = [Path(out, name) for name in _FILES]
     marker, campaign = Path(out, _MARKER), EXAMPLES / DEFAULT / "campaign.toml"
     # The marker says which files the demo wrote: a user may since have put their own in a place.
@@ -42,7 +51,7 @@ def demo(
         run(campaign, capture, force=True, progress=progress)
         model = fit(capture, model_file, force=True)
         run(campaign, mirror, force=True, simulate=model, progress=progress)
-        comparison = compare(capture, mirror, report=report, force=True)
+        comparison = compare(*_held_out(capture), report=report, force=True)
     except BaseException as error:
         error.__notes__ = ["Run the demo again to start afresh."]
         raise
@@ -50,6 +59,19 @@ def demo(
         if Path(out).is_dir():
             write_text(marker, "".join(f"{_stamp(path)}\n" for path in paths if path.is_file()))
     return DemoResult(files=paths, model=model, comparison=comparison)
+
+
+def _held_out(path: Path) -> tuple[Capture, Capture]:
+    """Return alternate sessions of each point, and their replay with a model of the others."""
+    capture = open_capture(path)
+    held = folds_of(capture, "sessions", 1, seed=0).held[0]
+    fitted, real = (
+        select(capture, where={"session": capture.sessions["session"].filter(half).to_pylist()})
+        for half in (~held, held)
+    )
+    model = fit_model(replace(fitted, name=f"the other half of {path.name}"))
+    real = replace(real, name=f"held-out half of {path.name}")
+    return real, replace(replay(real, None, model=model), name="its replay")
 
 
 def _stamp(path: Path) -> str:

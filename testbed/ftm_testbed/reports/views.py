@@ -86,9 +86,12 @@ def run_result(result: RunResult) -> View:
 
 
 def demo(result: DemoResult) -> View:
+    yield f"{result.comparison.headline}."
     yield result.comparison.summary
-    yield "A was recorded on an emulated rig, and is not a measurement."
-    yield "B is its mirror, simulated with this model, which was fitted to A.\n"
+    yield (
+        "A is half of the sessions of an emulated rig, and is not a measurement. B simulates them "
+        "with a model of the other half. The mirror uses this model of all the sessions.\n"
+    )
     yield from model(result.model)
     *data, report = result.files
     yield f"\nWrote {', '.join(map(str, data))}."

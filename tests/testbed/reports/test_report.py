@@ -26,7 +26,7 @@ class Page(HTMLParser):
 
 def test_the_demos_report_is_whole_and_offline(demo):
     page = Page(demo.files[3])
-    assert page.tags.count("svg") == 5
+    assert page.tags.count("svg") == 7
     assert "script" not in page.tags
     assert page.addresses == ["data:,"]
     for words in (
@@ -35,7 +35,8 @@ def test_the_demos_report_is_whole_and_offline(demo):
         "Q-Q plots",
         "Within sessions",
         "received power (dBm)",
-        f"{demo.model.levels[0].evidence.mean_ps.value:,.0f} ±",
+        "Error by attenuation (dB)",
+        "The model behind B",
         "RCDAT-6000-90",
         "velocity_factor = 0.66",
     ):
@@ -46,7 +47,7 @@ def test_figures_save_in_three_formats_and_are_not_overwritten(tmp_path):
     both = capture_of({-40: NOISE, -60: NOISE * 2}), capture_of({-40: NOISE, -60: NOISE})
     compare(*both, figures=tmp_path)
     for suffix, start in (("svg", b"<svg"), ("pdf", b"%PDF"), ("png", b"\x89PNG")):
-        assert [path.read_bytes()[:4] for path in tmp_path.glob(f"*.{suffix}")] == [start] * 4
+        assert [path.read_bytes()[:4] for path in tmp_path.glob(f"*.{suffix}")] == [start] * 5
     with pytest.raises(InputError, match="already exists"):
         compare(*both, figures=tmp_path)
 

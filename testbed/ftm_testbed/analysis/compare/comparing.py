@@ -1,198 +1,167 @@
-"""Compare two captures, level by level and overall."""
+"""Compare two captures: overall, level by level, and group by group."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.models.error_model import Estimate
-from ftm_sim.randomness import stream
+from ftm_drivers.errors import InputError
 from ftm_testbed.analysis.compare import differences
-from ftm_testbed.analysis.compare.anatomy import anatomy, p_values, traits
-from ftm_testbed.analysis.compare.classifier import classify
-from ftm_testbed.analysis.compare.distances import distances, noise_floor
-from ftm_testbed.analysis.compare.result import Comparison, Row, Sessions, Side
-from ftm_testbed.analysis.compare.verdict import overall_verdict, summarise
-from ftm_testbed.analysis.statistics.cells import to_cells
-from ftm_testbed.analysis.statistics.intervals import mean_of
-from ftm_testbed.analysis.statistics.leakage import find_leaks
-from ftm_testbed.analysis.statistics.levels import Band, choose_bands
-from ftm_testbed.analysis.statistics.observations import Observations, Sample, observe
-from ftm_testbed.capture.reader import Capture, digests, has_purpose
+from ftm_testbed.analysis.compare.agreement import DEFAULT_TOLERANCE_M, checked_tolerance
+from ftm_testbed.analysis.compare.design.pairing import Pairing, pair
+from ftm_testbed.analysis.compare.design.pool import POWER, pool_of
+from ftm_testbed.analysis.compare.notes import in_sample_notes, notes_on
+from ftm_testbed.analysis.compare.result import Comparison, Row, Sessions
+from ftm_testbed.analysis.compare.rows import MOST_TESTED, judged, row_of
+from ftm_testbed.analysis.compare.sessions.anatomy import Noise, anatomies
+from ftm_testbed.analysis.compare.sessions.classifier import Classifier, classify
+from ftm_testbed.analysis.compare.verdict import design_of, with_words
+from ftm_testbed.analysis.statistics.levels import choose_bands
+from ftm_testbed.analysis.statistics.observations import Observations, observe
+from ftm_testbed.capture.keys import Keys, group_by, has_key, varying_keys
+from ftm_testbed.capture.reader import Capture
+from ftm_testbed.steps import counted, step
+
+_MOST_GROUPS = 1000
+# Unless keys are named, these keep the tables short and the work small.
+_MOST_KEYS, _MOST_VALUES = 3, 24
 
 
-def compare_captures(a: Capture, b: Capture) -> Comparison:
+def compare_captures(
+    a: Capture, b: Capture, *, tolerance_m: float = DEFAULT_TOLERANCE_M, by: Keys | None = None
+) -> Comparison:
     """A is the reference: the noise floor is measured on it."""
-    both = observe(a).only(has_purpose(a, "sweep")), observe(b).only(has_purpose(b, "sweep"))
-    with_truth = all(np.isfinite(seen.true_rtt_ps).any() for seen in both)
-    reference_ps = None if with_truth else 0.0
-    step_ps = max(seen.step_ps or 0.0 for seen in both) or None
-    whole = [seen.sample(np.ones(len(seen.failed), bool), reference_ps) for seen in both]
-    sessions, of_sessions = _sessions(whole, with_truth, step_ps)
-    rows = [_row("overall", whole[0], whole[1], step_ps)]
-    rows[0].p_values.update(of_sessions)
-    has_power = all(np.isfinite(seen.power_dbm).any() for seen in both)
-    for band in choose_bands(both) if has_power else []:
-        rows.append(_level_row(band, both, reference_ps, step_ps))
-    # Half the false-alarm rate goes to the overall tests and half to the levels', by Bonferroni.
-    threshold = _threshold(rows[:1])
-    overall = _judged(rows[0], threshold)
-    levels = [_judged(row, _threshold(rows[1:])) for row in rows[1:]]
-    resolution_m = None
-    if differences.testable(*whole):
-        resolution_m = differences.bias_contrast(*whole).margin(threshold) * METRES_PER_RTT_PS
-    in_sample = _in_sample_notes(a, b)
-    return Comparison(
+    tolerance_m, both = checked_tolerance(tolerance_m), (observe(a), observe(b))
+    pairing = pair(pool_of((a, b), both))
+    groups = [
+        row
+        for keys in (_shared_keys(a, b) if by is None else [by])
+        for row in _group_rows((a, b), keys, pairing, tolerance_m)
+    ]
+    levels = list(_level_rows(both, pairing, tolerance_m))
+    with step("comparing sessions"):
+        overall, sessions, noticed_m = _overall(pairing, tolerance_m)
+    # Half of the false alarms go to the tests of the whole, and half to those of its parts.
+    [overall], parts = judged([overall], 0.5), judged(levels + groups, 0.5)
+    differs = any(row.verdict == "different" for row in parts)
+    in_sample = in_sample_notes(a, b)
+    found = Comparison(
         a_name=a.name,
         a_source=a.source,
         b_name=b.name,
         b_source=b.source,
-        quantity="error" if with_truth else "range",
-        verdict=overall_verdict(overall, levels),
-        summary=summarise(overall, levels, sessions, resolution_m),
+        quantity="error" if pairing.pool.with_truth else "range",
+        agreement=overall.agreement,
+        tolerance_m=tolerance_m,
+        verdict="different" if differs else overall.verdict,
+        headline="",
+        summary="",
+        design=design_of(pairing),
         overall=overall,
-        levels=levels,
+        levels=parts[: len(levels)],
+        groups=parts[len(levels) :],
         sessions=sessions,
         in_sample=bool(in_sample),
-        notes=in_sample
-        + _notes(a, b, with_truth, levels)
-        + _sample_notes(both)
-        + _leak_notes(a, b),
+        notes=in_sample,
     )
+    found = replace(found, notes=in_sample + notes_on(found, (a, b), both))
+    return with_words(found, noticed_m)
 
 
-def _sessions(
-    whole: list[Sample],
-    with_truth: bool,
-    step_ps: float | None,
-) -> tuple[Sessions, dict[str, float]]:
-    """Return the sessions' anatomy, and a p-value for each way in which it can differ."""
-    if not differences.testable(*whole):
-        return Sessions(a=None, b=None, classifier=None), {}
-    a, b = (traits(sample, step_ps) for sample in whole)
-    classifier = classify(a.table(), b.table())
-    sides = (anatomy(sample, one, with_truth) for sample, one in zip(whole, (a, b), strict=True))
-    found = p_values(a, b) | ({"classifier": classifier.p_value} if classifier else {})
-    return Sessions(a=next(sides), b=next(sides), classifier=classifier), found
+def compare_overall(a: Capture, b: Capture, *, classified: bool) -> tuple[Row, Classifier | None]:
+    """Return only the distances and the classifier, for those who compare many times."""
+    pairing = pair(pool_of((a, b), (observe(a), observe(b))))
+    row, _ = row_of("overall", pairing, np.arange(len(pairing.pool.is_b)), DEFAULT_TOLERANCE_M)
+    return row, classify(pairing) if classified and not row._lacks else None
 
 
-def _threshold(rows: list[Row]) -> float:
-    return differences.FALSE_ALARM_RATE / 2 / max(sum(len(row.p_values) for row in rows), 1)
+def _overall(pairing: Pairing, tolerance_m: float) -> tuple[Row, Sessions, float | None]:
+    pool = pairing.pool
+    every = np.arange(len(pool.is_b))
+    row, noticed_m = row_of("overall", pairing, every, tolerance_m)
+    if not row.distances:
+        return row, Sessions(a=None, b=None, classifier=None), noticed_m
+    classifier = None if row._lacks else classify(pairing)
+    tested = pairing.sample(every, MOST_TESTED)
+    noise, found = Noise.of(pool.frames.of(tested), pool.step_m), row.p_values
+    if not row._lacks:
+        traits = {"spread within sessions": noise.stds_m, "correlation": noise.autocorrelations(1)}
+        found = found | differences.of_traits(traits, pairing.layout(tested))
+    if classifier:
+        found = found | {"classifier": classifier.p_value}
+    a, b = anatomies(noise, int((~pool.is_b[tested]).sum()), pool.with_truth)
+    return replace(row, p_values=found), Sessions(a=a, b=b, classifier=classifier), noticed_m
 
 
-def _judged(row: Row, threshold: float) -> Row:
-    if names := differences.named_differences(row.p_values, threshold):
-        return replace(row, verdict="different", differences=names)
-    return replace(row, verdict="indistinguishable") if "bias" in row.p_values else row
+def _level_rows(
+    whole: tuple[Observations, Observations], pairing: Pairing, tolerance_m: float
+) -> Iterator[Row]:
+    pool = pairing.pool
+    both = [seen.only(taken) for seen, taken in zip(whole, pool.taken, strict=True)]
+    if not all(np.isfinite(seen.power_dbm).any() for seen in both):
+        return
+    # Two rigs may reach one level with different settings.
+    pairing = pairing.without([POWER])
+    bands = choose_bands(both)
+    dbm = np.rint(pool.power_dbm)
+    for band in counted("comparing levels", bands):
+        sessions = np.flatnonzero((dbm >= band.low_dbm) & (dbm <= band.high_dbm))
+        if band.split:
+            sessions = np.flatnonzero(np.concatenate([band.select(seen) for seen in both]))
+        span = f"{band.high_dbm}" + (f" to {band.low_dbm}" if band.low_dbm < band.high_dbm else "")
+        width = f", {band.bandwidth_mhz or '?'} MHz" if band.split else ""
+        row, _ = row_of(f"{span} dBm{width}", pairing, sessions, tolerance_m, _most(len(bands)))
+        rssi_dbm = round(float(pool.power_dbm[sessions].mean()), 2)
+        yield replace(row, rssi_dbm=rssi_dbm, bandwidth_mhz=band.bandwidth_mhz)
 
 
-def _level_row(
-    band: Band,
-    both: tuple[Observations, Observations],
-    reference_ps: float | None,
-    step_ps: float | None,
-) -> Row:
-    a, b = (seen.sample(band.select(seen), reference_ps) for seen in both)
-    powers = np.concatenate([seen.power_dbm[band.select(seen)] for seen in both])
-    span = f"{band.high_dbm}" + (f" to {band.low_dbm}" if band.low_dbm < band.high_dbm else "")
-    width = f", {band.bandwidth_mhz or '?'} MHz" if band.split else ""
-    row = _row(f"{span} dBm{width}", a, b, step_ps)
-    return replace(row, rssi_dbm=round(float(powers.mean()), 2), bandwidth_mhz=band.bandwidth_mhz)
+def _most(rows: int) -> int:
+    """How many sessions to test in each of so many rows."""
+    return max(MOST_TESTED // rows, MOST_TESTED // 20)
 
 
-def _row(label: str, a: Sample, b: Sample, step_ps: float | None) -> Row:
-    sides = _side(a, step_ps), _side(b, step_ps)
-    a_cells, b_cells = (side._cells for side in sides)
-    difference = None
-    if differences.testable(a, b):
-        bias = differences.bias_contrast(a, b)
-        value, margin = bias.value * METRES_PER_RTT_PS, bias.margin(0.05) * METRES_PER_RTT_PS
-        difference = Estimate(value=value, low=value - margin, high=value + margin)
-    return Row(
-        label=label,
-        rssi_dbm=None,
-        bandwidth_mhz=None,
-        a=sides[0],
-        b=sides[1],
-        distances=distances(a, b, a_cells, b_cells) if a_cells and b_cells else None,
-        noise_floor=noise_floor(a_cells, stream(0, "noise floor")) if a_cells else None,
-        bias_difference_m=difference,
-        p_values=differences.p_values(a, b, step_ps),
-        verdict="inconclusive",
-        differences=[],
+def _shared_keys(a: Capture, b: Capture) -> list[str]:
+    """Return what varies in either capture, if they have several of its values in common."""
+    keys = dict.fromkeys(key for one in (a, b) for key in varying_keys(one, _MOST_VALUES))
+    found: dict[bytes, str] = {}
+    for key in (key for key in keys if has_key(a, key) and has_key(b, key)):
+        ours, theirs = (group_by(one, [key]) for one in (a, b))
+        common = sum(values in theirs.values for values in ours.values)
+        if common > 1 and max(len(ours.values), len(theirs.values)) <= 2 * _MOST_VALUES:
+            found.setdefault(np.sort(np.unique(ours.of_session, True)[1]).tobytes(), key)
+    return list(found.values())[:_MOST_KEYS]
+
+
+def _group_rows(
+    captures: tuple[Capture, Capture], keys: Keys, pairing: Pairing, tolerance_m: float
+) -> Iterator[Row]:
+    a, b = (group_by(capture, keys) for capture in captures)
+    if not a.keys:
+        return
+    if a.capture is not captures[0] or b.capture is not captures[1]:
+        pairing = pair(pool_of((a.capture, b.capture), (observe(a.capture), observe(b.capture))))
+    numbers: dict[tuple[Any, ...], int] = {}
+    of_a, of_b = (
+        np.array([numbers.setdefault(_rounded(one), len(numbers)) for one in side.values], int)
+        for side in (a, b)
     )
-
-
-def _side(sample: Sample, step_ps: float | None) -> Side:
-    side = Side(
-        sessions=sample.sessions,
-        failed_sessions=sample.failed,
-        failure_rate=sample.failed / sample.sessions if sample.sessions else None,
-        frames=sample.values_ps.size,
-    )
-    if not side.frames:
-        return side
-    cells, metres = to_cells(sample, step_ps), sample.values_ps * METRES_PER_RTT_PS
-    quantiles_m = cells.quantiles(np.array([0.05, 0.5, 0.95]), cells.counts) * METRES_PER_RTT_PS
-    q05_m, median_m, q95_m = quantiles_m.tolist()
-    interval = mean_of(sample, metres).interval() if sample.clusters > 1 else None
-    return replace(
-        side,
-        bias_m=float(metres.mean()),
-        bias_interval_m=(interval.low, interval.high) if interval else None,
-        std_m=float(metres.std(ddof=1)) if side.frames > 1 else None,
-        q05_m=q05_m,
-        median_m=median_m,
-        q95_m=q95_m,
-        _cells=cells,
-    )
-
-
-def _leak_notes(*captures: Capture) -> list[str]:
-    swept = (one for one in captures if one.points["attenuation_db"].drop_null())
-    return [f"{c.name}: {leak.warning()}." for c in swept for leak in find_leaks(c, observe(c))[0]]
-
-
-def _sample_notes(both: tuple[Observations, Observations]) -> list[str]:
-    a, b = (float(np.median(seen.averaged)) if seen.averaged.size else np.nan for seen in both)
-    placed = [np.isfinite(seen.power_dbm[seen.session]) for seen in both]
-    cases = {
-        f"A's rows are means of {a:g} frames and B's of {b:g}, so expect their spreads to "
-        "differ.": abs(a - b) > 0.2 * min(a, b),
-        "Some sessions have no RSSI. They count overall, but in no level.": any(
-            known.any() and not known.all() for known in placed
-        ),
-    }
-    return [note for note, applies in cases.items() if applies]
-
-
-def _notes(a: Capture, b: Capture, with_truth: bool, levels: list[Row]) -> list[str]:
-    notes = [f"{capture.name} is incomplete." for capture in (a, b) if not capture.complete]
-    if not with_truth:
-        notes.append(
-            "A true distance is missing, so measured ranges are compared instead of errors. "
-            "Import with --distance to compare errors."
+    if len(numbers) > _MOST_GROUPS:
+        raise InputError(
+            f"--by {','.join(a.keys)} makes {len(numbers):,} groups, and at most {_MOST_GROUPS:,} "
+            "can be compared; choose a key with fewer values"
         )
-    if unjudged := sum(row.verdict == "inconclusive" for row in levels):
-        notes.append(
-            f"At {unjudged} of {len(levels)} levels a capture has too few sessions with frames for "
-            "their errors to be judged."
-        )
-    if a.provenance["id"] == b.provenance["id"]:
-        notes.append("These are the same capture.")
-    return notes
+    group = pairing.pool.joined(of_a[a.of_session], of_b[b.of_session])
+    for values, number in counted("comparing groups", list(numbers.items())):
+        if (sessions := np.flatnonzero(group == number)).size:
+            label = ", ".join("unknown" if one is None else _spelled(one) for one in values)
+            row, _ = row_of(label, pairing, sessions, tolerance_m, _most(len(numbers)))
+            yield replace(row, keys=dict(zip(a.keys, values, strict=True)))
 
 
-def _in_sample_notes(a: Capture, b: Capture) -> list[str]:
-    notes = []
-    for real, simulated in ((a, b), (b, a)):
-        origin = simulated.provenance.get("model", {}).get("fitted_on")
-        if origin and (
-            origin["capture_id"] == real.provenance["id"]
-            or set(origin.get("digests", [])) & set(digests(real))
-        ):
-            notes.append(
-                f"The model behind {simulated.name} was fitted to {real.name}, so this shows how "
-                "well it describes that capture, not how well it predicts another."
-            )
-    return notes
+def _rounded(values: dict[str, Any]) -> tuple[Any, ...]:
+    return tuple(round(one, 3) if isinstance(one, float) else one for one in values.values())
+
+
+def _spelled(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)

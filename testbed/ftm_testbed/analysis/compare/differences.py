@@ -1,76 +1,71 @@
-"""Test whether two samples differ, with the session as the unit of evidence."""
-
-from dataclasses import dataclass
+"""Test whether two sides differ at all, and name the ways in which they do."""
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
-from scipy.stats import fisher_exact
 
-from ftm_testbed.analysis.statistics.intervals import Jackknifed, design_effect, log_std_of, mean_of
-from ftm_testbed.analysis.statistics.observations import Sample
+from ftm_drivers.timing import METRES_PER_RTT_PS
+from ftm_sim.arrays import Floats, Mask
+from ftm_testbed.analysis.compare.agreement import Slices
+from ftm_testbed.analysis.compare.design.chance import Contrast, Scales
+from ftm_testbed.analysis.compare.design.pairing import Layout
+from ftm_testbed.analysis.compare.design.pool import Frames
 
-FEWEST_SESSIONS = 3
 #: The chance that a comparison of like with like reports any difference at all.
 FALSE_ALARM_RATE = 0.01
-_CUTS = np.array([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 
 
-@dataclass(frozen=True)
-class Contrast:
-    """B's statistic less A's, with its standard error and the smaller side's degrees of freedom."""
-
-    value: float
-    error: float
-    freedom: float
-
-    @property
-    def p_value(self) -> float:
-        return float(2 * stdtr(self.freedom, -abs(self.value) / self.error))
-
-    def margin(self, p_value: float) -> float:
-        """The difference that would just reach this p-value."""
-        return float(-stdtrit(self.freedom, p_value / 2)) * self.error
+def least_error_m(scales: Scales, frames: Frames, step_m: float | None) -> float:
+    """No mean is known better than the rounding of its values allows."""
+    rounding_m = (step_m or 0) * np.sqrt(scales.weights**2 @ frames.rows / 12)
+    return max(float(rounding_m), METRES_PER_RTT_PS)
 
 
-def _contrast(a: Jackknifed, b: Jackknifed, least_error: float) -> Contrast:
-    # Fewer degrees of freedom than Welch's: jackknife errors from few sessions are rough.
-    error = max(float(np.hypot(a.error, b.error)), least_error)
-    return Contrast(b.value - a.value, error, min(a.sessions, b.sessions) - 1)
+def of_errors(
+    frames: Frames, is_b: Mask, scales: Scales, slices: Slices, least_m: float
+) -> dict[str, float]:
+    """Return p-values for the mean, the variance, and the shares above nine quantiles."""
+    means_m = np.bincount(is_b, scales.weights * frames.sums(frames.values_m))
+    squares = frames.sums((frames.values_m - means_m[is_b * 1].repeat(frames.rows)) ** 2)
+    least_m2 = least_m**2 + 1e-3 * float(scales.weights @ squares)
+    shares = slices.areas.combined(slices.cuts).p_values(1e-3)
+    return {
+        "bias": float(slices.bias.p_values(least_m, lumpy=False)[0]),
+        "spread": float(scales.contrast(squares[:, None]).p_values(least_m2)[0]),
+        "shape": min(1.0, float(shares.min()) * len(shares)),
+    }
 
 
-def testable(a: Sample, b: Sample) -> bool:
-    return min(a.clusters, b.clusters) >= FEWEST_SESSIONS
+def of_failures(failed: Mask, layout: Layout) -> dict[str, float]:
+    """An outage is a difference, not a drift, so stretches of time are no units here."""
+    if not failed.any():
+        return {}
+    scales = Scales(layout, np.ones(len(failed)), in_time=False)
+    if scales.too_few():
+        return {}
+    return {"failure rate": float(scales.contrast(failed[:, None] * 1.0).p_values(1e-6)[0])}
 
 
-def bias_contrast(a: Sample, b: Sample) -> Contrast:
-    return _contrast(mean_of(a), mean_of(b), 1.0)
+def shares_below(values: Floats) -> Floats:
+    """Return each value's rank as a share of all. Equal values share theirs."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    shares: Floats = (counts.cumsum() - counts / 2)[which] / len(values)
+    return shares
 
 
-def p_values(a: Sample, b: Sample, step_ps: float | None) -> dict[str, float]:
-    """Return a p-value for each way of differing that these samples allow to be tested."""
+def of_ranks(shares: Floats, layout: Layout) -> Contrast | None:
+    """B's mean rank less A's, which is the area under the ROC curve less a half. NaN is unknown."""
+    scales = Scales(layout, np.isfinite(shares) * 1.0)
+    return None if scales.too_few() else scales.contrast(np.nan_to_num(shares)[:, None])
+
+
+def of_traits(traits: dict[str, Floats], layout: Layout) -> dict[str, float]:
+    """Rank the sessions of both sides by each trait."""
     found = {}
-    if min(a.sessions, b.sessions) >= FEWEST_SESSIONS and a.failed + b.failed:
-        table = np.array([[side.failed, side.sessions - side.failed] for side in (a, b)])
-        found["failure rate"] = float(fisher_exact(table).pvalue)
-    if testable(a, b):
-        found["bias"] = bias_contrast(a, b).p_value
-        found["spread"] = _contrast(log_std_of(a), log_std_of(b), 1e-3).p_value
-        found["shape"] = _shape_p_value(a, b, step_ps or 1.0)
+    for name, values in traits.items():
+        shares, known = np.full(len(values), np.nan), np.isfinite(values)
+        shares[known] = shares_below(values[known].round(6))
+        if known.any() and np.ptp(shares[known]) and (ranks := of_ranks(shares, layout)):
+            found[name] = float(ranks.p_values(1e-4)[0])
     return found
-
-
-def _shape_p_value(a: Sample, b: Sample, step_ps: float) -> float:
-    """Compare the shares of frames below nine cuts, each value spread over its step."""
-    sizes = sum(design_effect(side) / side.values_ps.size for side in (a, b))
-    least = 1.0
-    for cut in np.quantile(np.concatenate([a.values_ps, b.values_ps]), _CUTS):
-        below = [np.clip((cut - side.values_ps) / step_ps + 0.5, 0, 1) for side in (a, b)]
-        # A tail that no session happened to reach shows no variance at all. Never claim more
-        # precision than the effective numbers of frames would give.
-        floor = np.sqrt(np.concatenate(below).var() * sizes) + 1e-3 * np.sqrt(sizes)
-        contrast = _contrast(mean_of(a, below[0]), mean_of(b, below[1]), float(floor))
-        least = min(least, contrast.p_value)
-    return min(1.0, least * len(_CUTS))
 
 
 def named_differences(found: dict[str, float], threshold: float) -> list[str]:

@@ -10,6 +10,8 @@ import numpy as np
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.analysis.compare.result import Comparison, Row, Side
 from ftm_testbed.analysis.statistics.cells import Cells, binned
+from ftm_testbed.phrases import number
+from ftm_testbed.reports.comparisons.views import LEVEL, breakdowns
 from ftm_testbed.reports.marks import (
     Figure,
     Records,
@@ -20,26 +22,43 @@ from ftm_testbed.reports.marks import (
     means_in_a_band,
     power_base,
     styled,
+    with_tips,
 )
 
-_MOST_PANELS = 12
-_QQ_PROBABILITIES = np.linspace(0.01, 0.99, 50)
+_MOST_PANELS, _MOST_ROWS = 8, 60
+_SHARES = np.linspace(0.01, 0.99, 50)
+_AGREEMENTS = {"within": "#1a7f4b", "undecided": "#777777", "beyond": "#b3261e"}
+_FREE = alt.Scale(zero=False)
+_BARS = "Points are means and bars their 95 % intervals."
 
 
 def comparison_figures(comparison: Comparison) -> list[Figure]:
     """Return the figures that this comparison has data for."""
-    what = comparison.quantity
-    some = " An even choice of the levels is shown." * (len(comparison.levels) >= _MOST_PANELS)
+    what, parts = comparison.quantity.capitalize(), dict(breakdowns(comparison))
+    groups = [(key, rows) for key, rows in parts.items() if key != LEVEL]
+    some = " An even choice of the levels is shown." * (len(comparison.levels) > _MOST_PANELS)
     charts = [
+        *(
+            (
+                "by-" + ("-".join(filter(str.isidentifier, rows[0].keys))[:60] or f"key-{n + 1}"),
+                f"{what} by {key}",
+                f"{_BARS} On the right is the distance between A and B, with its 95 % bounds; the "
+                "grey tick is the noise floor."
+                + f" The {_MOST_ROWS} groups that are furthest apart are shown."
+                * (len(rows) > _MOST_ROWS),
+                _by_group(comparison, key, rows),
+            )
+            for n, (key, rows) in enumerate(groups)
+        ),
         (
             "error-against-power",
-            f"{what.capitalize()} against received power",
-            "Points are means and bars their 95 % intervals. Bands hold the middle 90 % of frames.",
+            f"{what} against received power",
+            f"{_BARS} Bands hold the middle 90 % of frames.",
             _against_power(comparison),
         ),
         (
             "distributions",
-            "Distributions",
+            "Distributions, level by level",
             f"The share of frames in each bin, without the outer 0.2 % at either end.{some}",
             _distributions(comparison),
         ),
@@ -64,11 +83,63 @@ def comparison_figures(comparison: Comparison) -> list[Figure]:
             _failures(comparison),
         ),
     ]
-    return [
+    others = (
         Figure(name, title, caption, styled(chart))
         for name, title, caption, chart in charts
         if chart is not None
+    )
+    return [*filter(None, [overview_figure(comparison)]), *others]
+
+
+def overview_figure(comparison: Comparison) -> Figure | None:
+    if not (panels := _panels([comparison.overall])):
+        return None
+    [(_, *both)], names, title = panels, _names(comparison), f"{comparison.quantity} (m)"
+    curves = [
+        {"capture": name, "x": x, "share": share, "tip": f"{name}\n{share:.0%} below {x:.2f} m"}
+        for name, cells in zip(names, both, strict=True)
+        for x, share in zip(_quantiles_m(cells), _SHARES.tolist(), strict=True)
     ]
+    base = with_tips(chart_of(curves)).encode(
+        x=alt.X("x:Q", title=title, scale=_FREE),
+        y=alt.Y("share:Q", title="share of frames below", axis=alt.Axis(format="%")),
+        color=colour(names),
+    )
+    bins = histograms(chart_of(binned(dict(zip(names, both, strict=True)))), names, title)
+    cumulative = base.mark_line(strokeWidth=1.5) + base.mark_circle(size=10, opacity=1)
+    chart = alt.hconcat(*(one.properties(width=480, height=240) for one in (bins, cumulative)))
+    caption = (
+        "On the left is the share of frames in each bin, and on the right the share below each "
+        "value. The area between the two curves on the right is the Wasserstein distance."
+    )
+    return Figure("overall", "All frames", caption, styled(chart.resolve_scale(x="shared")))
+
+
+def distances_chart(records: Records, title: str | None, tolerance_m: float) -> Any:
+    """Each record has its `row`'s name, `apart`, `low`, `high`, `floor` and `agreement`."""
+    for one in records:
+        ends = (number(one[name], ".2f") for name in ("apart", "low", "high", "floor"))
+        one["tip"] = "{}: {}\n{} m apart ({} to {}); the floor is {} m".format(
+            one["row"], one["agreement"], *ends
+        )
+    axis = alt.Axis(title=title, labels=title is not None, ticks=title is not None)
+    base = with_tips(chart_of(records)).encode(
+        y=alt.Y("row:N", sort=[one["row"] for one in records], axis=axis)
+    )
+    scale = alt.Scale(domain=list(_AGREEMENTS), range=list(_AGREEMENTS.values()))
+    legend = f"tolerance of {tolerance_m:g} m (dashed)"
+    judged = base.encode(color=alt.Color("agreement:N", scale=scale, title=legend))
+
+    def x(name: str) -> alt.X:
+        return alt.X(f"{name}:Q", title="distance (m)")
+
+    limit = chart_of([{"tolerance": tolerance_m}]).mark_rule(strokeDash=[5, 4], color="#222")
+    return alt.layer(
+        limit.encode(x=x("tolerance")),
+        base.mark_tick(color="#aaa", thickness=2).encode(x=x("floor")),
+        judged.mark_rule(strokeWidth=2).encode(x=x("low"), x2="high:Q"),
+        judged.mark_circle(size=60, opacity=1).encode(x=x("apart")),
+    )
 
 
 def _names(comparison: Comparison) -> list[str]:
@@ -78,27 +149,61 @@ def _names(comparison: Comparison) -> list[str]:
     ]
 
 
-def _sides(comparison: Comparison, row: Row) -> Iterator[tuple[str, Side]]:
-    return zip(_names(comparison), (row.a, row.b), strict=True)
+def _records(comparison: Comparison, rows: list[Row], known: str) -> Iterator[dict[str, Any]]:
+    for row in rows:
+        for name, side in zip(_names(comparison), (row.a, row.b), strict=True):
+            if getattr(side, known) is None:
+                continue
+            low, high = (side.sessions >= 5 and side.bias_interval_m) or (None, None)
+            yield {
+                "capture": name,
+                "row": row.label,
+                "bandwidth": f"{row.bandwidth_mhz or '?'} MHz",
+                "rssi": row.rssi_dbm,
+                "mean": side.bias_m,
+                "low": low,
+                "high": high,
+                "bottom": side.q05_m,
+                "top": side.q95_m,
+                "failed": side.failure_rate,
+                "tip": f"{name}\n{row.label}: {_figures(side)}",
+            }
 
 
-def _by_power(comparison: Comparison, known: str) -> Records:
-    return [
+def _figures(side: Side) -> str:
+    return (
+        f"mean {number(side.bias_m, 'z.2f')} m, std {number(side.std_m, '.2f')} m\n"
+        f"{side.sessions:,} sessions, {side.failed_sessions:,} failed"
+    )
+
+
+def _by_group(comparison: Comparison, key: str, rows: list[Row]) -> Any:
+    furthest = sorted(rows, key=lambda row: -(row.apart_m.value if row.apart_m else 0))
+    shown = {row.label for row in furthest[:_MOST_ROWS]}
+    rows = [row for row in rows if row.label in shown]
+    if not (records := list(_records(comparison, rows, "bias_m"))):
+        return None
+    title, height = f"mean {comparison.quantity} (m)", 24 * len(rows)
+    base = with_tips(chart_of(records)).encode(
+        y=alt.Y("row:N", title=key, scale=alt.Scale(domain=[row.label for row in rows])),
+        yOffset="capture:N",
+        color=colour(_names(comparison)),
+    )
+    bars = base.mark_rule().encode(x=alt.X("low:Q", title=title, scale=_FREE), x2="high:Q")
+    means = bars + base.mark_circle(size=45, opacity=1).encode(x=alt.X("mean:Q", title=title))
+    apart = [
         {
-            "capture": name,
-            "bandwidth": f"{row.bandwidth_mhz or '?'} MHz",
-            "rssi": row.rssi_dbm,
-            "mean": side.bias_m,
-            "low": (side.bias_interval_m or [None])[0] if side.sessions >= 5 else None,
-            "high": (side.bias_interval_m or [None])[-1] if side.sessions >= 5 else None,
-            "bottom": side.q05_m,
-            "top": side.q95_m,
-            "failed": side.failure_rate,
+            "row": row.label,
+            **{end: getattr(row.apart_m, end, None) for end in ("low", "high")},
+            "apart": row.apart_m and row.apart_m.value,
+            "floor": row.noise_floor and row.noise_floor.wasserstein_m,
+            "agreement": row.agreement,
         }
-        for row in comparison.levels
-        for name, side in _sides(comparison, row)
-        if getattr(side, known) is not None
+        for row in rows
     ]
+    both = means, distances_chart(apart, key, comparison.tolerance_m)
+    chart = alt.hconcat(*(one.properties(width=450, height=height) for one in both))
+    return chart.resolve_scale(color="independent")
 
 
 def _per_bandwidth(chart: Any, records: Records, height: int) -> Any:
@@ -108,20 +213,20 @@ def _per_bandwidth(chart: Any, records: Records, height: int) -> Any:
 
 
 def _against_power(comparison: Comparison) -> Any:
-    if not (records := _by_power(comparison, "bias_m")):
+    if not (records := list(_records(comparison, comparison.levels, "bias_m"))):
         return None
     names, title = _names(comparison), f"{comparison.quantity} (m)"
-    base = power_base(chart_of(records), names)
+    base = power_base(with_tips(chart_of(records)), names)
     intervals = base.mark_rule().encode(y=alt.Y("low:Q", title=title), y2="high:Q")
     return _per_bandwidth(means_in_a_band(base, names, title) + intervals, records, 300)
 
 
 def _failures(comparison: Comparison) -> Any:
-    records = _by_power(comparison, "failure_rate")
+    records = list(_records(comparison, comparison.levels, "failure_rate"))
     if not any(record["failed"] for record in records):
         return None
     y = alt.Y("failed:Q", title="failed sessions", axis=alt.Axis(format="%"))
-    base = power_base(chart_of(records), names := _names(comparison)).encode(y=y)
+    base = power_base(with_tips(chart_of(records)), names := _names(comparison)).encode(y=y)
     return _per_bandwidth(lines_with_dots(base, names), records, 170)
 
 
@@ -130,12 +235,18 @@ def _within_sessions(comparison: Comparison) -> Any:
     if not (sides := [(name, side) for name, side in both if side is not None]):
         return None
     lags = [
-        {"capture": name, "x": lag, "y": value}
+        {"capture": name, "x": lag, "y": value, "tip": f"{name}\nlag {lag}: {value:z.2f}"}
         for name, side in sides
         for lag, value in enumerate(side.autocorrelation, start=1)
     ]
     means = [
-        {"capture": name, "x": one.frames, **asdict(one)}
+        {
+            "capture": name,
+            "x": one.frames,
+            **asdict(one),
+            "tip": f"{name}\nmean of {one.frames}: RMS {one.rms_m:.2f} m, "
+            f"scatter {one.scatter_m:.2f} m",
+        }
         for name, side in sides
         for one in side.averaging
     ]
@@ -151,61 +262,59 @@ def _within_sessions(comparison: Comparison) -> Any:
     ]
     charts = []
     for records, x, y in panels:
-        base = chart_of(records).encode(x=x, y=y, color=colour(_names(comparison)))
+        base = with_tips(chart_of(records)).encode(x=x, y=y, color=colour(_names(comparison)))
         charts.append(lines_with_dots(base, _names(comparison)).properties(width=300, height=190))
     return alt.hconcat(*charts)
 
 
-def _panels(comparison: Comparison) -> list[tuple[Row, Cells, Cells]]:
-    rows = [comparison.overall, *(comparison.levels if len(comparison.levels) > 1 else [])]
+def _panels(rows: list[Row]) -> list[tuple[Row, Cells, Cells]]:
     panels = [(row, row.a._cells, row.b._cells) for row in rows if row.a._cells and row.b._cells]
-    if len(panels) <= _MOST_PANELS:
-        return panels
-    picks = np.linspace(1, len(panels) - 1, _MOST_PANELS - 1).round().astype(int)
-    return [panels[0], *(panels[index] for index in picks)]
+    picks = np.linspace(0, len(panels) - 1, min(len(panels), _MOST_PANELS)).round().astype(int)
+    return [panels[index] for index in picks]
 
 
 def _grid(chart: Any, labels: list[str], height: int) -> Any:
-    width, height = (228, height) if len(labels) > 1 else (420, 280)
+    """All panels have the same axes, so that they can be compared at a glance."""
+    width, height = (240, height) if len(labels) > 1 else (420, 280)
     facet = alt.Facet("level:N", sort=labels, title=None)
-    panels = chart.properties(width=width, height=height).facet(facet, columns=4, spacing=14)
-    return panels.resolve_scale(x="independent", y="independent")
+    return chart.properties(width=width, height=height).facet(facet, columns=4, spacing=14)
 
 
 def _distributions(comparison: Comparison) -> Any:
-    if not (panels := _panels(comparison)):
+    if not (panels := _panels(comparison.levels)):
         return None
     names = _names(comparison)
-    records = [
-        {"level": row.label, **record}
-        for row, *both in panels
-        for record in binned(dict(zip(names, both, strict=True)))
-    ]
+    every = {
+        f"{at}:{side}": cells
+        for at, (_, *both) in enumerate(panels)
+        for side, cells in enumerate(both)
+    }
+    records = binned(every)
+    for record in records:
+        at, side = map(int, record["capture"].split(":"))
+        record.update(level=panels[at][0].label, capture=names[side])
     layers = histograms(chart_of(records), names, f"{comparison.quantity} (m)")
     return _grid(layers, [row.label for row, _, _ in panels], 115)
 
 
+def _quantiles_m(cells: Cells) -> list[float]:
+    return list((cells.quantiles(_SHARES, cells.counts) * METRES_PER_RTT_PS).round(4).tolist())
+
+
 def _qq(comparison: Comparison) -> Any:
-    records: Records = []
-    panels = _panels(comparison)
-    for row, *both in panels:
-        a_m, b_m = (
-            (cells.quantiles(_QQ_PROBABILITIES, cells.counts) * METRES_PER_RTT_PS).round(4).tolist()
-            for cells in both
-        )
-        records += [{"level": row.label, "a": a, "b": b} for a, b in zip(a_m, b_m, strict=True)]
+    panels = _panels(comparison.levels) or _panels([comparison.overall])
+    records = [
+        {"level": row.label, "a": a, "b": b, "tip": f"{share:.0%}: A {a:.2f} m, B {b:.2f} m"}
+        for row, *both in panels
+        for share, a, b in zip(_SHARES, *map(_quantiles_m, both), strict=True)
+    ]
     if not records:
         return None
-    free = alt.Scale(zero=False)
-    a_title, b_title = (
-        f"{letter}, {source} (m)"
-        for letter, source in (("A", comparison.a_source), ("B", comparison.b_source))
-    )
-    base = chart_of(records).encode(x=alt.X("a:Q", title=a_title, scale=free))
+    a_title, b_title = f"A, {comparison.a_source} (m)", f"B, {comparison.b_source} (m)"
+    base = chart_of(records).encode(x=alt.X("a:Q", title=a_title, scale=_FREE))
     diagonal = base.mark_line(color="#999", strokeWidth=1).encode(
-        y=alt.Y("a:Q", title=b_title, scale=free)
+        y=alt.Y("a:Q", title=b_title, scale=_FREE)
     )
-    points = base.mark_circle(size=14, color="#222").encode(
-        y=alt.Y("b:Q", title=b_title, scale=free)
-    )
+    points = with_tips(base).mark_circle(size=14, color="#222")
+    points = points.encode(y=alt.Y("b:Q", title=b_title, scale=_FREE))
     return _grid(diagonal + points, [row.label for row, _, _ in panels], 150)

@@ -1,0 +1,1 @@
+"""What two captures share, and so what chance can do to their difference."""

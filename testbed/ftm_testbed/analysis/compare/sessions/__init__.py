@@ -1,0 +1,1 @@
+"""How sessions are built, and whether that tells two captures apart."""

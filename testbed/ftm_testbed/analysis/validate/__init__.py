@@ -1,0 +1,1 @@
+"""`validate`: how well models predict what they were not fitted to."""
