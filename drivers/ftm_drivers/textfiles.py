@@ -1,10 +1,10 @@
-"""The one place where a user's text file becomes a string."""
+"""Read a user's text file, such as a rig file or a model, or say why it cannot be read."""
 
 import codecs
 import gzip
+import io
 import re
 import zlib
-from collections.abc import Iterator
 from pathlib import Path
 
 from ftm_drivers.errors import InputError
@@ -39,64 +39,22 @@ def read_bytes(path: Path, count: int) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
 
 
-def _blocks(path: Path) -> Iterator[bytes]:
-    """Yield a file a mebibyte at a time, unpacked if it is gzip."""
-    packed = read_bytes(path, 2) == _GZIP
+def read_text(path: Path, *, max_mib: int) -> str:
+    """Read UTF-8, UTF-16 or UTF-32, unpacked if it is gzip, and return text with LF line ends."""
+    most = max_mib * _MIB
+    data = read_bytes(path, most + 1)
+    if len(data) <= most and data.startswith(_GZIP):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most + 1)
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise InputError(f"{path} is a damaged gzip file ({error}); copy it again") from None
+    if len(data) > most:
+        raise InputError(
+            f"{path} is larger than the {max_mib} MiB allowed for this kind of file; check the "
+            "name, or split it"
+        )
     try:
-        with gzip.open(path) if packed else path.open("rb") as file:
-            while block := file.read(_MIB):
-                yield block
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is a damaged gzip file ({error}); copy it again") from None
-
-
-def unpacked_head(path: Path) -> bytes:
-    return next(_blocks(path), b"")
-
-
-def read_data(path: Path, *, max_mib: int, in_lines: bool = False) -> bytearray:
-    """Return a file's bytes, unpacked. With `in_lines`, no line may be longer than 1 MiB."""
-    data, line_start = bytearray(), 0
-    too_large = InputError(
-        f"{path} is larger than the {max_mib} MiB allowed for this kind of file; check the name, "
-        "or split it"
-    )
-    for block in _blocks(path):
-        if max(len(data) + len(block), _stated_size(path) if not data else 0) > max_mib * _MIB:
-            raise too_large
-        ends = [end for mark in b"\n\r" if (end := block.find(mark)) >= 0]
-        if in_lines and len(data) + min(ends, default=len(block)) - line_start > _MIB:
-            line = data.count(b"\n") + 1
-            raise InputError(
-                f"{path}:{line}: this line is longer than the 1 MiB allowed; check that the file "
-                "is text, with one row to a line"
-            )
-        if ends:
-            line_start = len(data) + max(map(block.rfind, b"\n\r")) + 1
-        data += block
-    return data
-
-
-def _stated_size(path: Path) -> int:
-    """The size of the file or, if that is more, of what its gzip trailer says that it holds."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        if size < 18 or file.read(2) != _GZIP:
-            return size
-        file.seek(size - 4)
-        stated = int.from_bytes(file.read(4), "little")
-    # Deflate packs 1,032 to 1 at best. A larger figure is the ragged end of a cut file.
-    return max(size, stated) if 200 * size < stated <= 1032 * size else size
-
-
-def read_text(path: Path, *, max_mib: int, noisy: bool = False) -> str:
-    """Read UTF-8, UTF-16 or UTF-32, with any line ends, and return text with LF line ends.
-
-    `noisy` is for logs and tables, in which bytes that are no text are normal.
-    """
-    data = read_data(path, max_mib=max_mib, in_lines=noisy)
-    try:
-        text = data.decode(encoding_of(data), errors="replace" if noisy else "strict")
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(

@@ -21,7 +21,6 @@ def test_a_code_page_is_not_guessed(tmp_path):
     (path := tmp_path / "rig.toml").write_bytes(b"a = 1\nname = 'M\xfcller'")
     with pytest.raises(InputError, match=r"rig.toml:2: the byte 0xfc .* save it as UTF-8"):
         read_text(path, max_mib=1)
-    assert read_text(path, max_mib=1, noisy=True).endswith("ller'")
 
 
 def test_size_is_limited(tmp_path):

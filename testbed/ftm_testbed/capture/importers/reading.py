@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import InputError
@@ -39,32 +39,23 @@ def read_files(files: Iterable[Any], guide: Guide) -> Iterator[Contents]:
 
 def _read_path(path: Path, guide: Guide) -> Iterator[Contents]:
     left_out: dict[str, str] = {}
-    names: dict[str, str] = {}
-    unknown = None
+    unknown: list[Contents] = []
+    alone, is_empty = None, True
     for source in sources(path):
-        try:
-            contents = None if source.left_out else _read(source, guide)
-        except NoMeasurements as error:
-            if not source.member:
-                raise
-            left_out[source.name] = f"it {error.problem}"
-            continue
-        source = replace(source, data=b"")  # The rows are all that the caller needs in memory.
-        if contents is None:
-            left_out[source.name] = f"{source.left_out}"
-        elif source.member and not (contents.recording or _is_wanted(contents, guide)):
-            unknown = max(unknown or contents, contents, key=lambda one: len(one.sheets[0].lines))
-            left_out[source.name] = "no header in it names an RTT or a range"
-        elif source.member and _lists_files(contents.sheets):
-            left_out[source.name] = "it has a row for each file, and so is no recording"
-        elif contents.sha256 in names:
-            left_out[source.name] = f"it is a copy of {PurePath(names[contents.sha256]).name}"
+        if not source.member:
+            alone = _read(source, guide)
+        elif isinstance(found := _read_member(source, guide), str):
+            left_out[source.name] = found
+        elif found.recording is None and not _is_wanted(found.sheets[0], guide):
+            unknown = [max([*unknown, found], key=lambda one: len(one.sheets[0].lines))]
+            left_out[source.name] = "it has no table with an RTT or a range under a known name"
         else:
-            names[contents.sha256] = source.name
-            yield contents
-    if not names and unknown:
-        yield unknown
-    elif not names:
+            is_empty = False
+            yield found
+        del source  # The rows are all that the caller needs in memory.
+    if is_empty and (alone or unknown):
+        yield alone or unknown[0]
+    elif is_empty:
         reasons = [f"\n  {name}: {why}" for name, why in list(left_out.items())[:_REASONS_SHOWN]]
         more = "\n  ..." * (len(left_out) > _REASONS_SHOWN)
         raise InputError(f"{path} holds no file that can be imported{''.join(reasons)}{more}")
@@ -72,13 +63,23 @@ def _read_path(path: Path, guide: Guide) -> Iterator[Contents]:
         yield Contents(name=name, member=True, notes=[f"left out: {why}"])
 
 
+def _read_member(source: Source, guide: Guide) -> Contents | str:
+    """Return what a member of a folder or an archive holds, or why it is left out."""
+    if source.left_out:
+        return source.left_out
+    try:
+        contents = _read(source, guide)
+    except NoMeasurements as error:
+        return f"it {error.problem}"
+    return "it lists other files" if _lists_files(contents.sheets) else contents
+
+
 def _read(source: Source, guide: Guide) -> Contents:
     digest = hashlib.sha256(source.data).hexdigest()
     return replace(read_source(source, guide), sha256=digest, member=source.member)
 
 
-def _is_wanted(contents: Contents, guide: Guide) -> bool:
-    sheet = contents.sheets[0]
+def _is_wanted(sheet: Sheet, guide: Guide) -> bool:
     return len(sheet.columns) >= len(guide.places) and guide.is_met_by(sheet.names)
 
 

@@ -125,7 +125,6 @@ STRAYS = {
     "plot.py": "distance = 5\n",
     "photo.raw": bytes(range(256)) * 9,
     "day 1/10m (copy).csv~": "",
-    "day 2/copy.csv": table(10),
     "where.csv": "ap,x,y\na,1,2\nb,3,4\n",
     "distances.csv": "file,distance\n2m.csv,2\n10m.csv,10\n",
     "summary.csv": "distance,mean\n2,2.4\n10,10.4\n",

@@ -18,7 +18,7 @@ from typing import IO
 
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import legible, read_bytes
-from ftm_testbed.capture.importers.files.strays import why_stray
+from ftm_testbed.capture.importers.files.unwanted import why_stray
 
 _MIB = 2**20
 _LARGEST = 1024 * _MIB

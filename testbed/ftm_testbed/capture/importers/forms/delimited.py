@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ftm_testbed.capture.importers.rows.by_header import by_header
+from ftm_testbed.capture.importers.rows.by_look import any_layout, by_place
 from ftm_testbed.capture.importers.rows.cells import DELIMITERS, SPACES, with_cells_rejoined
 from ftm_testbed.capture.importers.rows.collecting import read_tables
-from ftm_testbed.capture.importers.rows.headed import by_header
 from ftm_testbed.capture.importers.rows.layouts import Layout
 from ftm_testbed.capture.importers.rows.lines import Lines
 from ftm_testbed.capture.importers.rows.prefixes import STAMP, doubtful_prefixes
-from ftm_testbed.capture.importers.rows.unnamed import any_layout, by_place
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
 
 _LINES_SEARCHED = 10_000

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from ftm_drivers.errors import FtmError, InputError
 from ftm_testbed.capture.importers.files.sources import Source
-from ftm_testbed.capture.importers.files.strays import why_stray_title
+from ftm_testbed.capture.importers.files.unwanted import why_stray_title
 from ftm_testbed.capture.importers.forms import workbook_cells
 from ftm_testbed.capture.importers.forms.delimited import read_any_table, read_delimited
 from ftm_testbed.capture.importers.rows.cells import DELIMITERS

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Integers, Mask
+from ftm_testbed.capture.importers.rows.by_header import as_header, under_header
 from ftm_testbed.capture.importers.rows.cells import (
     is_number,
     like_numbers,
@@ -18,7 +19,6 @@ from ftm_testbed.capture.importers.rows.cells import (
 )
 from ftm_testbed.capture.importers.rows.cuts import without_cut_rows
 from ftm_testbed.capture.importers.rows.failures import with_failures
-from ftm_testbed.capture.importers.rows.headed import as_header, under_header
 from ftm_testbed.capture.importers.rows.layouts import Layout, aligned
 from ftm_testbed.capture.importers.rows.lines import Lines, check_cells
 from ftm_testbed.capture.importers.rows.unusual_lines import Judge

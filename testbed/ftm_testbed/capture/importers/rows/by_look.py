@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ftm_testbed.capture.importers.rows.by_header import names_in
 from ftm_testbed.capture.importers.rows.cells import SPACES, is_number, split, trimmed
-from ftm_testbed.capture.importers.rows.headed import names_in
 from ftm_testbed.capture.importers.rows.layouts import ROWS_TRIED, Layout
 from ftm_testbed.capture.importers.rows.lines import Lines
 from ftm_testbed.capture.importers.sheet import Guide, Role
