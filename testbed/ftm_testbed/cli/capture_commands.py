@@ -88,7 +88,7 @@ def export(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Write a capture's frames as a table or as packets, or a model's table of levels."""
+    """Write a capture as a table or as packets, or a model's levels."""
     from ftm_testbed.cli import terminal
     from ftm_testbed.reports.subjects import names_a_model
 

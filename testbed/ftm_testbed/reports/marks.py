@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +26,9 @@ _MORE_COLOURS = ["#332288", "#999933", "#882255", "#44AA99", "#999999"]
 MOST_SERIES = len(COLOURS) + len(_MORE_COLOURS)
 #: A chart of this size suits a paper's column, and leaves room for a table beside it.
 CHART_SIZE = {"width": 540, "height": 260}
+
+#: The options of a mark that only guides the eye, and so has no tooltip.
+QUIET: dict[str, Any] = {"aria": False, "tooltip": False}
 
 Records = list[dict[str, Any]]
 
@@ -53,10 +57,13 @@ def styled(chart: Any) -> dict[str, Any]:
             titleFontWeight=400,
             labelSeparation=12,
         )
+        .configure_axisQuantitative(tickCount=7)
         .configure_header(labelFontSize=12, labelFontWeight="bold", labelPadding=4)
         .configure_legend(
             orient="top",
             titleOrient="left",
+            titlePadding=16,
+            titleFontWeight=400,
             titleFontSize=12,
             labelFontSize=12,
             labelLimit=420,
@@ -101,13 +108,25 @@ def tips_of(table: TextTable) -> list[str]:
     return ["\n".join(f"{header}: {cell}" for header, cell in row if cell != "-") for row in rows]
 
 
-def colour(names: list[str], title: str = "capture") -> alt.Color:
-    """Its records have a `capture`, which is one of the names."""
-    scale = alt.Scale(domain=names, range=[*COLOURS, *_MORE_COLOURS])
+def colour(names: list[str], title: str = "capture", among: Sequence[str] = ()) -> alt.Color:
+    """Its records have a `capture`, which is one of the names.
+
+    A name has the colour of its place `among` others, and so keeps it where some are missing.
+    """
+    palette = [*COLOURS, *_MORE_COLOURS]
+    shades = [palette[(among or names).index(name) % len(palette)] for name in names]
+    scale = alt.Scale(domain=names, range=shades)
     # Long names go below each other, where a row of them would run far beyond the chart.
-    columns = max(1, 100 // (max(map(len, names), default=0) + 8))
+    columns = max(1, 84 // (max(map(len, names), default=0) + 8))
     legend = alt.Legend(symbolOpacity=1, columns=columns if columns < len(names) else 0)
     return alt.Color("capture:N", title=title, scale=scale, legend=legend)
+
+
+def colour_if_several(
+    names: list[str], title: str = "capture", among: Sequence[str] = ()
+) -> alt.Color:
+    """A series that is the only one needs no legend."""
+    return colour(names, title, among) if len(among or names) > 1 else colour(names).legend(None)
 
 
 def lines_with_dots(base: alt.Chart, names: list[str]) -> Any:

@@ -28,7 +28,8 @@ _MOST_EFFECTS = 3
 _MOST_PAIRED = 4
 _MOST_CELLS = 200
 _FEWEST_VALUES = 10
-_TRENDS = (DISTANCE, POWER)
+
+Pair = tuple[str, tuple[str, ...]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,14 +46,15 @@ class End:
 class Effect:
     """`share` is that of the variance of all frames, taken alone; such shares may overlap.
 
-    It is `masked` if other effects distort its groups' plain figures. It is `unrepeated` if each
-    of its values was measured in a single run of sessions.
+    It acts `within` places, or else only between them. It is `masked` if other effects distort its
+    groups' plain figures, and `unrepeated` if each value was measured in a single run of sessions.
     """
 
     keys: tuple[str, ...]
     low: End
     high: End
     share: float
+    within: bool
     masked: bool = False
     unrepeated: bool = False
 
@@ -69,8 +71,8 @@ class Dependence:
     means: list[Effect]
     spread: Effect | None
     failures: Effect | None
-    entangled: list[tuple[str, str]]
-    explained: list[tuple[str, str]]
+    entangled: list[Pair]
+    explained: list[Pair]
     unclear: list[str]
     untold: list[str]
 
@@ -84,8 +86,8 @@ def find_dependence(
     comparable = [term for term in terms if totals.has_truth or (term.within and term.x is None)]
     search = _Search(places, totals.rssi_dbm, _FALSE_ALARM_RATE / max(len(terms), 1))
     chosen = search.choose(mean, comparable)
-    entangled, explained = search.rivals(mean, comparable, chosen)
     chosen = search.joined(capture, mean, chosen, comparable)
+    entangled, explained = search.rivals(mean, comparable, chosen)
     spread = Response("spread", mean.tally, _residuals(mean.tally, places, list(chosen)))
     spreads = search.choose(spread, comparable, most=1)
     # A session that fails often has no RSSI, which must not read as no failures at any RSSI.
@@ -93,10 +95,6 @@ def find_dependence(
     failed = Tally(totals.sessions, totals.failed, np.zeros(len(totals.failed)))
     failures = search.choose(Response("failures", failed), told, most=1)
     named = {key for term in chosen for key in term.keys}
-    entangled, explained = (
-        [one for one in pairs if one[0] not in named or one[0] in _TRENDS]
-        for pairs in (entangled, explained)
-    )
     named |= {key for key, _ in (*entangled, *explained)}
     rest = [term for term in comparable if term.keys[0] not in named]
     untold = [term.keys[0] for term in rest if weigh(mean, places, term, []) is None]
@@ -139,6 +137,10 @@ class _Search:
         """
         sized = [(term, self.effect(response, term)) for term in terms]
         waiting = {term: effect for term, effect in sized if effect and _matters(response, effect)}
+        if response.residuals is not None:
+            left = Response(response.of, response.residuals)
+            sized = [(term, self.effect(left, term)) for term in waiting]
+            waiting = {term: waiting[term] for term, one in sized if one and _matters(left, one)}
         order = sorted(waiting, key=lambda one: (_went_along(one), -_size(response, waiting[one])))
         chosen: dict[Term, Effect] = {}
         while len(chosen) < most:
@@ -158,21 +160,22 @@ class _Search:
 
     def rivals(
         self, response: Response, terms: list[Term], chosen: dict[Term, Effect]
-    ) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+    ) -> tuple[list[Pair], list[Pair]]:
         """Return the entangled and the explained pairs."""
-        entangled: list[tuple[str, str]] = []
-        explained: list[tuple[str, str]] = []
-        for term in (one for one in terms if one not in chosen):
+        entangled: list[Pair] = []
+        explained: list[Pair] = []
+        named = {key for term in chosen for key in term.keys}
+        for term in (one for one in terms if one.keys[0] not in named):
             effect = self.effect(response, term)
             if effect and _matters(response, effect) and self.stands_out(response, term, []):
                 rivals = (one for one in chosen if not self.stands_out(response, term, [one]))
                 for rival in itertools.islice(rivals, 1):
                     pairs = explained if self.stands_out(response, rival, [term]) else entangled
-                    pairs.append((term.keys[0], rival.keys[0]))
+                    pairs.append((term.keys[0], rival.keys))
         trends = {term.keys[0]: term for term in terms if term.x is not None}
         found = [key for key, term in trends.items() if term in chosen]
         if len(trends) == 2 and found and _go_together(*trends.values(), self.places.area):
-            pair = POWER if found[0] == DISTANCE else DISTANCE, found[0]
+            pair = POWER if found[0] == DISTANCE else DISTANCE, (found[0],)
             entangled += [pair] * (pair not in entangled + explained)
         return entangled, explained
 
@@ -219,6 +222,7 @@ class _Search:
             low=low,
             high=high,
             share=_share(response.tally, term.level)[0],
+            within=term.within,
             unrepeated=bool(term.within and not _went_along(term) and runs <= levels),
         )
 

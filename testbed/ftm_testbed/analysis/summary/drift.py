@@ -6,8 +6,8 @@ import numpy as np
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
-from ftm_testbed.analysis.statistics.observations import Observations, group_means
-from ftm_testbed.capture.columns import floats
+from ftm_testbed.analysis.statistics.observations import Observations
+from ftm_testbed.capture.columns import floats, group_means
 from ftm_testbed.capture.reader import Capture, has_purpose
 
 _FALSE_ALARM_RATE = 0.01
@@ -32,10 +32,16 @@ class Drift:
 
 
 def find_drift(capture: Capture, seen: Observations) -> Drift | None:
+    """The captures of a merged one each have their own clock. The clearest drift is returned."""
+    if not (references := has_purpose(capture, "reference")).any():
+        return None
     means_m = group_means(seen.rtt_ps, seen.session, len(seen.failed)) * METRES_PER_RTT_PS
-    chosen = has_purpose(capture, "reference") & np.isfinite(means_m)
+    chosen = references & np.isfinite(means_m)
     visit, start_s = (floats(capture.sessions, name)[chosen] for name in ("visit", "start_s"))
-    return drift_between(means_m[chosen], visit, start_s)
+    means_m, run = means_m[chosen], seen.run[chosen]
+    parts = (run == number for number in np.unique(run))
+    drifts = filter(None, (drift_between(means_m[one], visit[one], start_s[one]) for one in parts))
+    return min(drifts, key=lambda drift: drift.p_value, default=None)
 
 
 def drift_between(means_m: Floats, visit: Floats, start_s: Floats) -> Drift | None:

@@ -85,6 +85,8 @@ def default_keys(capture: Capture, varying: dict[str, int]) -> list[str]:
     chosen: list[str] = []
     numbers, within, groups = np.zeros(len(capture.sessions), np.int64), 1, 1
     for name, values in varying.items():
+        if "capture" in chosen:  # What was merged need not have its other keys in common.
+            break
         most = _MOST_SWEPT_GROUPS if swept else _MOST_GROUPS if chosen else _MOST_VALUES
         if values > most or (values > _MOST_GROUPS / 2 and _names_rows(capture, name, values)):
             continue

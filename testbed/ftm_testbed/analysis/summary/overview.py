@@ -25,6 +25,7 @@ from ftm_testbed.analysis.summary.totals import Totals, frame_values_m, session_
 from ftm_testbed.capture.columns import first_rows, floats, group_means, group_numbers
 from ftm_testbed.capture.keys import Keys
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
+from ftm_testbed.capture.origins import origins, path_mixture
 from ftm_testbed.capture.reader import Capture, has_purpose
 from ftm_testbed.capture.statuses import status_warnings
 from ftm_testbed.phrases import count, tally
@@ -72,6 +73,7 @@ class Summary(Shown):
     name: str | None
     source: str
     over: str | None
+    _mixed: bool = False
     complete: bool
     created_at: str
     seed: int | None
@@ -126,6 +128,7 @@ def summarise(capture: Capture, seen: Observations, totals: Totals, by: Keys | N
         name=capture.provenance.get("name") or None,
         source=capture.source,
         over=capture.over,
+        _mixed=bool(path_mixture(list(origins(capture).values()))),
         complete=capture.complete,
         created_at=capture.provenance["created_at"],
         seed=capture.provenance.get("seed"),

@@ -65,6 +65,13 @@ class Profile:
         return averaging_curve(self.values_m[order], series[order])
 
     @property
+    def scatters_m(self) -> tuple[float, float]:
+        """The median and the 95th percentile of the series' standard deviations, if averaged."""
+        stds_m = self.tally_m.merged(self.places.series, count_of(self.places.series)).stds()
+        typical_m, wide_m = np.nanquantile(stds_m, [0.5, 0.95], method="lower").tolist()
+        return typical_m, wide_m
+
+    @property
     def spots(self) -> int:
         """How many places are known to differ. Files of one distance may be of one place."""
         names = ("true_distance_m", "position_m", "responder", "responder_position_m")

@@ -59,7 +59,12 @@ def find_terms(capture: Capture, seen: Observations, places: Places) -> list[Ter
     if _span(seen.power_dbm) >= _LEAST_POWER_SPAN_DB and not set(names) & set(SETS_POWER):
         terms.append(_trend(POWER, np.rint(seen.power_dbm), within=one_place))
     start_s = floats(capture.sessions, TIME)
-    if one_place and np.isfinite(start_s).all() and (span_s := _span(start_s)):
+    if (
+        one_place
+        and not seen.run.any()
+        and np.isfinite(start_s).all()
+        and (span_s := _span(start_s))
+    ):
         band = ((start_s - start_s.min()) / span_s * _TIME_BANDS).astype(np.int64)
         values: list[tuple[Any, ...]] = [(number,) for number in range(_TIME_BANDS)]
         level = band.clip(max=_TIME_BANDS - 1)

@@ -99,6 +99,8 @@ def _causes(profile: Profile, found: Dependence) -> Iterator[str]:
         opening = f"It also {verb} with" if number else f"The mean {what} {verb} most with"
         if len(effects) == 1:
             opening = f"The mean {what} {verb} with"
+        elif number and effects[0] is found.place and not effect.within:
+            opening = f"{'Part' if number == 1 else 'Another part'} of that goes with"
         if effect.masked:
             yield f"{opening} {subject}, though other effects hide that in the plain means."
             continue
@@ -137,11 +139,11 @@ def _group(end: End) -> str:
 
 def _doubts(profile: Profile, found: Dependence) -> Iterator[str]:
     for key, rival in found.entangled[:2]:
-        pair = _listed([rival, key])
+        pair = _listed([*rival, key])
         yield f"{_opened(pair)} change together here, so their effects cannot be told apart."
     for key, rival in found.explained[:2]:
         yield (
-            f"{_opened(_listed([key]))} changes along with {_listed([rival])}, and shows no clear "
+            f"{_opened(_listed([key]))} changes along with {_listed(rival)}, and shows no clear "
             "effect of its own."
         )
     if found.untold and count_of(profile.places.place) > 1:
@@ -164,9 +166,10 @@ def _scatter(profile: Profile, found: Dependence) -> Iterator[str]:
         return
     first, last = curve[0], curve[-1]
     rows = "rows" if profile.places.single_rows else "frames"
-    if first.scatter_m is not None:
-        within = "At one place" if profile.places.single_rows else "Within a session"
-        yield f"{within} the {rows} scatter by {first.scatter_m:.2f} m."
+    typical_m, wide_m = profile.scatters_m
+    within = "At a typical place" if profile.places.single_rows else "In a typical session"
+    some = f", and in one in twenty by {wide_m:.2f} m or more" * (wide_m > 3 * typical_m)
+    yield f"{within} the {rows} scatter by {typical_m:.2f} m{some}."
     if profile.totals.has_truth and first.rms_m:
         change = f"{first.rms_m:.2f} m before, and {last.rms_m:.2f} m after"
         if last.rms_m > 0.8 * first.rms_m:

@@ -29,7 +29,7 @@ def _capture_figures(capture: Capture, by: Keys | None = None) -> list[Figure]:
     return report(capture, by=by).figures
 
 
-def _capture_table(capture: Capture, sessions: bool = False) -> pa.Table:
+def _capture_table(capture: Capture, *, sessions: bool = False) -> pa.Table:
     return session_table(capture) if sessions else frame_table(capture)
 
 

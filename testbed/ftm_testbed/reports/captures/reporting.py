@@ -22,6 +22,8 @@ from ftm_testbed.reports.captures.result import Finding, Listing, Report
 from ftm_testbed.reports.captures.views import groups_table, mean_and_std
 from ftm_testbed.reports.documents import check_report_name
 from ftm_testbed.reports.marks import MOST_SERIES
+from ftm_testbed.reports.models import views as model_views
+from ftm_testbed.reports.models.charts.whole import figures as model_figures
 from ftm_testbed.reports.rendering import save_figures
 from ftm_testbed.reports.subjects import names_a_model
 from ftm_testbed.reports.tables import TextTable
@@ -171,4 +173,20 @@ def _listings(sides: Sides) -> list[Listing]:
 
 
 def _of_model(model: ErrorModel) -> Report:
-    raise InputError("not yet")
+    about, headline, *more = model_views.headline(model)
+    held_out = [model.held_out.summary] if model.held_out else []
+    parts = "Simulated errors are drawn from these parts."
+    levels = "Intervals are 95 % ones. A small p means that the family fits poorly."
+    return Report(
+        title=model.name,
+        about=about,
+        headline=headline,
+        answer=[text for text in (" ".join(more), *held_out, model.description) if text],
+        warnings=model.notes,
+        _figures=model_figures(model),
+        _listings=[
+            *(Listing("Parts", parts, model_views.parts_table(one)) for one in model.structure),
+            Listing("Level by level", levels, model_views.model_table(model)),
+        ],
+        _model=model,
+    )

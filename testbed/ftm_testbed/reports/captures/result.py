@@ -61,11 +61,12 @@ class Report(Shown):
 
     def html(self) -> str:
         """Return the whole report as the text of one HTML file."""
+        drawn = [figure.table.rows for figure in self._figures if figure.table]
         return render_document(
             "captures/report.html",
             report=self,
             overview=self._overview,
-            listings=self._listings,
+            listings=[one for one in self._listings if one.table.rows not in drawn],
             captures=list(zip(self._captures, self.summaries, strict=True)),
         )
 

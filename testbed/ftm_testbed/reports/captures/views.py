@@ -76,7 +76,8 @@ def _overview(found: Summary) -> View:
     yield f"  sessions  {found.sessions:,}, {found.failed_sessions:,} failed{reasons}"
     yield f"  frames    {found.frames:,}"
     yield f"  source    {source_label(found.source)}{'' if found.complete else ', INCOMPLETE'}"
-    yield f"  over      {found.over or 'not stated, so taken for air (see import --over)'}"
+    unstated = "not stated, so taken for air (see import --over)"
+    yield f"  over      {found.over or ('cable and air' if found._mixed else unstated)}"
 
 
 def _groups(found: Summary) -> View:
@@ -140,6 +141,6 @@ def report(found: Report, listings: bool = True) -> View:
     for finding in found.findings:
         yield f"\n{finding.name}: {finding.headline}"
         yield from finding.answer
-    if listings and not found.findings:
+    if listings and found.summaries and not found.findings:
         yield from (listing.table for listing in found._listings[:1])
     yield from labelled("warning", found.warnings)

@@ -43,7 +43,9 @@ def tidy_table(model: ErrorModel) -> pa.Table:
 
 
 def figures(model: ErrorModel) -> Iterable[Figure]:
-    return []
+    from ftm_testbed.reports.models.charts import whole  # Altair is slow to import.
+
+    return whole.figures(model)
 
 
 def _view(model: ErrorModel) -> Iterator[str | TextTable]:

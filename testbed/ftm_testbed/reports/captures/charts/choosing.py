@@ -41,29 +41,26 @@ def capture_figures(sides: Sides, asked: Sequence[str]) -> list[Figure]:
     """`asked` are the keys that the user named. Errors are drawn if any capture has them."""
     in_errors = any(one.totals.has_truth for one in sides.values())
     what, origin = "error" if in_errors else "range", ", ".join(sides) * (len(sides) == 1)
-    drawn = {name: one for name, one in sides.items() if one.totals.has_truth == in_errors}
     found = _found_keys(sides)
-    plan = map_figure(drawn, origin) if in_errors else None
+    plan = map_figure(sides, origin) if in_errors else None
     cuts = list(_cuts(sides, asked, found, skipped=["position_m"] * bool(plan)))
     domain = _shared_domain(cuts, f"{what}_m")
     errors = [error_figure(cut, f"{what}_m", domain, origin) for cut in cuts]
-    leading = sum(
-        1 for cut in cuts if set(cut.keys) <= {*asked, *(k for one in found for k in one)}
-    )
+    telling = {*asked, *(key for keys in found for key in keys)}
+    leading = [one for cut, one in zip(cuts, errors, strict=True) if set(cut.keys) <= telling]
+    errors = [one for cut, one in zip(cuts, errors, strict=True) if set(cut.keys) - telling]
     distance = [range_figure(cut, origin) for cut in cuts if cut.keys == [DISTANCE]]
     over_time = _time_cut(sides)
     figures = [
-        *errors[: len(asked) and leading],
-        *distance,
-        *errors[len(asked) and leading : leading],
+        *([*leading, *distance] if asked else [*distance, *leading]),
         plan,
-        cdf_figure(*_curves(drawn, asked), origin) if in_errors else None,
-        *errors[leading:],
+        cdf_figure(*_curves(sides, asked), origin) if in_errors else None,
+        *errors,
         over_time and _time_figure(sides, what, origin),
         *(failure_figure(cut, origin) for cut in [*cuts, *filter(None, [over_time])]),
-        histogram_figure(drawn, what, origin),
-        sessions_figure(drawn, what, origin),
-        averaging_figure(drawn, what, origin),
+        histogram_figure(sides, what, origin),
+        sessions_figure(sides, what, origin),
+        averaging_figure(sides, what, origin),
     ]
     return _named_apart([figure for figure in figures if figure])
 
@@ -79,7 +76,7 @@ def summary_figures(found: Summary) -> list[Figure]:
         others = []
     if len(groups) < 2 or len({tuple(one[key] for key in others) for one in groups}) > MOST_SERIES:
         return []
-    cut = cut_of({side: groups}, [along, *others], several=False)
+    cut = cut_of({side: groups}, [along, *others])
     figure = "error_m" if found.error_m else "range_m"
     charts = error_figure(cut, figure, None, side), failure_figure(cut, side)
     return [chart for chart in charts if chart]
@@ -198,7 +195,9 @@ def _less_points(profile: Profile, point: Integers) -> Totals:
 
 def _curves(sides: Sides, asked: Sequence[str]) -> tuple[dict[str, Floats], str]:
     """One capture also has a curve for each of its groups, if they are few."""
-    curves = {side: one.values_m for side, one in sides.items()}
+    curves = {
+        side: one.values_m if one.totals.has_truth else np.zeros(0) for side, one in sides.items()
+    }
     profile = next(iter(sides.values()))
     keys = list(asked) or profile.summary.by[:1]
     if len(sides) > 1 or not keys or len(profile.summary.groups) > 20 * len(COLOURS):
@@ -213,7 +212,7 @@ def _curves(sides: Sides, asked: Sequence[str]) -> tuple[dict[str, Floats], str]
         for number, values in enumerate(groups.values)
     }
     whole = "all together" if "all" in own else "all"
-    return {whole: profile.values_m} | own, ", ".join(map(names.axis_title, groups.keys))
+    return own | {whole: profile.values_m}, ", ".join(map(names.axis_title, groups.keys))
 
 
 def _named_apart(figures: list[Figure]) -> list[Figure]:

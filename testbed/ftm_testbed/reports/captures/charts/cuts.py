@@ -40,10 +40,15 @@ class Cut:
     keys: list[str]
     axis_title: str
     marks: list[Mark]
-    several: bool
+    #: The names of all the report's captures.
+    sides: list[str]
     #: The axis is a quantity, and not a list of names.
     scaled: bool
     note: str = ""
+
+    @property
+    def several(self) -> bool:
+        return len(self.sides) > 1
 
     def series(self, mark: Mark) -> str:
         own = (names.cell(mark.group[key]) for key in self.keys[1:])
@@ -57,6 +62,11 @@ class Cut:
     def table(self) -> TextTable:
         table = groups_table(self.keys, [mark.group for mark in self.marks])
         return with_sides(table, [mark.side for mark in self.marks]) if self.several else table
+
+
+def having(sides: Sides, what: str) -> Sides:
+    """Return the captures whose values are errors, or those whose values are ranges."""
+    return {name: one for name, one in sides.items() if one.totals.has_truth == (what == "error")}
 
 
 def with_sides(table: TextTable, sides: Sequence[str]) -> TextTable:
@@ -82,10 +92,10 @@ def cut_by_keys(sides: Sides, keys: Sequence[str]) -> Cut:
         # A label may go by another name in another capture.
         values = [dict(zip(keys, own.values(), strict=True)) for own in found.values]
         groups[side] = replace(found, values=values).records()
-    return cut_of(groups, keys, several=len(sides) > 1)
+    return cut_of({side: groups.get(side, []) for side in sides}, keys)
 
 
-def cut_of(groups: Mapping[str, list[dict[str, Any]]], keys: Sequence[str], several: bool) -> Cut:
+def cut_of(groups: Mapping[str, list[dict[str, Any]]], keys: Sequence[str]) -> Cut:
     """`groups` are those of each capture, as `info` gives them."""
     marks = [Mark(side=side, group=one, x=one[keys[0]]) for side in groups for one in groups[side]]
     sessions: dict[Any, int] = {}
@@ -101,7 +111,7 @@ def cut_of(groups: Mapping[str, list[dict[str, Any]]], keys: Sequence[str], seve
             for mark in marks
             if mark.x in shown
         ],
-        several=several,
+        sides=list(groups),
         scaled=scaled,
         note=f"Only the {MOST_MARKS} commonest values are shown." * (len(shown) < len(sessions)),
     )
@@ -136,12 +146,12 @@ def cut_into_bands(
             Mark(side=side, group=group, x=round(middle, 4) if np.isfinite(middle) else None)
             for group, middle in zip(found.records(), middles.tolist(), strict=True)
         ]
-    unit = f" {names.unit(key)}".rstrip()
+    unit = f" {names.unit(key)}".replace("dBm", "dB").rstrip()
     return Cut(
         keys=[key],
         axis_title=names.axis_title(key),
         marks=marks,
-        several=len(sides) > 1,
+        sides=list(sides),
         scaled=True,
         note=f"Sessions are grouped in bands of {width:g}{unit}." * (width > whole),
     )

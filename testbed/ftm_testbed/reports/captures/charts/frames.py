@@ -1,7 +1,6 @@
 """Charts of single frames: how their errors are spread, how they follow each other, and average."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import altair as alt
 import numpy as np
@@ -12,25 +11,25 @@ from ftm_testbed.analysis.summary.accuracy import absolute_quantiles_m
 from ftm_testbed.analysis.summary.profile import Profile
 from ftm_testbed.capture.reader import session_of_frames
 from ftm_testbed.phrases import number
-from ftm_testbed.reports.captures.charts.cuts import Sides, with_sides
+from ftm_testbed.reports.captures.charts.cuts import Sides, having, with_sides
 from ftm_testbed.reports.marks import (
     CHART_SIZE,
+    QUIET,
     Figure,
     Records,
     chart_of,
-    colour,
+    colour_if_several,
     signed,
     tips_of,
     with_tips,
 )
 from ftm_testbed.reports.tables import TextTable
+from ftm_testbed.reports.traces import LONGEST_TRACE, Trace, traces_chart
 
 _PER_CENTS = range(100)
 _LISTED = (50, 75, 90, 95, 99)
 _BINS = 50
 _SHORTEST_SERIES = 4
-_LONGEST_DRAWN = 64
-_QUIET: dict[str, Any] = {"aria": False, "tooltip": False}
 
 
 def cdf_figure(errors_m: Mapping[str, Floats], legend: str, origin: str) -> Figure | None:
@@ -53,9 +52,9 @@ def cdf_figure(errors_m: Mapping[str, Floats], legend: str, origin: str) -> Figu
         "y": alt.Y(
             "share:Q", title="frames within that error (%)", scale=alt.Scale(domain=[0, 100])
         ),
-        "color": _colour([row[0] for row in rows], legend),
+        "color": colour_if_several([row[0] for row in rows], legend, list(errors_m)),
     }
-    lines = chart_of(records).mark_line(**_QUIET).encode(order="share:Q", **encoding)
+    lines = chart_of(records).mark_line(**QUIET).encode(order="share:Q", **encoding)
     marked = [one for one in records if one["share"] in (10, 25, *_LISTED)]
     dots = with_tips(chart_of(marked)).mark_circle(size=36, opacity=1).encode(**encoding)
     headers = [legend, "frames", *(f"{share} % within m" for share in _LISTED)]
@@ -69,7 +68,8 @@ def cdf_figure(errors_m: Mapping[str, Floats], legend: str, origin: str) -> Figu
 
 
 def histogram_figure(sides: Sides, what: str, origin: str) -> Figure | None:
-    known_m = {name: one.values_m[np.isfinite(one.values_m)] for name, one in sides.items()}
+    drawn = having(sides, what)
+    known_m = {name: one.values_m[np.isfinite(one.values_m)] for name, one in drawn.items()}
     if not (known_m := {name: own_m for name, own_m in known_m.items() if own_m.size > 1}):
         return None
     edges_m = _edges_m(known_m, max(one.summary.step_ps or 0 for one in sides.values()))
@@ -91,7 +91,7 @@ def histogram_figure(sides: Sides, what: str, origin: str) -> Figure | None:
         x2="end:Q",
         y=alt.Y("share:Q", title="frames (%)"),
         y2=alt.datum(0),
-        color=_colour(list(known_m), "capture"),
+        color=colour_if_several(list(known_m), among=list(sides)),
     )
     rows = [
         [name, f"{own_m.size:,}"]
@@ -123,43 +123,23 @@ def _edges_m(values_m: Mapping[str, Floats], step_ps: float) -> Floats:
 
 def sessions_figure(sides: Sides, what: str, origin: str) -> Figure | None:
     each = max(6 // len(sides), 2)
-    panels = [
-        (side, name, own_m)
-        for side, profile in list(sides.items())[:6]
+    traces = [
+        Trace(side, f"{list(sides).index(side) + 1}: " * (len(sides) > 1) + name, own_m)
+        for side, profile in list(having(sides, what).items())[:6]
         for name, own_m in _some_series(profile, each)
     ]
-    if not panels:
+    if not traces:
         return None
     unit = "row" if all(one.places.single_rows for one in sides.values()) else "frame"
-    order = list(sides)
-    titles = [f"{order.index(side) + 1}: " * (len(sides) > 1) + name for side, name, _ in panels]
-    records = [
-        {"capture": side, "panel": title, "x": place, "value": round(value_m, 4)}
-        | {"tip": f"{unit} {place}: {value_m:.2f} m"}
-        for title, (side, _, own_m) in zip(titles, panels, strict=True)
-        for place, value_m in enumerate(own_m.tolist(), start=1)
-    ]
-    base = alt.Chart().encode(
-        x=alt.X("x:Q", title=unit, axis=alt.Axis(tickMinStep=1)),
-        y=alt.Y("value:Q", title=f"{what} (m)", scale=alt.Scale(zero=what == "error")),
-        color=_colour(order, "capture"),
-    )
-    layers = base.mark_line(strokeWidth=0.8, **_QUIET), with_tips(base).mark_circle(size=16)
-    panel = alt.layer(*layers, data={"values": records}).properties(width=170, height=110)
-    chart = panel.facet(alt.Facet("panel:N", sort=titles, title=None), columns=3, spacing=14)
-    rows = [
-        [name, f"{len(own_m)}", f"{own_m.mean():.2f}", f"{own_m.std(ddof=1):.2f}"]
-        for _, name, own_m in panels
-    ]
-    table = TextTable(["panel", f"{unit}s drawn", "mean m", "std m"], rows, left=("panel",))
+    spec, table = traces_chart(traces, list(sides), unit, what, origin)
     series = "runs of rows at one place" if unit == "row" else "sessions"
     return Figure(
         "sessions",
         f"Single {'places, row by row' if unit == 'row' else 'sessions, frame by frame'}",
         f"These {series} are taken evenly from all, in the order of their mean {what}. Up to "
-        f"{_LONGEST_DRAWN} {unit}s of each are drawn.",
-        signed(chart, origin),
-        with_sides(table, [side for side, _, _ in panels]) if len(sides) > 1 else table,
+        f"{LONGEST_TRACE} {unit}s of each are drawn.",
+        spec,
+        with_sides(table, [trace.side for trace in traces]) if len(sides) > 1 else table,
     )
 
 
@@ -175,7 +155,7 @@ def _some_series(profile: Profile, most: int) -> list[tuple[str, Floats]]:
         own_m = profile.values_m[of_frame == chosen]
         first = profile.capture.sessions["session"][int(np.argmax(series == chosen))]
         name = f"{'from ' * profile.places.single_rows}session {first}"
-        found.append((name, own_m[np.isfinite(own_m)][:_LONGEST_DRAWN]))
+        found.append((name, own_m[np.isfinite(own_m)][:LONGEST_TRACE]))
     return found
 
 
@@ -184,7 +164,7 @@ def averaging_figure(sides: Sides, what: str, origin: str) -> Figure | None:
     figure, title = ("rms_m", "RMS error") if what == "error" else ("scatter_m", "scatter")
     points = [
         (side, one)
-        for side, profile in sides.items()
+        for side, profile in having(sides, what).items()
         for one in profile.averaging
         if getattr(one, figure) is not None
     ]
@@ -209,12 +189,12 @@ def averaging_figure(sides: Sides, what: str, origin: str) -> Figure | None:
     base = chart_of(records).encode(
         x=alt.X("x:Q", title=f"{unit} averaged", scale=scale, axis=alt.Axis(values=sizes)),
         y=alt.Y("value:Q", title=f"{title} (m)"),
-        color=_colour(list(sides), "capture"),
+        color=colour_if_several(list(firsts)[::-1], among=list(sides)),
     )
-    ideal = base.mark_line(strokeDash=[4, 3], strokeWidth=1, **_QUIET)
+    ideal = base.mark_line(strokeDash=[4, 3], strokeWidth=1, **QUIET)
     chart = alt.layer(
         ideal.encode(y=alt.Y("ideal:Q", title=f"{title} (m)")),
-        base.mark_line(**_QUIET),
+        base.mark_line(**QUIET),
         with_tips(base).mark_circle(size=60, opacity=1),
     )
     series = "place" if unit == "rows" else "session"
@@ -227,7 +207,3 @@ def averaging_figure(sides: Sides, what: str, origin: str) -> Figure | None:
         signed(chart.properties(**CHART_SIZE | {"height": 220}), origin),
         table,
     )
-
-
-def _colour(series: list[str], title: str) -> alt.Color:
-    return colour(series, title) if len(series) > 1 else colour(series).legend(None)

@@ -10,6 +10,7 @@ from ftm_testbed.reports.captures import names
 from ftm_testbed.reports.captures.charts.cuts import Cut, Mark, with_sides
 from ftm_testbed.reports.marks import (
     CHART_SIZE,
+    QUIET,
     Figure,
     Records,
     chart_of,
@@ -112,7 +113,7 @@ def range_figure(cut: Cut, origin: str) -> Figure | None:
 
 
 def zero_line() -> alt.Chart:
-    line = chart_of([{}]).mark_rule(color="#888", aria=False, tooltip=False)
+    line = chart_of([{}]).mark_rule(color="#888", **QUIET)
     return line.encode(y=alt.datum(0))
 
 
@@ -140,11 +141,11 @@ def _spread(mean: float, std: float | None) -> dict[str, float]:
 
 def _dots(cut: Cut, records: Records, y: alt.Y, bars: bool) -> list[alt.Chart]:
     series = list(dict.fromkeys(map(cut.series, cut.marks)))
-    base = chart_of(records).encode(color=colour(series, cut.legend_title))
-    if len(cut.keys) == 1 and not cut.several:
-        base = base.encode(color=colour(series).legend(None))
+    shades = colour(series, cut.legend_title, among=cut.sides if len(cut.keys) == 1 else ())
+    needs_legend = cut.several or len(cut.keys) > 1
+    base = chart_of(records).encode(color=shades if needs_legend else shades.legend(None))
     if cut.scaled:
-        x = alt.X("x:Q", title=cut.axis_title, scale=alt.Scale(zero=False, padding=12))
+        x = alt.X("x:Q", title=cut.axis_title, scale=alt.Scale(zero=False, nice=False, padding=14))
         base = base.encode(x=x)
     else:
         order = list(dict.fromkeys(str(mark.x) for mark in cut.marks))
@@ -154,9 +155,8 @@ def _dots(cut: Cut, records: Records, y: alt.Y, bars: bool) -> list[alt.Chart]:
         base = base.encode(x=x)
         if len(series) > 1:
             base = base.encode(xOffset=alt.XOffset("capture:N", scale=alt.Scale(domain=series)))
-    quiet: dict[str, Any] = {"aria": False, "tooltip": False}
-    layers = [base.mark_line(strokeWidth=1.2, **quiet).encode(y=y)] if cut.scaled else []
+    layers = [base.mark_line(strokeWidth=1.2, **QUIET).encode(y=y)] if cut.scaled else []
     if bars:
-        rule = base.mark_rule(strokeWidth=1.5, opacity=0.55, **quiet)
+        rule = base.mark_rule(strokeWidth=1.5, opacity=0.55, **QUIET)
         layers.append(rule.encode(y=alt.Y("low:Q", title=y["title"]), y2="high:Q"))
     return [*layers, with_tips(base).mark_circle(size=60, opacity=1).encode(y=y)]
