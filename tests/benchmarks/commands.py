@@ -1,5 +1,6 @@
 """Whole commands on a million frames, beside a new process that only reads their CSV."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 import ftm_testbed
-from benchmarks import RELEASE, Figure, search_path, unpacked_release
+from benchmarks import RELEASE, ROOT, Figure, search_path, unpacked_release
 from support import planted
 
 FRAMES, TURNS, SHORT_TURNS = 1_000_000, 3, 9
@@ -43,6 +44,11 @@ def cost(code, line, folder, **environment):
     seconds, after = time.perf_counter() - start, os.times()
     cpu_s = sum(after[2:4]) - sum(before[2:4])
     return Cost(seconds, cpu_s, int(output.split()[-1]) / 1024)
+
+
+def compile_as_installed(tree):
+    for floor in ("testbed", "sim", "drivers"):
+        compileall.compile_dir(tree / floor, quiet=1)
 
 
 def stamped_sessions(frames):
@@ -116,17 +122,19 @@ def short_log(folder):
     if (release := unpacked_release(folder)) is None:
         return Figure(title, f"skipped: {RELEASE} can only be had from a git checkout")
     pyarrow.csv.write_csv(stamped_sessions(FRAMES // 100)[:1000], folder / "short.csv")
+    compile_as_installed(release)
     trees = [{}, {"PYTHONPATH": search_path(release)}]
     turns = [
         [cost(TESTBED, "info short.csv", folder, **tree).seconds for tree in trees]
-        for _ in range(1 + SHORT_TURNS)  # The first compiles the release.
+        for _ in range(SHORT_TURNS)
     ]
-    ours, theirs = np.median(turns[1:], axis=0)
+    ours, theirs = np.median(turns, axis=0)
     text = f"{ours:.2f} s, {ours / theirs:.2f} x the {theirs:.2f} s of {RELEASE}"
     return Figure(title, text, "0.5 x", ours <= theirs / 2)
 
 
 def measure(folder):
+    compile_as_installed(ROOT)
     yield from million(folder / "stamped", "sessions of 30 to 60 frames", stamped_sessions)
     yield from million(folder / "single", "sessions of one row", one_row_sessions)
     yield short_log(folder)

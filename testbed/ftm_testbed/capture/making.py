@@ -17,6 +17,7 @@ from ftm_testbed.capture.columns import taken
 from ftm_testbed.capture.labels import label_columns
 from ftm_testbed.capture.reader import Capture, assembled
 from ftm_testbed.capture.schema import TABLES
+from ftm_testbed.capture.storage.cache import is_worth_caching
 from ftm_testbed.capture.writer import birth_record, new_capture, sole_writer
 from ftm_testbed.outputs import legible_json
 from ftm_testbed.steps import step
@@ -61,7 +62,7 @@ def saved(capture: Capture, out: Path | None) -> Capture:
     with (
         step(f"writing {out.name}"),
         sole_writer(out),
-        new_capture(out, capture.provenance) as writer,
+        new_capture(out, capture.provenance, large=is_worth_caching(len(capture.frames))) as writer,
     ):
         for run in capture.runs:
             writer.add("runs", **{**run, "setup": json.dumps(run["setup"])})

@@ -173,10 +173,14 @@ def start_capture(connection: sqlite3.Connection, provenance: Mapping[str, Any])
 
 
 @contextmanager
-def new_capture(path: Path, provenance: Mapping[str, Any]) -> Iterator[Writer]:
+def new_capture(
+    path: Path, provenance: Mapping[str, Any], *, large: bool = False
+) -> Iterator[Writer]:
     """Yield a writer whose capture appears at `path`, whole, when the block ends."""
     with _storage_errors(path), replacing(path) as draft:
         with draft.open("rb") as file, closing(sqlite3.connect(draft)) as connection:
+            if large:  # Such pages fill a fifth faster, but each table takes one at least.
+                connection.execute("PRAGMA page_size = 32768")
             yield (writer := start_capture(connection, provenance))
             connection.commit()
             write_cache(connection, file, writer.whole_tables)
