@@ -128,7 +128,7 @@ def summarise(capture: Capture, seen: Observations, totals: Totals, by: Keys | N
         name=capture.provenance.get("name") or None,
         source=capture.source,
         over=capture.over,
-        _mixed=bool(path_mixture(list(origins(capture).values()))),
+        _mixed=bool(path_mixture(origins(capture))),
         complete=capture.complete,
         created_at=capture.provenance["created_at"],
         seed=capture.provenance.get("seed"),

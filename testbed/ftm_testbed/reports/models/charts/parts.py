@@ -56,11 +56,11 @@ def _biases(structure: Structure) -> Iterator[Plot]:
         name="trend",
         title="The trend of the mean",
         caption="The mean error before offsets and biases. It is level beyond these powers."
-        + " No error falls below the floor, before offsets and outliers." * (len(curves) > 1),
+        + " No error falls below the floor, before offsets and outliers." * (floor_ps is not None),
         x=POWER,
         y="error (m)",
         legend="part",
-        points=[p for n, one in curves.items() for p in _along(n, one, METRES_PER_RTT_PS, [trend])],
+        points=points,
     )
     runs = {"run": structure.runs.offsets_ps} if structure.runs else {}
     for kind, offsets_ps in (structure.offsets_ps | runs).items():
@@ -99,7 +99,7 @@ def _bias_parts(structure: Structure) -> dict[str, tuple[Distribution, Curve]]:
     if structure.session:
         parts["session bias"] = (
             structure.session,
-            getattr(structure, "session_scale", None) or structure.bias_scale,
+            structure.session_scale or structure.bias_scale,
         )
     return parts
 
@@ -162,7 +162,7 @@ def _noise(structure: Structure) -> Iterator[Plot]:
         legend="part",
         points=points,
     )
-    for kind, factors in getattr(noise, "factors", {}).items():
+    for kind, factors in noise.factors.items():
         yield Plot(
             name=f"noise-by-{kind}",
             title=f"Noise by {kind}",
@@ -204,8 +204,9 @@ def _noise(structure: Structure) -> Iterator[Plot]:
 def _extremes(structure: Structure) -> Iterator[Plot]:
     if (slips := structure.slips) is not None:
         rates = {
-            1: slips.rate * (1 - getattr(slips, "twice", 0)),
-            2: slips.rate * getattr(slips, "twice", 0),
+            0: 1 - slips.rate,
+            1: slips.rate * (1 - slips.twice),
+            2: slips.rate * slips.twice,
         }
         yield Plot(
             name="slips",
