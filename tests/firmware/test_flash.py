@@ -367,7 +367,7 @@ def test_a_c6_is_built_for(tmp_path, build, mock, idf):
 
 def test_a_board_of_another_chip_than_named_is_left_alone(build, mock):
     board = mock()
-    with pytest.raises(FtmError, match="is an esp32s2, but chip=... says esp32c6"):
+    with pytest.raises(FtmError, match="is an esp32s2, and not the esp32c6 asked for"):
         ftm_testbed.flash(board.url, build_dir=build, chip="ESP32-C6")
     assert len(board.written) < 2000
 

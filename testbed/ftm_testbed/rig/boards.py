@@ -251,7 +251,9 @@ def _firmware_for(
         if settings.chip not in (None, loader.chip):
             raise FtmError(f"this board is an {loader.chip}, but the rig file says {settings.chip}")
         if chips and loader.chip not in chips:
-            raise FtmError(f"this board is an {loader.chip}, but --chip says {', '.join(chips)}")
+            raise FtmError(
+                f"this board is an {loader.chip}, and not the {' or '.join(chips)} asked for"
+            )
         return source if isinstance(source, Firmware) else source.for_board(loader, usb)
     except (FtmError, ValueError) as error:
         loader.leave()
