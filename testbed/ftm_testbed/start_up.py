@@ -3,12 +3,17 @@
 import gc
 import os
 import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader
 
 _is_command = False
 
 
 def start_as_command() -> None:
     global _is_command
+    if _is_command:
+        return
     _is_command = True
     # The matrices here are small: a pool of BLAS threads only slows them down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -16,6 +21,19 @@ def start_as_command() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # Imports make many lasting objects, which the collector would go through again and again.
     gc.set_threshold(50_000)
+    sys.meta_path.insert(0, _Deferring())
+
+
+class _Deferring:
+    """SciPy imports all of NumPy. These parts take a third of that time, so they wait for a use."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: object = None
+    ) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name in ("numpy.f2py", "numpy.testing") else None
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
 
 
 def spare_pandas() -> None:

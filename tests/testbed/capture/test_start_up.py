@@ -14,10 +14,13 @@ from ftm_testbed.capture.selecting import select
 capture = select(sys.argv[1], where="session<9")
 observe(capture)
 print(sorted({"pandas", "pydantic", "scipy"} & set(sys.modules)))
+import numpy, scipy.special
+print("numpy.f2py.rules" in sys.modules)
+numpy.testing.assert_equal(1, 1)
 print(len(capture.sessions.to_pandas()))
 """
 
 
-def test_pandas_is_left_alone_until_a_data_frame_is_asked_for():
+def test_heavy_modules_wait_until_they_are_used():
     output = subprocess.check_output([sys.executable, "-c", PROGRAM, CAPTURE], text=True)
-    assert output.split() == ["[]", "9"]
+    assert output.split() == ["[]", "False", "9"]
