@@ -51,6 +51,17 @@ def test_a_nested_key_keeps_the_part_that_changes_its_meaning(tmp_path):
     assert sheet.names == ["distance.mm", "ap.x", "ap.y", "actual.range"]
 
 
+def test_json_that_tells_its_responders_or_runs_apart_by_keys_or_words(tmp_path):
+    (sheet,) = read(tmp_path, '{"range": {"AP1": 5, "AP2": 7}}').sheets
+    assert sheet.names == ["AP1 range", "AP2 range"]
+    assert cells(read(tmp_path, '{"5": [{"range": 5.5}], "9": [{"range": 9}]}'), "key") == [
+        "5",
+        "9",
+    ]
+    found = read(tmp_path, 'lab/a1 {"range": 5}\nlab/a2 {"range": 7}\n')
+    assert cells(found, "wording") == ["lab a1", "lab a2"]
+
+
 def test_json_records_without_a_measurement(tmp_path):
     others = '{"mac": "c", "status": 4}\n{"event": "boot"}\n\n{"error": "FTM timeout"}\n'
     found = read(tmp_path, LINES + others)
@@ -81,6 +92,8 @@ def test_json_that_cannot_be_used(tmp_path, text, message):
         ("range={},rssi={}", "range"),
         ("I (71) app: range_m = {} | rssi = {}", "range_m"),
         ("Distance: {} m, rssi: {} ", "Distance (m)"),
+        ("Distance to AP 1: {} m, rssi: {}", "Distance (m)"),
+        ("Distance - {} m, rssi - {}", "Distance (m)"),
         ("Distance:{}m\trssi:{}", "Distance (m)"),
         ("2025-06-07 08:09:10 Distance (m): {} rssi: {}", "Distance (m)"),
         ("[FTM] 02:00:00:00:00:0a range: {}; rssi: {}", "range"),

@@ -56,6 +56,11 @@ def test_a_column_of_times_is_no_prefix(tmp_path, time, delimiter):
     assert (cells(found, "time"), cells(found, "rtt_ps")) == ([time] * 2, ["41250", "43750"])
 
 
+def test_a_word_before_a_few_rows_is_no_prefix(tmp_path):
+    found = read(tmp_path, "5.25,-50\n5.75,-52\nMean: 5.5,-51\n", places="range,rssi")
+    assert "5.5" not in cells(found, 0)
+
+
 def test_the_clock_runs_past_midnight(tmp_path):
     (sheet,) = read(tmp_path, "rtt_ps\n[23:59:59.5] 41250\n[00:00:01.0] 43750\n").sheets
     assert sheet.times_s[1] - sheet.times_s[0] == 1.5
@@ -83,6 +88,8 @@ FORMS = {
     "R, commas": '"session","rtt_ps"\n"4",1,41250\n"7",1,-1563\n"9",2,43750\n',
     "R, write.csv": '"","session","rtt_ps"\n"1",1,41250\n"2",1,-1563\n"3",2,43750\n',
     "pandas, printed": "   rtt_ps  rssi\n0   41250   -50\n1   -1563   -51\n2   43750   -52\n",
+    "R, printed": "  session rtt_ps\n1 1 41250\n2 1 -1563\n3 2 43750\n",
+    "other types of row": "type,rtt_ps\n" + "".join(f"RTT,{x}\n" + "ACC,1,2,9\n" * 2 for x in RTTS),
     "Markdown": "| rtt_ps | rssi |\n|---:|:---|\n| 41250 | -50 |\n| -1563 | -5 |\n| 43750 | -2 |\n",
     "commas in the header only": "# session, rtt_ps, rssi\n"
     + "\n".join(LINES[1:]).replace(",", " "),
@@ -98,6 +105,7 @@ FORMS = {
     "sparse": ";;;;\n;;;;\n" + "".join(f";{x.replace(',', ';')};;\n;;;;;\n" for x in LINES),
     "figures beside the header": "rtt_ps,rssi,,Mean,27812\n41250,-5,,,\n-1563,-5,,,\n43750,-5,,,\n",
     "settings above": "Distance,Height\n5,1.2\n\nRange test\n" + TABLE,
+    "prose above": "set range\nbooting the radio now\nretry 1\nretry 2\nretry 3\n" + TABLE,
     "a value above": "Distance,5\nDistance: 5 m\n" + TABLE,
     "prose between": TABLE.replace("2,43", "Measuring distance now\nrange\n2,43"),
     "a cell of two lines": 'rtt_ps,note\n41250,"door\n7,open"\n-1563,\n43750,\n',
@@ -114,6 +122,7 @@ def test_a_table_as_programs_write_it(tmp_path, form):
 
 
 def test_headers_of_two_lines(tmp_path):
+    assert read(tmp_path, "range_m,rssi\nm,\n5,-50\n").sheets[0].names == ["range_m", "rssi"]
     assert read(tmp_path, "rtt,rssi\nns,dBm\n41,-50\n").sheets[0].names == [
         "rtt (ns)",
         "rssi (dBm)",
@@ -130,6 +139,7 @@ def test_headers_of_two_lines(tmp_path):
         ("session,rtt_ns,rssi\n3,41.2,-50", ["session", "rtt_ns", "rssi"]),
         ("rssi,session,rtt_ps\n-50,3,41250", ["rssi", "session", "rtt_ps"]),
         ("session;rtt_ns\n3;41,2", ["session", "rtt_ns"]),
+        ("session rssi tof_ns\n3 1 41.2", ["session", "rssi", "tof_ns"]),
         ("session,tof,rssi\n3,41.2,-50", ["session", "tof", "rssi"]),
         ("session,rtt_ps,rssi,ap\n3,41250,-50,a", ["session", "rtt_ps", "rssi", "ap"]),
     ],

@@ -109,11 +109,16 @@ def _read_text(text: Text, guide: Guide) -> Contents:
 
 
 def _read_rows(whole: Lines, lines: Lines, guide: Guide) -> Contents | None:
+    """Take the first form that fits, unless it is a table in prose and another has far more."""
+    best, most = None, 0
     for form, read in _FORMS:
-        if sheets := read(lines, guide):
+        sheets = read(lines, guide)
+        if sheets and (rows := sum(len(one.lines) for one in sheets)) > 3 * most:
             timed = [replace(one, times_s=times_s(whole, one.lines)) for one in sheets]
-            return Contents(name=lines.name, format=form, sheets=timed)
-    return None
+            best, most = Contents(name=lines.name, format=form, sheets=timed), rows
+        if best and (3 * most >= len(lines) or best.format != "table"):
+            break
+    return best
 
 
 def _log_or_rows(log: ConsoleLog, found: Contents | None, lines: Lines, guide: Guide) -> Contents:
@@ -139,7 +144,8 @@ def _nothing(lines: Lines, guide: Guide) -> NoMeasurements:
         lines.name,
         "holds no FTM session in a form that can be imported",
         ". A table should have rows of numbers; other lines should name an RTT or a range, as in "
-        "rtt_ps=33456; an ESP-IDF log should be the initiator's, with lines such as 'Requesting "
+        "rtt_ps=33456, or --columns should say which key does; "
+        "an ESP-IDF log should be the initiator's, with lines such as 'Requesting "
         "FTM session' or a table headed '| RTT |'; iw's output should have 'RTT_AVG:' or "
         "'rtt: ... psec'",
     )

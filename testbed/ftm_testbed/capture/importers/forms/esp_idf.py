@@ -32,7 +32,7 @@ def parse_console_log(data: bytes) -> ConsoleLog | None:
         return None
     log = ConsoleLog()
     for line in io.BytesIO(data):
-        log.feed(line.decode())
+        log.feed(line.decode().replace("\xa0", " "))
     return log if log.sessions else None
 
 

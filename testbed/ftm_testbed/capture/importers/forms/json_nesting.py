@@ -32,8 +32,15 @@ def names_of(paths: Sequence[Keys], guide: Guide) -> dict[Keys, str]:
         if known is None and last_parts[path[-1:]] == 1 and not _qualifies(path):
             known = path[-1:]
         name = ".".join(path if known is None or (last_two[known] > 1) else known)
+        if guide.role_of(_by_responder(path)):
+            name = _by_responder(path)
         names[path] = name.encode(errors="backslashreplace").decode()
     return names
+
+
+def _by_responder(path: Keys) -> str:
+    """Name {"rssi": {"AP1": -50}} as a table with a column for each responder would."""
+    return f"{path[-1]} {path[-2]}" if len(path) > 1 and _A_RESPONDER.fullmatch(path[-1]) else ""
 
 
 def _qualifies(path: Keys) -> bool:
@@ -52,7 +59,8 @@ class Flattener:
 
         @cache
         def is_measure(path: Keys) -> bool:
-            return any(guide.role_of(".".join(path[-n:])) == "measure" for n in (1, 2, _DEEPEST))
+            names = (".".join(path), ".".join(path[-2:]), _by_responder(path), *path[-1:])
+            return any(guide.role_of(name) == "measure" for name in names)
 
         self._is_measure = is_measure
 
@@ -115,7 +123,10 @@ def _as_records(value: Any) -> Any:
             dict(zip(map(str, names), row, strict=False)) for row in data if isinstance(row, list)
         ]
     if all(map(str.isdecimal, value)):
-        return list(value.values())
+        is_nested = any(isinstance(item, dict | list) for item in value.values())
+        return (
+            [{"key": k, "value": v} for k, v in value.items()] if is_nested else [*value.values()]
+        )
     if all(isinstance(item, dict) and _A_RESPONDER.fullmatch(key) for key, item in value.items()):
         return [{"responder": key, **item} for key, item in value.items()]
     return value

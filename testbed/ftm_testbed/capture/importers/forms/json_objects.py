@@ -19,6 +19,8 @@ _LARGEST_MIB = 256
 _DOCUMENT = re.compile(rb'[\s\[]*\{\s*"')
 _OBJECT = re.compile(r'(?:\[\s{0,9})?\{\s{0,99}"')
 _NEXT_VALUE = re.compile(r"[^\s,\[\]]")
+#: Its line, the words before it, and the value.
+_Value = tuple[int, str, Any]
 _DECODER = json.JSONDecoder(strict=False)
 
 
@@ -28,7 +30,7 @@ def read_json_document(text: Text, guide: Guide) -> list[Sheet]:
         return []
     _check_size(text.name, len(text.data))
     source, left_out = text.data.decode(), {}
-    values: list[tuple[int, Any]] = []
+    values: list[_Value] = []
     start, line, end = 0, 1, 0
     while found := _NEXT_VALUE.search(source, end):
         start, line = found.start(), line + source.count("\n", start, found.start())
@@ -43,7 +45,7 @@ def read_json_document(text: Text, guide: Guide) -> list[Sheet]:
                 ) from None
             left_out[line] = CUT
             break
-        values.append((line, value))
+        values.append((line, "", value))
     whole = Lines(text.name, pa.array([source], pa.large_string()))
     records = _records(whole, values, guide)
     others = ((one.line, str(one.values)) for one in records)
@@ -74,7 +76,8 @@ def read_json_lines(lines: Lines, guide: Guide) -> list[Sheet]:
             if re.search(r"[}\]]", line[end:]) or '"' in line[: found.start()]:
                 left_out[number] = CUT
             else:
-                values += [(number, one) for one in (value if isinstance(value, list) else [value])]
+                lead = " ".join(re.findall(r"\b[^\W\d]\w*", line[: found.start()]))
+                values.append((number, lead, {"": value} if isinstance(value, list) else value))
     return sheets_of(lines, _records(lines, values, guide), guide, left_out)
 
 
@@ -83,8 +86,10 @@ def _check_size(name: str, size: int) -> None:
         raise InputError(f"{name} is larger than the {_LARGEST_MIB} MiB allowed for JSON; split it")
 
 
-def _records(lines: Lines, values: Sequence[tuple[int, Any]], guide: Guide) -> list[Record]:
+def _records(lines: Lines, values: Sequence[_Value], guide: Guide) -> list[Record]:
     flattener = Flattener(lines.name, guide, lines.array.nbytes)
-    rows = [(line, row) for line, value in values for row in flattener.rows(value)]
-    names = names_of(list(dict.fromkeys(path for _, row in rows for path in row)), guide)
-    return [Record(line, {names[path]: row[path] for path in row}) for line, row in rows]
+    rows = [(line, lead, row) for line, lead, value in values for row in flattener.rows(value)]
+    names = names_of(list(dict.fromkeys(path for *_, row in rows for path in row)), guide)
+    return [
+        Record(line, {names[path]: row[path] for path in row}, lead) for line, lead, row in rows
+    ]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from ftm_testbed.capture.importers.rows.cells import is_number
+from ftm_testbed.capture.importers.rows.cells import is_number, with_unit
 from ftm_testbed.capture.importers.rows.cuts import NEIGHBOURS, lost_its_end
 from ftm_testbed.capture.importers.rows.lines import Lines
 from ftm_testbed.capture.importers.rows.named_values import Record, sheets_of, without_unit
@@ -18,7 +18,8 @@ _UNIT = r"[pnuµm]s(?:ec)?|s|[cm]?m|met(?:er|re)s?|ft|dBm|MHz"
 # What follows a key: its unit, then = or :, then a value and perhaps its unit.
 _VALUE = re.compile(
     rf"""(?P<skip>\b{MAC})
-    | (?P<own>\ ?[(\[](?:{_UNIT})[)\]])?["']?\ {{0,9}}(?:=|:(?!\w\w:))[\ \t]{{0,30}}(?:
+    | (?P<own>\ ?[(\[](?:{_UNIT})[)\]])?["']?\ {{0,9}}
+    (?:=|:(?!\w\w:)|(?<=\ )-(?=\ -?\d))[\ \t]{{0,30}}(?:
         "(?P<quoted>[^"]{{0,200}})" | '(?P<single>[^']{{0,200}})'
         | (?P<number>[-+]?\d+(?:\.\d+|,\d+(?=[\s;|]|,\ |$|(?:{_UNIT})\b))?(?:e[-+]?\d+)?)
           (?:\ ?(?P<unit>{_UNIT})(?![\w/]|\ ?[=:]))?(?![\w:/-]|[.,]\d)
@@ -27,6 +28,7 @@ _VALUE = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _KEY = re.compile(r"(?<!\w)[^\W\d][\w.-]*(?: [\w.-]+){0,3}$")
+_TO_A_RESPONDER = re.compile(rf"\b(\w{{1,30}}) (?:to|from|of) ({RESPONDER.pattern})", re.IGNORECASE)
 _FRAME = re.compile(r"\b(?:frame|entry)[ #\[=:]{0,3}(\d{1,3})\b", re.IGNORECASE)
 
 
@@ -49,27 +51,27 @@ def _is_measured(record: Record, guide: Guide) -> bool:
 def _pairs(line: str, guide: Guide) -> Iterator[tuple[str, str, str]]:
     """Yield the words before each key, the key with its unit, and the value."""
     end = 0
-    for match in _VALUE.finditer(line[:_LONGEST_LINE]):
+    for match in _VALUE.finditer(line):
         before = line[end : match.start()]
         if match["skip"] or not (phrase := _KEY.search(re.split(MAC, before[-60:])[-1])):
             continue
         end, key = match.end(), phrase[0]
         # "True distance: 5" is one key, and "got rtt=5" is a word and a key.
+        if (named := RESPONDER.match(key)) and key[named.end() :].startswith(" "):
+            key = key[named.end() + 1 :]
         if guide.role_of(key) is None and re.search(r"\S=\S", line[match.start() - 1 : end]):
             key = key.rpartition(" ")[2]
-        elif guide.role_of(key) is None and (named := RESPONDER.match(key)):
-            key = key[named.end() :].strip() or key
         unit = (match["own"] or "").strip(" ()[]") or match["unit"]
         value = match["number"] or match["word"] or match["quoted"] or match["single"] or ""
-        has_unit = unit is None or re.search(rf"[_ ]{unit}$", key, re.IGNORECASE)
-        yield before.removesuffix(key), key if has_unit else f"{key} ({unit})", value
+        yield before.removesuffix(key), with_unit(key, unit or ""), value
 
 
 def _records(number: int, line: str, guide: Guide) -> Iterator[Record]:
     """A line has a record for each time that its keys begin again."""
     rows: list[dict[str, str]] = []
     lead = None
-    for before, key, value in _pairs(line, guide) if "=" in line or ":" in line else ():
+    line = _TO_A_RESPONDER.sub(r"\2 \1", line[:_LONGEST_LINE])
+    for before, key, value in _pairs(line, guide):
         if not rows or key in rows[-1]:
             rows.append({})
         if responder := RESPONDER.search(before):

@@ -12,6 +12,7 @@ from ftm_testbed.capture.importers.rows.cells import (
     is_number,
     split,
     trimmed,
+    with_unit,
 )
 from ftm_testbed.capture.importers.rows.layouts import ROWS_TRIED, Layout
 from ftm_testbed.capture.importers.rows.lines import Lines
@@ -20,6 +21,7 @@ from ftm_testbed.capture.importers.sheet import Guide
 
 _LINES_BELOW = 2000
 _UNIT = re.compile(r"[(\[]?([pnuµμm]?s(?:ec)?|[cm]?m|ft|dBm?|[MG]Hz|-|#|)[)\]]?", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"[^\W\d]\w*(?:_| ?[(\[])(?:[pnu]s|[cm]?m)[)\]]?")
 _STAMP = re.compile(STAMP)
 _LIKE_A_NUMBER = re.compile(LIKE_A_NUMBER)
 _LIKE_A_ROW = re.compile(r"(?:^\W{0,9}|[,;|\t]\W{0,9}| -?)\d")
@@ -58,7 +60,8 @@ def as_header(
     """Return the ways in which a line reads as a header.
 
     The first header must name a measurement. One that interrupts the table under the names
-    `earlier` need not, but it must be told from prose, so half of its names must be familiar.
+    `earlier` need not, but it must be told from prose, so half of its names must be familiar,
+    or one must have a unit.
     """
     found, familiar = [], set(earlier or ())
     for delimiter, names in names_in(line, delimiters):
@@ -70,8 +73,10 @@ def as_header(
         if "measure" in roles:
             is_header = earlier is None or delimiter != SPACES or 2 * known > filled
         else:
-            is_header = earlier is not None and 2 * known >= filled > 1 and delimiter != SPACES
-            is_header &= not any(map(is_number, names)) and any(roles)
+            has_unit = len(names) == len(earlier or ()) and any(map(_WITH_UNIT.fullmatch, names))
+            is_familiar = 2 * known >= filled > 1 and any(roles) and delimiter != SPACES
+            is_header = earlier is not None and (has_unit or is_familiar)
+            is_header &= not any(map(is_number, names))
         if is_header:
             found.append((delimiter, names))
     return found
@@ -106,7 +111,7 @@ def under_header(
                 start = below[0][0] if has_units else number
                 layouts.append(replace(layout, header_line=number, start=start))
     best = max(layouts, key=lambda layout: layout.score, default=None)
-    if best is None or (earlier is not None and len(best.roles) == 1 and not best.score[2]):
+    if best is None or (earlier and best.width == 1 and not is_number(best.rows[0][0])):
         return None
     return _with_groups(best, lines, guide)
 
@@ -137,6 +142,7 @@ def _fitted(
     known = sum(role is not None for role in roles)
     if own == SPACES != delimiter and 2 * known <= len(names):
         return None
+    first = next((row for row in rows if not _is_units(row)), None)
     rows = [row for row in rows if any(_LIKE_A_NUMBER.match(cell) for cell in row)]
     rows = [row for row in rows if len(row) > probes[0] and row[probes[0]] != names[probes[0]]]
 
@@ -152,10 +158,15 @@ def _fitted(
         rows = longer if len(longer) > len(exact) and (width > 1 or measured) else exact
         rows = list(filter(is_measured, rows)) or rows
     elif own == delimiter:
+        if len(tags := {row[0] for row in exact}) == 1 and min(tags).isalpha():
+            measured = [row for row in measured if row[0] in tags]
         rows = measured or exact or [row for row in rows if len(row) == width + 1]
     else:
         return None
     if not rows:
+        return None
+    # Prose such as "set range" heads a table only if a row follows at once.
+    if own == SPACES and 2 * known <= len(names) and first not in exact + rows:
         return None
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     rows = [row for row in rows if len(row) == usual]
@@ -170,7 +181,7 @@ def _is_units(cells: Sequence[str]) -> bool:
 
 def _with_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
     bare = [unit.strip("()[]-#") for unit in units] + [""] * len(names)
-    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, bare, strict=False)]
+    return list(map(with_unit, names, bare))
 
 
 def _with_groups(layout: Layout, lines: Lines, guide: Guide) -> Layout:

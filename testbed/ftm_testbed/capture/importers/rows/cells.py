@@ -50,6 +50,12 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def with_unit(name: str, unit: str) -> str:
+    """Add a unit that stands apart to a name, unless the name has it already."""
+    spelt = rf"(?:[\W_](?i:{re.escape(unit)})|[a-z]{re.escape(unit.capitalize())})\W*$"
+    return f"{name} ({unit})" if unit and not re.search(spelt, name) else name
+
+
 def trimmed(cells: Sequence[str], least: int = 0) -> list[str]:
     """Drop the empty cells at the end, down to `least` cells."""
     end = len(cells)

@@ -79,7 +79,10 @@ def aligned(layout: Layout, lines: Lines) -> tuple[Layout, list[str]]:
         is_named = _COUNTS_UP.fullmatch(names[0][:100].lower())
         # R writes each row's name first, in quotes, and gives that column no name.
         by_r = re.match(r'"\d+"[ \t,;](?!"\d)', first_row) and len(set(first)) == len(first)
-        if by_r or (stamped and not is_named) or (counts and layout.roles[0] == "measure"):
+        # R and pandas print a table with its header set in over the rows' numbers.
+        is_set_in = next(lines.filled(layout.header_line - 1))[1].startswith("  ")
+        is_index = counts and (is_set_in or layout.roles[0] == "measure")
+        if by_r or is_index or (stamped and not is_named):
             return _shifted(layout), []
         if counts and not is_named:
             raise InputError(f"{where}, and the first field may be a row number; {by_place}")

@@ -47,6 +47,7 @@ _WRAPPED = r"""^["(\[]([^"()\[\]\n]*)[")\]];*(\n?)$"""
 _PYTHON_BYTES = r"^b'([^'\n]*?)(?:\\r)*(?:\\n)?'(\n?)$"
 MAC = r"(?:[0-9a-fA-F]{2}[:-]){5}[0-9a-fA-F]{2}"
 RESPONDER = re.compile(rf"{MAC}|\b(?:AP|anchor|beacon|responder|node)[ _#-]?\d+", re.IGNORECASE)
+_IS_DATA = re.compile(rf"{RESPONDER.pattern}|error|fail", re.IGNORECASE)
 _TIME = (
     r"^\[?(?:(?P<year>\d{4})[-/.])?(?:(?P<month>\d\d)[-/.]|[A-Za-z ]+)?(?:(?P<day>\d\d?)[ T_])?"
     r"(?P<h>\d\d?):(?P<m>\d\d):(?P<s>\d\d)(?:[.,:](?P<part>\d{1,9}))?(?: ?(?P<half>[AP])M)?"
@@ -72,10 +73,11 @@ def doubtful_prefixes(head: Sequence[str]) -> dict[str, tuple[str, str]]:
     if 2 * sum(bool(re.match(_WRAPPED, line)) for line in head) > len(head):
         found["wrapping"] = _WRAPPED, r"\1\2"
     # Any other prefix is learnt: it is the commonest start of a line, whatever its digits. One
-    # that names a responder is part of the data.
+    # that names a responder or a failure is part of the data.
     tags = (match[0] for line in head if (match := _TAG.match(line)))
-    shapes = Counter(re.sub(r" *\d+", "0", tag) for tag in tags if not RESPONDER.search(tag))
-    for shape, _ in shapes.most_common(1):
+    shapes = Counter(re.sub(r" *\d+", "0", tag) for tag in tags if not _IS_DATA.search(tag))
+    bare_rows = sum(bool(re.match(r" *-?\d[^:>\]]*$", line)) for line in head)
+    for shape in [one for one, lines in shapes.most_common(1) if lines > 2 * bare_rows]:
         spelt = (re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", part) for part in shape.split("0"))
         found["tag"] = "^" + r" *\d+".join(spelt), ""
     return found

@@ -19,13 +19,16 @@ class Judge:
         self._layout, rows = layout, layout.rows
         shared = range(min(layout.width, len(layout.roles)))
         self._numeric = [at for at in shared if all(is_number(row[at]) for row in rows[:50])]
+        # Where each line begins with its type, as in RTT,5.2 and ACC,0.1,0.2, only one type counts.
+        tags = {row[0] for row in rows}
+        self._tag = min(tags) if len(tags) == 1 and min(tags).isalpha() else ""
         #: False if the rows themselves begin as comments do, as #1, #2 and so on.
         self.has_comments = 2 * sum(bool(_COMMENT.match(row[0])) for row in rows) <= len(rows)
 
     def is_alike(self, cells: Sequence[str]) -> bool:
         """Whether a line has numbers where the usual rows have, and no text there."""
         own = [cells[at] for at in self._numeric if at < len(cells) and cells[at]]
-        return bool(own) and all(map(is_number, own))
+        return bool(own) and all(map(is_number, own)) and self._tag in ("", cells[0])
 
     def kind(self, line: str, cells: Sequence[str]) -> Kind:
         layout, named = self._layout, len(self._layout.roles)
@@ -33,7 +36,7 @@ class Judge:
         if not any(own) or _RULER.fullmatch(line) or (self.has_comments and _COMMENT.match(line)):
             return "other"
         if len(cells) == layout.width or named <= width <= max(named, layout.header_width):
-            return "row" if any(map(is_number, own)) or self._is_failed_row(line, own) else "other"
+            return "other" if self._is_prose(line, own) else "row"
         if not (layout.header_width and self.is_alike(cells)):
             return "other"
         if width > named:
@@ -45,8 +48,10 @@ class Judge:
             return "row"
         return "rare" if 1 < width <= layout.probes[0] else "other"
 
-    def _is_failed_row(self, line: str, cells: Sequence[str]) -> bool:
-        """Tell "AP1,NaN" from prose that happens to have as many cells."""
+    def _is_prose(self, line: str, cells: Sequence[str]) -> bool:
+        """Tell prose that happens to have as many cells as a row from a row such as "AP1,NaN"."""
         said = [cells[at] for at in self._layout.probes if at < len(cells)]
-        is_report = is_failure(line) and (len(cells) == 1 or any(" " in cell for cell in cells))
-        return not is_report and not any(re.search(r"[\s:]", cell) for cell in said)
+        has_words = any(re.search(r"[\s:]", cell) for cell in said)
+        if any(map(is_number, cells)):
+            return any("FTM Error" in cell for cell in said)
+        return has_words or (is_failure(line) and (len(cells) == 1 or " " in "".join(cells)))
