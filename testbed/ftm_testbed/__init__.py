@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from ftm_testbed.capture.selecting import select
     from ftm_testbed.loop import demo
     from ftm_testbed.reports.captures.reporting import report
-    from ftm_testbed.reports.comparisons.files import compare
+    from ftm_testbed.reports.comparisons.files import compare, validate
     from ftm_testbed.rig.boards import build_firmware, devices, flash
     from ftm_testbed.studies.running import study
     from ftm_testbed.surveys.calibrating import calibrate_rig
@@ -66,6 +66,7 @@ _HOMES = {
     "run": "ftm_testbed.campaign.runner",
     "select": "ftm_testbed.capture.selecting",
     "report": "ftm_testbed.reports.captures.reporting",
+    "validate": "ftm_testbed.reports.comparisons.files",
     "serve": "ftm_testbed.web.server",
     "study": "ftm_testbed.studies.running",
 }
@@ -101,6 +102,7 @@ __all__ = [
     "select",
     "serve",
     "study",
+    "validate",
 ]
 
 

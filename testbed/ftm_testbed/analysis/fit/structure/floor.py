@@ -48,7 +48,9 @@ class Recording:
         bare = structure.model_copy(update={"offsets_ps": {}, "slips": None, "outliers": None})
         errors, rng = StructuredErrors(bare), stream(0, "floor")
         copies = np.clip(_FRAMES_SIMULATED // len(self.errors_ps) + 1, _FEWEST_COPIES, _MOST_COPIES)
-        drawn = [errors.draw_ps(self.links, self.met, self.rows, 1.0, rng)[0] for _ in range(copies)]
+        drawn = [
+            errors.draw_ps(self.links, self.met, self.rows, 1.0, rng)[0] for _ in range(copies)
+        ]
         means_ps, least_ps = self.summed_up(np.array(drawn))
         return means_ps + self.met.bias_ps, least_ps + self.met.bias_ps
 
@@ -66,7 +68,9 @@ def with_floor(structure: Structure, real: Recording) -> Structure:
     if not has_levels or len(real_ps) < _FEWEST_SESSIONS or _distance(real_ps, means_ps) < _UNLIKE:
         return structure
     from_ps, wanted_ps = np.quantile(means_ps, _SHARES), np.quantile(real_ps, _SHARES)
-    from_ps = np.maximum.accumulate(from_ps.round() - np.arange(len(from_ps))) + np.arange(len(from_ps))
+    from_ps = np.maximum.accumulate(from_ps.round() - np.arange(len(from_ps))) + np.arange(
+        len(from_ps)
+    )
     to_ps = wanted_ps
     for turn in range(_ROUNDS):
         if turn:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ftm_sim.arrays import Floats, Integers, Mask, rms
-from ftm_sim.models.error_model import OFFSET_KINDS, Distribution, Noise, PathLoss, Runs, Structure
+from ftm_sim.arrays import Floats, Integers, rms
+from ftm_sim.models.error_model import OFFSET_KINDS, Noise, PathLoss, Runs, Structure
 from ftm_sim.models.links import Links, Rows, places_in
 from ftm_sim.models.room import Met
 from ftm_testbed.analysis.fit.structure.floor import Recording, with_floor
@@ -25,8 +25,8 @@ from ftm_testbed.analysis.fit.structure.positions import (
     place_keys,
 )
 from ftm_testbed.analysis.fit.structure.runs import fit_runs
-from ftm_testbed.analysis.fit.structure.shapes import fit_shapes
 from ftm_testbed.analysis.fit.structure.session_bias import fit_session_bias
+from ftm_testbed.analysis.fit.structure.shapes import fit_shapes
 from ftm_testbed.analysis.statistics.circumstances import distances_m
 from ftm_testbed.analysis.statistics.observations import Observations, group_means
 from ftm_testbed.analysis.statistics.path_loss import fit_path_loss, gain_groups, gains_db

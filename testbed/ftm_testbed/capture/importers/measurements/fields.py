@@ -212,10 +212,8 @@ def kept_labels(table: Table) -> Table:
     for column in table.columns:
         name = column.label if _is_label(column) and not column.is_empty else None
         for number in range(2, _MOST_LABELS + 3):
-            if (
-                name
-                and {(name, column.key), (name, None)} & taken
-                or (name in names and not column.key)
+            if (name and {(name, column.key), (name, None)} & taken) or (
+                name in names and not column.key
             ):
                 name = f"{column.label} {number}"
         if name and name not in names and len(names) == _MOST_LABELS:
