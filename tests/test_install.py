@@ -99,8 +99,9 @@ def test_the_page_is_served_and_its_jobs_run(installed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     page = ROOT / "testbed/ftm_testbed/web/page"
+    files = [file for file in page.rglob("*") if file.is_file()]
     with serving(tmp_path / "work", program=[installed / "testbed"]) as server:
-        for path in ["", "vega.js", *(f"page/{file.name}" for file in page.iterdir())]:
+        for path in ["", "vega.js", *(f"page/{file.relative_to(page)}" for file in files)]:
             assert server.api.get(f"{server.url}/{path}").status_code == 200, path
         job = server.post("/campaigns", text=campaign_text(), out="a.ftm")
         assert server.result(job)["data"]["sessions"] == 10

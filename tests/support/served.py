@@ -1,5 +1,6 @@
 """A real `testbed serve` process on a free loopback port, and a browser for its page."""
 
+import json
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import quote
 
 import httpx
 import uvicorn
@@ -20,6 +22,10 @@ from ftm_testbed.web.state import ServerState
 from support.rigs import TESTBED, toml_value
 
 QUIET_CHROMIUM = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+_COMMAND_LINE = re.compile(
+    r"(?<![\w-])--[a-z][\w-]*|(?<![\w-])testbed [a-z]+|command line|Ctrl-C"
+    r"|`\w+\(|\w+=(?:True|\.\.\.)"
+)
 
 
 def wait_for(condition, seconds=90):
@@ -31,10 +37,22 @@ def wait_for(condition, seconds=90):
     return found
 
 
+def command_line_words(text):
+    """The flags, commands and Python arguments that a text names, which the page must not."""
+    return re.findall(_COMMAND_LINE, text)
+
+
+def texts_for_people(result):
+    """All the words of a result that the page shows."""
+    charts = [{**chart, "spec": None} for chart in result["charts"]]
+    shown = [result["blocks"], result["conclusion"], result["details"], charts]
+    return json.dumps(shown, ensure_ascii=False).replace("\\n", " ")
+
+
 @dataclass
 class Server:
     folder: Path
-    process: subprocess.Popen
+    process: subprocess.Popen | None
     greeting: str
     url: str
     api: httpx.Client
@@ -63,6 +81,14 @@ class Server:
 
     def run(self, kind, **task):
         return self.result(self.post("/jobs", kind=kind, **task))
+
+    def upload(self, files):
+        """Send files, given as names and contents, and return the upload's id."""
+        upload = self.post("/uploads")["id"]
+        for name, content in files.items():
+            response = self.api.put(f"/uploads/{upload}/{quote(name)}", content=content)
+            assert response.is_success, response.text
+        return upload
 
     def live(self, name, sessions=1):
         """Wait until the live view of a capture has this many sessions."""
@@ -130,4 +156,14 @@ def serving_here(folder, rig=None, host="127.0.0.1", token=None):
         finally:
             server.should_exit = True
             thread.join()
-            state.jobs.close()
+            state.close()
+
+
+@contextmanager
+def quick_server(folder, rig=None):
+    """The same server, as a Server. It starts far sooner than one in a process of its own."""
+    folder.mkdir(exist_ok=True)
+    with serving_here(folder, rig) as client:
+        url = str(client.base_url).rstrip("/")
+        client.base_url = f"{url}/api"
+        yield Server(folder, None, "", url, client)

@@ -19,6 +19,7 @@ from ftm_drivers.settings import dotted
 from ftm_testbed.outputs import write_text
 from ftm_testbed.web.guards import Guards
 from ftm_testbed.web.limits import Refusal
+from ftm_testbed.web.messages import plain_message
 from ftm_testbed.web.routes import api
 from ftm_testbed.web.state import ServerState
 
@@ -66,7 +67,7 @@ def _vega() -> Response:
     return Response(script, media_type="text/javascript", headers={"Cache-Control": "max-age=3600"})
 
 
-def _explain(_: Request, error: Exception) -> Response:
+def _explain(request: Request, error: Exception) -> Response:
     status, detail = 422 if isinstance(error, InputError) else 409, str(error)
     if isinstance(error, Refusal):
         status = error.status
@@ -75,4 +76,6 @@ def _explain(_: Request, error: Exception) -> Response:
             f"{dotted(one['loc'][1:]) or 'the body'}: {one['msg']}" for one in error.errors()
         )
         status, detail = 422, "\n".join(problems)
+    own = map(str, request.path_params.values())
+    detail = plain_message(detail, request.app.state.served.workspace.folder, own)
     return Response(json.dumps({"detail": detail}), status, media_type="application/json")

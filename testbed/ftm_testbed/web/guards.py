@@ -122,7 +122,5 @@ def _check_size(request: Request) -> Response | None:
     if "transfer-encoding" in request.headers:
         return _refusal(411, "give the body's Content-Length")
     if int(request.headers.get("content-length", 0)) > most:
-        return _refusal(
-            413, f"the limit is {most // 1024:,} KiB; for a larger file, use `testbed import`"
-        )
+        return _refusal(413, limits.too_large(most))
     return None

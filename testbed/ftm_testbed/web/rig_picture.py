@@ -3,7 +3,7 @@
 from ftm_sim.channel.cable import frequency_mhz
 from ftm_testbed.rig.rf_path import Segment
 from ftm_testbed.rig.rig_file import RigSpec
-from ftm_testbed.web.schemas import Part, RfPath
+from ftm_testbed.web.answers import Part, RfPath
 
 _CHANNEL = 6
 

@@ -18,7 +18,7 @@ from ftm_drivers.errors import FtmError, InputError
 from ftm_testbed.outputs import StrPath, make_folder
 from ftm_testbed.web.app import make_app
 from ftm_testbed.web.guards import is_loopback
-from ftm_testbed.web.jobs import log
+from ftm_testbed.web.jobs.process import log
 from ftm_testbed.web.state import ServerState
 
 
@@ -54,7 +54,7 @@ def serve(
             gc.freeze()  # Looking through all that was imported would hold up every viewer.
             _Server(config, state).run([listener])
     finally:
-        for message in state.jobs.close():
+        for message in state.close():
             log(message)
 
 
@@ -74,15 +74,16 @@ def _greet(state: ServerState, host: str, port: int, token: str | None) -> None:
     name = (
         socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     )
-    rig = state.describe()
+    rig, is_example = state.rig, state.served.is_example
     given = (
         "No --rig was given, so this is the emulated example"
-        if rig.is_example
-        else f"The rig is {rig.name} ({rig.source})"
+        if is_example
+        else f"The rig is {rig.name or rig.file.path.name} ({rig.source()})"
     )
-    if rig.is_example and (own := state.workspace.folder / "rig.toml").is_file():
+    if is_example and (own := state.workspace.folder / "rig.toml").is_file():
         given += f"; for the folder's own, add --rig {own}"
-    print(f"Serving {rig.workspace} at http://{name}:{port}/{f'?token={token}' if token else ''}")
+    link = f"http://{name}:{port}/{f'?token={token}' if token else ''}"
+    print(f"Serving {state.workspace.folder} at {link}")
     print(f"{given}. Ctrl-C stops the server, and parks the rig.", flush=True)
 
 

@@ -13,12 +13,18 @@ import threading
 import time
 import traceback
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ftm_drivers.devices import no_operator
 from ftm_drivers.errors import FtmError
 from ftm_testbed.outputs import as_json_text
+from ftm_testbed.steps import Step, watching
+from ftm_testbed.web.messages import plain_message
+from ftm_testbed.web.results import Fields, in_words
+from ftm_testbed.web.tasks.base import Task, performer_of
+from ftm_testbed.wording.python import flags_kept
 
 _PROGRESS_EVERY_S = 0.2
 
@@ -78,27 +84,45 @@ def _interrupt() -> None:
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
 
 
+def _report_steps(line: _Line, under_way: list[Step]) -> None:
+    while True:
+        time.sleep(_PROGRESS_EVERY_S)
+        for innermost in under_way[-1:]:
+            line.progress(innermost.name, innermost.share)
+
+
+def _perform(task: Task, line: _Line) -> Fields:
+    perform = performer_of(task["kind"])
+    threading.Thread(target=line.listen, daemon=True).start()
+    with flags_kept(), watching() as under_way:
+        if "rig" not in task:  # A campaign counts its sessions instead.
+            threading.Thread(target=_report_steps, args=(line, under_way), daemon=True).start()
+        return perform(task, line)
+
+
+def _names_in(task: Task) -> list[str]:
+    """The user's own file names, which are never reworded."""
+    given = [one for value in task.values() for one in (value if type(value) is list else [value])]
+    return [one for one in given if isinstance(one, str) and "." in one]
+
+
 def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     line = _Line()
     task = line.task()
+    say = partial(plain_message, folder=Path(task["folder"]), own=_names_in(task))
     ending: dict[str, Any]
     try:
-        from ftm_testbed.web.tasks import perform
-
-        threading.Thread(target=line.listen, daemon=True).start()
-        ending = {"state": "done", "message": "", "share": 1.0, "result": perform(task, line)}
+        result = in_words(_perform(task, line), say)
+        result = json.loads(as_json_text(result))  # What JSON cannot hold must fail here.
+        ending = {"state": "done", "message": "", "share": 1.0, "result": result}
     except BaseException as error:
         stopped = isinstance(error, KeyboardInterrupt)
         said = ["Stopped." if stopped else str(error), *getattr(error, "__notes__", [])]
         if not isinstance(error, FtmError | OSError | KeyboardInterrupt):
             line.send(log=traceback.format_exc())
             said[0] = f"unexpected {type(error).__name__}: {error}; the server's log has more"
-        message = "\n".join(said).replace(task["folder"] + os.sep, "")
-        ending = {
-            "state": "stopped" if stopped else "failed",
-            "message": message.replace("; add --resume to go on", ""),
-        }
+        ending = {"state": "stopped" if stopped else "failed", "message": say("\n".join(said))}
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     line.send(**ending)
     os._exit(0)  # The listening thread holds the line, on which an ordinary exit would wait.

@@ -34,41 +34,41 @@ _OF_A_RADIO = {
 }
 _TOLERANCE = {"--tolerance": "tolerance_m"}
 COMMANDS = {
-    "compare": Command("compare", "Compare", _TOLERANCE),
+    "compare": Command("compare", "“Compare”", _TOLERANCE),
     "correction apply": Command("apply_correction", "applying a correction"),
     "correction learn": Command("learn_correction", "learning a correction"),
     "demo": Command("demo", "the demo"),
     "devices": Command("devices", "the testbed's device finder"),
-    "export": Command("export", "Export"),
-    "fit": Command("fit", "Fit"),
+    "export": Command("export", "“Export”"),
+    "fit": Command("fit", "“Fit”"),
     "flash": Command(
         "flash", "the testbed's flashing tool", {"--port": "ports", "--wait": "wait_s"}
     ),
-    "import": Command("import_files", "Upload"),
+    "import": Command("import_files", "“Upload”"),
     "info": Command("info", "the capture's report"),
     "init": Command("init", "starting from an example"),
     "range": Command(
         "range_rig", "live ranging", {**_OF_A_RADIO, "--attenuation": "attenuation_db"}
     ),
     "replay": Command(
-        "replay", "Replay", {"--distance": "distance_m", "--rssi-shift": "rssi_shift_db"}
+        "replay", "“Replay”", {"--distance": "distance_m", "--rssi-shift": "rssi_shift_db"}
     ),
     "report": Command("report", "the report"),
     "rig calibrate": Command(
         "calibrate_rig",
-        "Calibrate",
+        "“Calibrate”",
         {**_OF_A_RADIO, "--channel": "channels", "--bandwidth": "bandwidths_mhz"},
     ),
     "rig check": Command("check_rig", "the rig check", _OF_A_RADIO),
     "run": Command("run", "a campaign's run"),
-    "select": Command("select", "Select"),
+    "select": Command("select", "“Select”"),
     "serve": Command("serve", "the server"),
     "study": Command(
         "study",
         "Studies",
         {"--bandwidth": "bandwidth_mhz", "--map": "map_file", "--drift": "drift_ppm"},
     ),
-    "validate": Command("validate", "Validate", _TOLERANCE),
+    "validate": Command("validate", "“Validate”", _TOLERANCE),
 }
 
 #: The usual keys to group by.
@@ -120,7 +120,7 @@ OPTIONS = {
     "--model": Option("Model"),
     "--nodes": Option("Nodes", "number", "study"),
     "--out": Option("File to write"),
-    "--over": Option("Over", home="import", choices=("cable", "air")),
+    "--over": Option("Measured over", home="import", choices=("cable", "air")),
     "--path": Option("Path", home="range"),
     "--port": Option("Port", "number"),
     "--recorded": Option("Recorded", "nothing", "replay"),

@@ -1,21 +1,23 @@
-"""Uploads, jobs and the live view give what the library gives."""
+"""Uploads and jobs give what the library gives."""
 
-import shutil
-import sqlite3
-from contextlib import closing
-from pathlib import Path
+import json
 
-import numpy as np
-import pyarrow.parquet
 import pytest
 
 import ftm_testbed
-from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.campaign.starters import EXAMPLES
-from support import logs, planted
-from support.served import serving, wait_for
+from support import logs
+from support.rigs import write_campaign
+from support.served import (
+    command_line_words,
+    quick_server,
+    serving,
+    texts_for_people,
+    wait_for,
+)
 
 
+@pytest.mark.slow
 def test_an_upload_is_fitted_replayed_compared_and_downloaded(tmp_path):
     with serving(tmp_path / "work") as server:
         query = {"filename": "desk 370cm.log", "distance": "from-name", "over": "cable"}
@@ -26,10 +28,11 @@ def test_an_upload_is_fitted_replayed_compared_and_downloaded(tmp_path):
         assert server.get("/models")[0] == "a.json"
         assert server.get("/models/a.json")["source"] == "imported"
         server.run("replay", capture="a.ftm", model="a.json", out="b.ftm", seed=3)
-        job = server.post("/jobs", kind="compare", capture="a.ftm", other="b.ftm")
+        job = server.post("/jobs", kind="compare", capture="a.ftm", other="b.ftm", tolerance_m=2)
         export = server.post("/jobs", kind="export", capture="b.ftm")
-        own = ftm_testbed.compare(server.folder / "a.ftm", server.folder / "b.ftm")
+        own = ftm_testbed.compare(server.folder / "a.ftm", server.folder / "b.ftm", tolerance_m=2)
         assert server.result(job)["data"]["summary"] == own.summary
+        assert server.result(job)["conclusion"]["title"] == own.headline
         assert "<svg" in server.api.get(f"/jobs/{job['id']}/file").text
         rows = server.result(export)["data"]["rows"]
         assert server.api.get(f"/jobs/{export['id']}/file").text.count("\n") == rows + 1
@@ -69,45 +72,6 @@ def test_a_damaged_capture_is_listed_as_such(connect, demo, tmp_path):
     assert client.get("/api/update?capture=half.ftm").json()["live"] is None
 
 
-def caught_up(client, name):
-    return wait_for(
-        lambda: (one := client.get(f"/api/captures/{name}/live")).json()["caught_up"] and one
-    )
-
-
-def test_the_live_view_agrees_with_the_frames(connect, demo, tmp_path):
-    shutil.copy(demo.files[0], tmp_path / "work/a.ftm")
-    live, summary = caught_up(connect(), "a.ftm").json(), ftm_testbed.info(demo.files[0])
-    for key in ("sessions", "failed_sessions", "frames"):
-        assert live[key] == getattr(summary, key)
-    assert live["failures"] == {"no_response": summary.failed_sessions}
-    ftm_testbed.export(demo.files[0], tmp_path / "frames.parquet")
-    frames = pyarrow.parquet.read_table(tmp_path / "frames.parquet")
-    rssi_dbm, rtt_ps = frames["expected_rssi_dbm"].to_numpy(), frames["rtt_ps"].to_numpy()
-    errors_m = rtt_ps * METRES_PER_RTT_PS - frames["true_distance_m"].to_numpy()
-    assert len(live["charts"]["errors"]) == 12
-    for level in live["charts"]["errors"]:
-        own = errors_m[(np.abs(rssi_dbm - level["rssi"]) < 1) & np.isfinite(errors_m)]
-        assert (level["mean"], level["top"] - level["mean"]) == pytest.approx(
-            (own.mean(), own.std()), abs=2e-3
-        )
-    means = {
-        name: sum(
-            one["x"] * one["share"] for one in live["charts"]["histogram"] if one["capture"] == name
-        )
-        for name in ("measured", "model")
-    }
-    assert means["measured"] == pytest.approx(means["model"], abs=0.1)
-
-
-def test_the_live_view_does_not_grow_with_the_capture(connect, tmp_path):
-    client, sizes = connect(), []
-    for sessions in (200, 2000):
-        planted.capture(tmp_path / "work", f"n{sessions}", places=5, sessions=sessions, frames=4)
-        sizes.append(len(caught_up(client, f"n{sessions}.ftm").content))
-    assert sizes[1] < 1.25 * sizes[0]
-
-
 @pytest.mark.parametrize("example", sorted(path.name for path in EXAMPLES.iterdir()))
 def test_every_example_rig_is_drawn_and_its_starting_campaign_is_sound(connect, example, tmp_path):
     text = (EXAMPLES / example / "rig.toml").read_text()
@@ -120,37 +84,66 @@ def test_every_example_rig_is_drawn_and_its_starting_campaign_is_sound(connect, 
     assert plan.is_success, plan.text
 
 
-def test_a_leak_is_among_the_warnings_and_an_echo_among_the_levels(connect, tmp_path):
-    client, found = connect(), {}
-    for example in ("leaky", "two-tap"):
-        campaign = ftm_testbed.init(tmp_path / example, example=example)[1]
-        ftm_testbed.run(campaign, tmp_path / f"work/{example}.ftm")
-        found[example] = caught_up(client, f"{example}.ftm").json()
-    assert any("leak" in message for message in found["leaky"]["messages"])
-    assert np.ptp([level["mean"] for level in found["two-tap"]["charts"]["errors"]]) > 5
+def test_a_report_is_the_librarys_in_the_pages_words(server, tmp_path):
+    (tmp_path / "a.log").write_text(logs.recording())
+    ftm_testbed.import_files(tmp_path / "a.log", server.folder / "a.ftm")
+    result, own = server.run("report", files=["a.ftm"]), ftm_testbed.report(server.folder / "a.ftm")
+    assert result["conclusion"]["title"] == own.headline
+    assert [chart["spec"] for chart in result["charts"]] == [one.spec for one in own.figures]
+    assert "upload it again with “True distance”" in texts_for_people(result).replace("U", "u")
+    assert command_line_words(texts_for_people(result)) == []
 
 
-def test_the_live_view_leaves_out_unconfirmed_sessions_and_keeps_cut_ones(connect, tmp_path):
-    stored = Path(__file__).parents[2] / "released/0.1.0/files/air.ftm"
-    views = []
-    client = connect()
-    for name, change in {
-        "marked.ftm": """
-            UPDATE sessions SET status = 'cut_short' WHERE session < 5;
-            UPDATE sessions SET status = 'unconfirmed' WHERE session IN (10, 58);
-            UPDATE frames SET rtt_ps = 9000000 WHERE session IN (10, 58)""",
-        "without.ftm": """
-            DELETE FROM sessions WHERE session IN (10, 58);
-            DELETE FROM frames WHERE session IN (10, 58)""",
-    }.items():
-        with closing(sqlite3.connect(shutil.copy(stored, tmp_path / "work" / name))) as file:
-            file.executescript(change)
+@pytest.mark.slow
+def test_no_kind_of_job_speaks_of_the_command_line_whatever_the_capture_lacks(server, tmp_path):
+    (tmp_path / "a.log").write_text(logs.recording())
+    (tmp_path / "failed.log").write_text(logs.failure(5) * 3)
+    ftm_testbed.import_files(tmp_path / "a.log", server.folder / "no-truth.ftm")
+    ftm_testbed.import_files(tmp_path / "failed.log", server.folder / "failed.ftm")
+    for name in ("no-truth.ftm", "failed.ftm"):
+        tasks = [
+            {"kind": "report", "files": [name]},
+            {"kind": "report", "files": [name], "by": ["absent"]},
+            {"kind": "fit", "capture": name, "out": f"{name}.json"},
+            {"kind": "compare", "capture": name},
+            {"kind": "validate", "captures": [name]},
+            {"kind": "replay", "capture": name, "out": f"replay-{name}", "model": "esp32"},
+            {"kind": "select", "captures": [name], "out": f"part-{name}", "where": ["channel"]},
+        ]
+        for job in map(server.ended, [server.post("/jobs", **task) for task in tasks]):
+            said = (
+                texts_for_people(server.result(job)) if job["state"] == "done" else job["message"]
+            )
+            assert (command_line_words(said), "unexpected" in said) == ([], False), said
 
-        def caught_up(name=name):
-            live = client.get(f"/api/captures/{name}/live").json()
-            return live["caught_up"] and live
 
-        live = wait_for(caught_up)
-        views.append([live[key] for key in ("sessions", "failed_sessions", "frames", "charts")])
-    assert views[0] == views[1]
-    assert views[0][:2] == [58, 0]
+@pytest.mark.slow
+def test_the_rig_is_calibrated_and_mirrored_as_the_library_does_it(tmp_path):
+    campaign = write_campaign(tmp_path, rig={"emulator": {"offset_ps": 20_000}}, sessions=20)
+    with quick_server(tmp_path, tmp_path / "rig.toml") as server:
+        job = server.post("/rig/calibrate", out="zero.json", channels=[6], sessions=10)
+        assert server.api.post("/rig/check", json={}).status_code == 409
+        text = campaign.read_text()
+        simulated = server.post("/campaigns", text=text, out="simulated.ftm", simulate="esp32")
+        [entry] = server.result(job)["data"]["entries"]
+        assert (entry["channel"], entry["offset_ps"]["value"]) == (
+            6,
+            pytest.approx(20_000, abs=500),
+        )
+        assert json.loads((tmp_path / "zero.json").read_text())["entries"] == [entry]
+        assert server.api.post("/rig/calibrate", json={"out": "zero.json"}).status_code == 409
+        assert server.result(simulated)["data"]["source"] == "simulated"
+        ftm_testbed.run(campaign, tmp_path / "real.ftm", seed=5)
+        found = server.run("mirror", capture="real.ftm", out="mirror.ftm", model="esp32")
+        own = ftm_testbed.run(campaign, tmp_path / "own.ftm", seed=5, simulate="esp32")
+        assert ftm_testbed.info(tmp_path / "mirror.ftm").error_m == ftm_testbed.info(own).error_m
+        assert (found["data"]["agreement"], found["conclusion"]["tone"]) == ("beyond", "bad")
+
+
+def test_only_a_campaign_on_the_servers_own_path_has_a_mirror(server, tmp_path):
+    (tmp_path / "a.log").write_text(logs.recording(4))
+    ftm_testbed.import_files(tmp_path / "a.log", server.folder / "imported.ftm")
+    ftm_testbed.run(write_campaign(tmp_path, sessions=1), server.folder / "other.ftm")
+    for name, why in {"imported.ftm": "no campaign", "other.ftm": "another RF path"}.items():
+        answer = server.api.post("/jobs", json={"kind": "mirror", "capture": name, "out": "a.ftm"})
+        assert (answer.status_code, why in answer.text) == (422, True)

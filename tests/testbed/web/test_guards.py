@@ -5,6 +5,7 @@ import shutil
 import socket
 import sqlite3
 from contextlib import closing
+from functools import partial
 from urllib.parse import quote
 
 import pytest
@@ -96,6 +97,18 @@ def test_the_host_is_checked(connect, listening, host, served):
     assert response.status_code == (200 if served else 400)
 
 
+def test_every_route_is_behind_every_guard(connect):
+    client, bearer = connect(token=TOKEN), {"Authorization": f"Bearer {TOKEN}"}
+    paths = client.get("/openapi.json", headers=bearer).json()["paths"]
+    assert "/api/uploads/{upload_id}/{filename}" in paths
+    for path, methods in paths.items():
+        for method in methods:
+            ask = partial(client.request, method, re.sub(r"{\w+}", "a.ftm", path))
+            assert refused(ask(), 401), path
+            assert refused(ask(headers={**bearer, "Origin": "http://other.example"}), 403), path
+            assert refused(ask(headers={**bearer, "Host": "other.example"}), 400), path
+
+
 def test_other_sites_are_refused(client):
     start = {"text": campaign_text(), "out": "a.ftm"}
     foreign = [{"Origin": one} for one in ("http://other.example", "http://127.0.0.1:1", "null")]
@@ -114,6 +127,9 @@ def test_other_sites_are_refused(client):
 def test_no_name_leads_out_of_the_workspace(client, outside, name):
     (outside.parent / "work/link.ftm").symlink_to(outside)
     name, before = name.format(outside=outside), sorted(outside.parent.rglob("*"))
+    upload = client.post("/api/uploads").json()["id"]
+    assert client.put(f"/api/uploads/{upload}/a.log", content=b"x").is_success
+    importing = {"kind": "import", "upload": upload, "out": "a.ftm"}
     tasks = [
         {"kind": "info", "capture": name},
         {"kind": "compare", "capture": "own.ftm", "other": name},
@@ -121,10 +137,26 @@ def test_no_name_leads_out_of_the_workspace(client, outside, name):
         {"kind": "replay", "capture": "own.ftm", "out": name},
         {"kind": "study", "name": "ranging", "model": name},
         {"kind": "study", "name": name},
+        {"kind": "report", "files": [name]},
+        {"kind": "report", "files": ["own.ftm", name]},
+        {"kind": "fit", "capture": "own.ftm", "more_captures": [name], "out": "a.json"},
+        {"kind": "select", "captures": [name], "out": "a.ftm"},
+        {"kind": "select", "captures": ["own.ftm"], "out": name},
+        {"kind": "mirror", "capture": name, "out": "a.ftm"},
+        {"kind": "mirror", "capture": "own.ftm", "out": name},
+        {"kind": "mirror", "capture": "own.ftm", "out": "a.ftm", "model": name},
+        {"kind": "validate", "captures": ["own.ftm", name]},
+        {"kind": "validate", "captures": ["own.ftm"], "model": name},
+        {**importing, "out": name},
+        {**importing, "anchors": name},
+        {**importing, "distances": name},
     ]
     for task in tasks:
         assert refused(client.post("/api/jobs", json=task), 422), task
     assert refused(client.post("/api/campaigns", json={"text": campaign_text(), "out": name}), 422)
+    mirrored = {"text": campaign_text(), "out": "a.ftm", "simulate": name}
+    assert refused(client.post("/api/campaigns", json=mirrored), 422)
+    assert refused(client.post("/api/rig/calibrate", json={"out": name}), 422)
     steered = campaign_text(policy="kalman", policy_model=name)
     assert refused(client.post("/api/campaigns/dry-run", json={"text": steered}), 422)
     path = quote(name, safe="")
@@ -134,9 +166,13 @@ def test_no_name_leads_out_of_the_workspace(client, outside, name):
         ("POST", f"/api/captures/{path}/resume"),
         ("PUT", f"/api/captures/{path}?filename=a.log"),
         ("GET", f"/api/models/{path}"),
+        ("PUT", f"/api/uploads/{path}/a.log"),
         ("GET", f"/page/{path}"),
     ]:
         assert client.request(method, url).status_code in (404, 422), url
+    assert client.delete(f"/api/uploads/{path}").is_client_error
+    if name != "link.ftm":  # An upload has a folder of its own, where that is a plain name.
+        assert client.put(f"/api/uploads/{upload}/{path}").status_code in (404, 422)
     update = client.get("/api/update", params={"capture": name}).json()
     assert (update["live"], update["jobs"]) == (None, [])
     assert [one["file"] for one in update["captures"]] == ["own.ftm"]
@@ -189,11 +225,28 @@ def test_sizes_are_limited(client, monkeypatch):
     assert refused(check(many), 422, "the limit is 2,000")
     for name, most in limits.STUDY_RUNS.items():
         study = {"kind": "study", "name": name, "runs": most + 1}
-        assert refused(client.post("/api/jobs", json=study), 422, "testbed study")
+        assert refused(client.post("/api/jobs", json=study), 422, f"at most {most:,}")
     monkeypatch.setattr(limits, "UPLOAD_BYTES", 2048)
     upload = "/api/captures/a.ftm?filename=a.log"
-    assert refused(client.put(upload, content=b"x" * 2049), 413, "testbed import")
+    assert refused(client.put(upload, content=b"x" * 2049), 413, "in parts")
     assert refused(client.put(upload, content=iter([b"x" * 2049])), 411)
+
+
+def test_the_files_of_an_upload_are_limited_together(client, monkeypatch):
+    def put(upload, name, size):
+        return client.put(f"/api/uploads/{upload}/{name}", content=b"x" * size)
+
+    monkeypatch.setattr(limits, "UPLOAD_BYTES", 2048)
+    monkeypatch.setattr(limits, "FILES_IN_AN_UPLOAD", 2)
+    upload = client.post("/api/uploads").json()["id"]
+    assert put(upload, "a.log", 1500).is_success
+    assert refused(put(upload, "A.LOG", 1), 409, "rename one")
+    assert refused(put(upload, "b.log", 549), 413, "in parts")
+    assert put(upload, "b.log", 548).json()["files"] == ["a.log", "b.log"]
+    assert refused(put(upload, "c.log", 0), 413, "at most 2 files")
+    later = [client.post("/api/uploads").json()["id"] for _ in range(limits.UPLOADS_KEPT)]
+    assert refused(put(upload, "c.log", 0), 404, "send the files again")
+    assert put(later[0], "c.log", 1).is_success
 
 
 def test_the_queue_is_limited(client, monkeypatch):
@@ -201,6 +254,7 @@ def test_the_queue_is_limited(client, monkeypatch):
     study = {"kind": "study", "name": "ranging"}
     jobs = [client.post("/api/jobs", json=study).json() for _ in range(limits.JOBS_WAITING)]
     assert refused(client.post("/api/jobs", json=study), 429)
+    assert client.post("/api/jobs", json={"kind": "report", "files": ["esp32"]}).is_success
     assert client.post(f"/api/jobs/{jobs[0]['id']}/stop").json()["state"] == "stopped"
     assert client.post("/api/jobs", json=study).status_code == 202
 

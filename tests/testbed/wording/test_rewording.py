@@ -71,8 +71,7 @@ def test_no_word_is_lost_after_a_flag_that_takes_a_value_only_elsewhere():
 
 
 def test_the_page_gets_the_label_of_its_field():
-    fields = {"--decimal": "Mark"}
-    assert for_page("give --decimal comma", fields) == "give “Mark” set to comma"
+    assert for_page("give --decimal comma") == "set “Decimal mark” to comma"
 
 
 @pytest.fixture

@@ -1,78 +1,69 @@
-// Chooses the view, and feeds it the server's updates.
-import { get, post } from "./api.js";
-import { captureView, capturesView } from "./captures.js";
-import { acting, el, problemBox, redraw } from "./dom.js";
-import { compareView, studiesView } from "./analyses.js";
-import { jobView, jobsView } from "./jobs.js";
-import { liveView } from "./live.js";
-import { rigView } from "./rig.js";
+// Chooses the view from the address, such as #/captures/a.ftm/b.ftm?tab=fit.
+import { el } from "./dom.js";
+import { showConnection, showPrompt } from "./notices.js";
+import { follow, listen, now, refresh } from "./updates.js";
+import { captureView } from "./views/capture.js";
+import { capturesView } from "./views/captures.js";
+import { compareView } from "./views/compare.js";
+import { jobView, jobsView } from "./views/jobs.js";
+import { liveView } from "./views/live.js";
+import { modelView, modelsView } from "./views/models.js";
+import { rigView } from "./views/rig.js";
+import { studiesView } from "./views/studies.js";
+import { uploadView } from "./views/upload.js";
+import { sentence } from "./words.js";
 
-// Each takes a name from the address, and gives a title, its nodes, and perhaps `update`.
+// A view is given the address's `names` and `query`, and `watch`, which calls a function with the
+// latest update for as long as the view is shown. It returns its `title` and `nodes`, and in
+// `follows` the capture whose live view it wants.
+const either = (ofOne, ofAll) => (page) => (page.names.length ? ofOne(page) : ofAll(page));
 const VIEWS = {
   rig: rigView,
   live: liveView,
-  captures: (name) => (name ? captureView(name) : capturesView()),
+  captures: either(captureView, capturesView),
+  upload: uploadView,
+  models: either(modelView, modelsView),
   compare: compareView,
   studies: studiesView,
-  jobs: (id) => (id ? jobView(id) : jobsView()),
+  jobs: either(jobView, jobsView),
 };
 const main = document.querySelector("main");
-let events, visit = 0;
+let watchers = [], isFirst = true;
 
-function showPrompt(jobs) {
-  const job = jobs.find((one) => one.prompt);
-  redraw(document.getElementById("prompt"), job && [job.id, job.prompt_number], () => {
-    if (!job) return [];
-    const box = problemBox();
-    const answer = () => post(`/jobs/${job.id}/answer`, { prompt_number: job.prompt_number });
-    return el("div.ask", {}, el("b", {}, `${job.prompt}.`), el("button.main", { onclick: acting(box, answer) }, "Done, go on"), box);
-  });
-}
-
-function listen(view) {
-  const offline = document.getElementById("offline");
-  events = new EventSource(`/api/events${view.follows ? `?capture=${encodeURIComponent(view.follows)}` : ""}`);
-  events.onerror = () => (offline.hidden = false);
-  events.onmessage = (message) => {
-    const update = JSON.parse(message.data);
-    if (!offline.hidden) showSource();
-    offline.hidden = true;
-    showPrompt(update.jobs);
-    view.update?.(update);
-  };
+function markInMenu(kind) {
+  for (const item of document.querySelectorAll("header nav a")) {
+    if (item.hash === `#/${kind === "upload" ? "captures" : kind}`) item.setAttribute("aria-current", "page");
+    else item.removeAttribute("aria-current");
+  }
 }
 
 async function route() {
-  const own = ++visit;
-  const [, wanted, name = ""] = location.hash.split("/");
-  const kind = Object.hasOwn(VIEWS, wanted) ? wanted : "rig";
-  events?.close();
-  let view;
+  const own = (watchers = []);
+  const [, path, query] = location.hash.match(/^#?\/?([^?]*)\??(.*)$/s);
+  const [wanted, ...names] = path.split("/").filter(Boolean);
+  let kind = "rig", view;
+  const watch = (watcher) => {
+    own.push(watcher);
+    watcher(now);
+  };
   try {
-    view = await VIEWS[kind](decodeURIComponent(name));
+    await refresh();
+    kind = Object.hasOwn(VIEWS, wanted) ? wanted : now.captures.length ? "captures" : "rig";
+    view = await VIEWS[kind]({ names: names.map(decodeURIComponent), query: new URLSearchParams(query), watch });
   } catch (error) {
     const again = el("button", { onclick: route }, "Try again");
-    view = { title: "This cannot be shown", nodes: [el("p.error", { role: "alert" }, error.message), again] };
+    view = { title: "This cannot be shown", nodes: [el("p.error", { role: "alert" }, sentence(error.message)), again] };
   }
-  if (own !== visit) return;
-  for (const item of document.querySelectorAll("nav a")) {
-    if (item.hash === `#/${kind}`) item.setAttribute("aria-current", "page");
-    else item.removeAttribute("aria-current");
-  }
+  if (own !== watchers) return;
+  markInMenu(kind);
   const heading = el("h1", { tabindex: -1 }, view.title);
   main.replaceChildren(el("div", {}, heading, view.nodes));
   document.title = `${view.title} - ftm-testbed`;
-  if (own > 1) heading.focus();
-  listen(view);
+  if (!isFirst) heading.focus();
+  isFirst = false;
+  follow(view.follows);
 }
 
-async function showSource() {
-  const rig = await get("/rig");
-  const why = rig.is_example ? "No rig was given (--rig), so this is the emulated example" : "This rig is emulated";
-  const text = `${why}: no hardware is moved, and nothing that it records is a measurement.`;
-  Object.assign(document.getElementById("source"), { hidden: rig.source !== "emulated", textContent: text });
-}
-
+listen(() => [showPrompt, ...watchers].forEach((watcher) => watcher(now)), showConnection);
 addEventListener("hashchange", route);
 route();
-showSource();

@@ -1,10 +1,12 @@
-// The server makes the charts, as it does for the report. Here they are fitted to the screen.
+// The server makes the charts, as it does for the report. Here they are drawn.
+import { foldedBlocks } from "./blocks.js";
 import { el } from "./dom.js";
+import { fitted, hasPanels } from "./layout.js";
+import { showTip } from "./tooltip.js";
 
-const AXES = 62;
 let library;
 
-function loaded() {
+export function loadLibrary() {
   library ??= new Promise((resolve, reject) => {
     const failed = () => {
       library = undefined;
@@ -15,59 +17,43 @@ function loaded() {
   return library;
 }
 
-function fitted(original, room) {
-  const spec = structuredClone(original);
-  const narrow = innerWidth < 600;
-  delete spec.title;
-  spec.config.legend = { ...spec.config.legend, labelLimit: room - 50, ...(narrow && { columns: 1 }) };
-  if (spec.hconcat) [spec.concat, spec.hconcat] = [spec.hconcat, undefined];
-  if (spec.facet?.column && !spec.facet.row) spec.facet = spec.facet.column;
-  const panels = spec.concat ?? [spec.spec ?? spec];
-  if (spec.concat || spec.facet?.field) {
-    spec.columns = Math.max(1, Math.floor(room / (panels[0].width + AXES)));
-    const most = room - AXES - 10;
-    for (const panel of panels) panel.width = narrow ? most : Math.min(panel.width, most);
-    if (narrow && spec.facet) spec.resolve = { ...spec.resolve, axis: { x: "independent" } };
-  } else if (!spec.facet) {
-    Object.assign(spec, { width: room - 12, autosize: { type: "fit-x", contains: "padding" } });
-  } else if (!spec.facet.column) {
-    spec.spec.width = Math.min(spec.spec.width, room - 2 * AXES);
-  }
-  return JSON.parse(JSON.stringify(spec));
-}
-
-// Returns the figure. Its `feed` gives a live chart new records, or says why there are none.
+// Returns the figure. Its `feed` gives a live chart new records, and hides it while there are none.
 export function figure(chart) {
   const canvas = el("div.scroll", { role: "img", "aria-label": chart.title }, el("div"));
-  const empty = el("p.empty", { hidden: true });
+  const problem = el("p.error");
   const caption = el("figcaption.aside", {}, chart.caption);
-  const node = el("figure", {}, el("h2", {}, chart.title), canvas, empty, caption);
   let view, records, room, drawing = Promise.resolve();
 
-  const fill = () => records && view?.data("live", structuredClone(records)).resize().runAsync();
+  const saver = (format) => el("button.small", {
+    "aria-label": `Save “${chart.title}” as ${format.toUpperCase()}`,
+    onclick: async () => view && el("a", { href: await view.toImageURL(format, format === "png" ? 2 : 1), download: `${chart.name}.${format}` }).click(),
+  }, format.toUpperCase());
+  const head = el("div.head", {}, el("h2", {}, chart.title), saver("svg"), saver("png"));
+  const node = el(hasPanels(chart.spec) ? "figure.wide" : "figure", {}, head, canvas, problem, caption, foldedBlocks("The numbers", chart.blocks));
+
+  const refill = () => view?.data("live", structuredClone(records)).resize().runAsync();
   async function draw() {
     const width = node.clientWidth;
     if (!node.isConnected) return view?.finalize();
-    if (canvas.hidden || !width || width === room) return;
+    if (!width || width === room) return;
+    await loadLibrary();
     room = width;
-    await loaded();
     view?.finalize();
     const spec = { ...fitted(chart.spec, room), ...(records && { datasets: { live: structuredClone(records) } }) };
     // With `ast`, expressions are interpreted, which the page's security policy allows.
-    ({ view } = await window.vegaEmbed(canvas.firstChild, spec, { actions: false, renderer: "svg", ast: true, tooltip: false }));
+    ({ view } = await window.vegaEmbed(canvas.firstChild, spec, { actions: false, renderer: "svg", ast: true, tooltip: showTip }));
   }
   const inTurn = (step) => {
-    drawing = drawing.then(step).catch((error) => Object.assign(empty, { hidden: false, textContent: error.message }));
+    drawing = drawing.then(step).catch((error) => (problem.textContent = error.message));
   };
   new ResizeObserver(() => inTurn(draw)).observe(node);
 
-  node.feed = (latest, whyNone, more = "") => {
+  node.feed = (latest, more = "") => {
     caption.textContent = `${chart.caption} ${more}`;
-    [canvas.hidden, empty.hidden, empty.textContent] = [!latest.length, latest.length > 0, whyNone];
+    node.hidden = !latest.length;
     if (!latest.length || JSON.stringify(latest) === JSON.stringify(records)) return;
     records = latest;
-    inTurn(draw);
-    inTurn(fill);
+    inTurn(refill);
   };
   return node;
 }

@@ -18,7 +18,7 @@ from ftm_sim.models.sampler import Sampler
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis.statistics.cells import binned, to_cells
 from ftm_testbed.analysis.statistics.observations import Sample, find_step
-from ftm_testbed.web.schemas import Records
+from ftm_testbed.web.answers import Records
 
 _LAST = "SELECT * FROM sessions JOIN points USING (point) ORDER BY session DESC LIMIT 1"
 _LATEST_FRAMES = f"""

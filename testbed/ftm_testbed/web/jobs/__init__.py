@@ -1,0 +1,1 @@
+"""Jobs: which may start, their processes, and what is kept of them."""
