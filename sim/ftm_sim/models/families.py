@@ -35,14 +35,13 @@ class Family:
     def cdf(self, x: Floats, parameters: Parameters) -> Floats:
         return self.mass(x, parameters, 1)
 
-    def between(self, low: Floats, high: Floats, parameters: Parameters) -> Floats:
-        """The probability of each interval, taken from its nearer tail to keep its digits."""
-        below = self.mass(high, parameters, 1)
-        result = below - self.mass(low, parameters, 1)
-        if (far := below > 1 - 1e-7).any():
-            side = np.where(far, -1, 1)
-            result = side * (self.mass(high, parameters, side) - self.mass(low, parameters, side))
-        return result
+    def between(self, low: Floats, high: Floats, parameters: Parameters, side: Integers | None = None) -> Floats:
+        """The probability of each interval, taken from its nearer tail to keep its digits.
+
+        `side` says which tail that is, if the caller knows.
+        """
+        side = np.where(self.mass(low, parameters, 1) > 0.5, -1, 1) if side is None else side
+        return side * (self.mass(high, parameters, side) - self.mass(low, parameters, side))
 
 
 def _normal_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:

@@ -46,23 +46,23 @@ def goodness_of_fit(fitted: Fitted, cells: Cells, rng: np.random.Generator) -> t
     inverse = directions[:, firm] / stiffness[firm] @ directions[:, firm].T
     response = _jacobian(lambda free: shares @ transform(free), fitted.free)
     influence = by_cell - observed + (scores - shares @ scores) @ inverse @ response.T
-    by_session = cells.by_session @ influence / cells.counts.sum()
     distance = float(np.abs(observed - _GRID).max())
-    return distance, (1 + int((_largest_gaps(by_session, rng) >= distance).sum())) / (_ROUNDS + 1)
-
-
-def _largest_gaps(by_session: Floats, rng: np.random.Generator) -> Floats:
-    if (sessions := len(by_session)) > _MANY_SESSIONS:
-        # So many flipped signs add up to a normal distribution, which is quicker to draw.
-        variances, directions = np.linalg.eigh(by_session.T @ by_session)
-        roots = directions * np.sqrt(variances.clip(0))
-        gaps = rng.standard_normal((_ROUNDS, len(_GRID))) @ roots.T
-    else:
-        gaps = rng.choice([-1.0, 1.0], (_ROUNDS, sessions)) @ by_session
+    gaps = _flipped(cells, influence / cells.counts.sum(), rng)
     # Variances estimated from few sessions are themselves uncertain, as in Student's t.
-    studentise = np.sqrt(sessions / rng.chisquare(sessions - 1, _ROUNDS))
-    largest: Floats = np.abs(gaps).max(axis=1) * studentise
-    return largest
+    sessions = cells.by_session.shape[0]
+    largest = np.abs(gaps).max(axis=1) * np.sqrt(sessions / rng.chisquare(sessions - 1, _ROUNDS))
+    return distance, (1 + int((largest >= distance).sum())) / (_ROUNDS + 1)
+
+
+def _flipped(cells: Cells, influence: Floats, rng: np.random.Generator) -> Floats:
+    """Add up the sessions' contributions with random signs, a row for each round."""
+    counts = cells.by_session
+    if counts.shape[0] <= _MANY_SESSIONS:
+        return np.asarray(rng.choice([-1.0, 1.0], (_ROUNDS, counts.shape[0])) @ (counts @ influence))
+    # So many signs add up to a normal distribution, which is quicker to draw.
+    variances, directions = np.linalg.eigh(influence.T @ (counts.T @ counts @ influence))
+    roots = (directions * np.sqrt(variances.clip(0)))[:, variances > 1e-4 * variances.max()]
+    return np.asarray(rng.standard_normal((_ROUNDS, roots.shape[1])) @ roots.T)
 
 
 def _jacobian(function: Callable[[Floats], Floats], at: Floats) -> Floats:

@@ -20,6 +20,8 @@ FEWEST_SESSIONS = 3
 FEWEST_FRAMES = 30
 _FEWEST_VALUES = 3
 _FRAMES_PER_PARAMETER = 5
+# Finer cells tell a fit next to nothing more.
+_CELLS_PER_SCALE = 8
 
 #: Fit only a normal, or choose the family, or also give intervals and tests.
 Effort = Literal["normal", "family", "full"]
@@ -54,7 +56,7 @@ def choose_family(sample: Sample, step_ps: float | None) -> Choice:
     effective_frames = sample.values_ps.size / design_effect
     most_parameters = min(distinct - 1, effective_frames / _FRAMES_PER_PARAMETER)
     candidates = [
-        fit_family(family, cells)
+        fit_family(family, cells, design_effect)
         for family in FAMILIES.values()
         if family is NORMAL or len(family.parameters) <= most_parameters
     ]
@@ -95,7 +97,7 @@ def fit_level(
         return choice.distribution, count_evidence(sample)
     cells, bic = choice.cells, choice.bic
     distance, p_value = goodness_of_fit(choice.fitted, cells, rng)
-    q05, median, q95 = intervals.quantile_intervals(cells, np.array([0.05, 0.5, 0.95]), rng)
+    q05, median, q95 = intervals.quantile_intervals(cells, np.array([0.05, 0.5, 0.95]))
     statistics = {
         "effective_frames": round(choice.effective_frames, 1),
         "mean_ps": intervals.mean_of(sample).interval(),
@@ -117,7 +119,7 @@ def _checked_cells(sample: Sample, step_ps: float | None) -> tuple[Cells, int]:
             f"only {count(sample.values_ps.size, 'frame')} in {count(sample.clusters, 'session')}; "
             f"a fit needs {FEWEST_FRAMES} frames in {FEWEST_SESSIONS} sessions"
         )
-    cells = to_cells(sample, step_ps)
+    cells = to_cells(sample, step_ps, _CELLS_PER_SCALE)
     # Values a picosecond or two apart are one value, rounded differently.
     distinct = _distinct(cells.centres, max(cells.width, 8.0))
     if distinct < _FEWEST_VALUES:  # Beside a far value, one cell may hold several near ones.

@@ -17,7 +17,7 @@ from ftm_testbed.analysis.statistics.cells import Cells
 
 _SMALLEST_PROBABILITY = 1e-300
 #: The search ends once a step gains less log-likelihood than this.
-_TOLERANCE = 0.003
+_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -87,12 +87,12 @@ _SEARCHES = {
     families.EXPONNORM.name: _Search(
         _exponnorm,
         lambda frame: [(log(0.05), log(50)), _ANYWHERE, frame.scale_bounds],
-        lambda q: [[0, 0, 0]],
+        lambda q: [[-0.5, 0, 0]],
     ),
     families.JOHNSON_SU.name: _Search(
         _johnson_su,
         lambda frame: [(-6, 6), (0.02, 2), _ANYWHERE, frame.scale_bounds],
-        lambda q: [[tilt, 0.4, q[2], _log_core(q)] for tilt in (-1, 1)],
+        lambda q: [[-np.sign(q[0] + q[4] - 2 * q[2]), 0.3, q[2], _log_core(q)]],
     ),
     families.MIXTURE.name: _Search(
         _mixture,
@@ -131,11 +131,13 @@ class Fitted:
 
 def cell_log_probabilities(family: Family, cells: Cells, parameters: Parameters) -> Floats:
     half = cells.width / 2
-    probabilities = family.between(cells.centres - half, cells.centres + half, parameters)
+    side = np.where(cells.counts.cumsum() > cells.counts.sum() / 2, -1, 1)
+    probabilities = family.between(cells.centres - half, cells.centres + half, parameters, side)
     return np.log(np.maximum(probabilities, _SMALLEST_PROBABILITY))
 
 
-def fit_family(family: Family, cells: Cells) -> Fitted:
+def fit_family(family: Family, cells: Cells, design_effect: float = 1.0) -> Fitted:
+    """Frames count for less by their `design_effect`, and so does the last digit of the fit."""
     counts = cells.counts
     shares = counts / counts.sum()
     mean = float(shares @ cells.centres)
@@ -151,5 +153,5 @@ def fit_family(family: Family, cells: Cells) -> Fitted:
 
     low, high = np.array(search.bounds(frame)).T
     starts = np.clip(search.starts(quantiles), low, high)
-    free, cost = descend(costs, starts, low, high, tolerance=_TOLERANCE / counts.sum())
+    free, cost = descend(costs, starts, low, high, tolerance=_TOLERANCE * design_effect / counts.sum())
     return Fitted(family, free, parameters_at, -cost * float(counts.sum()))

@@ -9,10 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from ftm_sim.arrays import Floats
+from ftm_sim.arrays import Floats, Integers
 
 _NUDGE = 1e-3
-_MOST_STEPS, _STEPS_FROM_EVERY_START = 60, 4
+_MOST_STEPS, _STEPS_FROM_EVERY_START = 60, 2
 _LONGEST_STEP = 2.0
 #: Each step is tried with these dampings, from Newton's own down to a short one downhill.
 _DAMPINGS = np.array([1e-8, 1e-5, 1e-3, 2e-2, 0.3, 4, 100])[:, None]
@@ -22,9 +22,14 @@ Costs = Callable[[Floats], Floats]
 
 
 @cache
+def _pairs(size: int) -> tuple[Integers, ...]:
+    return np.triu_indices(size, 1)
+
+
+@cache
 def _nudges(size: int) -> Floats:
     """The point itself, a step either way along each axis, and one either way along each pair."""
-    axes, (first, second) = np.eye(size), np.triu_indices(size, 1)
+    axes, (first, second) = np.eye(size), _pairs(size)
     pairs = axes[first] + axes[second]
     return np.vstack([np.zeros(size), axes, -axes, pairs, -pairs]) * _NUDGE
 
@@ -35,7 +40,7 @@ def derivatives(costs: Costs, at: Floats) -> tuple[Floats, Floats, Floats]:
     found = costs((at[:, None] + _nudges(size)).reshape(-1, size)).reshape(count, -1)
     here, rises = found[:, 0], found[:, 1:] - found[:, :1]
     up, down, pairs = rises[:, :size], rises[:, size : 2 * size], rises[:, 2 * size :]
-    bends, (first, second) = up + down, np.triu_indices(size, 1)
+    bends, (first, second) = up + down, _pairs(size)
     curvature = bends[:, None] * np.eye(size)
     across = pairs[:, : len(first)] + pairs[:, len(first) :] - bends[:, first] - bends[:, second]
     curvature[:, first, second] = curvature[:, second, first] = across / 2

@@ -53,6 +53,8 @@ class Cells:
 
     def quantiles(self, probabilities: Floats, counts: Floats) -> Floats:
         shares = np.maximum.accumulate(self.cdf(self.edges, counts), axis=-1)
+        if shares.ndim == 1:
+            return np.asarray(np.interp(probabilities, shares, self.edges))
         return np.apply_along_axis(
             lambda row: np.interp(probabilities, row, self.edges), -1, shares
         )
@@ -70,10 +72,10 @@ def robust_scale(values: Floats) -> float:
     return min(std, float(high - low) / 2.563) if high - low > 8 else std
 
 
-def to_cells(sample: Sample, step_ps: float | None) -> Cells:
+def to_cells(sample: Sample, step_ps: float | None, per_scale: int = _CELLS_PER_SCALE) -> Cells:
     """Use the step as the cells' width, or else cells that are narrow against the spread."""
     values = sample.values_ps
-    grain = robust_scale(values) / _CELLS_PER_SCALE
+    grain = robust_scale(values) / per_scale
     coarse = step_ps is not None and step_ps > grain
     if step_ps is not None and coarse:
         grain = max(grain, step_ps / _CELLS_PER_STEP)

@@ -10,8 +10,6 @@ from ftm_sim.models.error_model import Estimate
 from ftm_testbed.analysis.statistics.cells import Cells
 from ftm_testbed.analysis.statistics.observations import Sample
 
-_BOOTSTRAP_ROUNDS = 200
-
 
 @dataclass(frozen=True)
 class Jackknifed:
@@ -62,17 +60,14 @@ def design_effect(sample: Sample) -> float:
     return float(np.clip(mean_of(sample).error ** 2 / independent, 1, longest))
 
 
-def quantile_intervals(
-    cells: Cells, probabilities: Floats, rng: np.random.Generator
-) -> list[Estimate]:
-    """Quantiles, with standard errors from a bootstrap of sessions."""
-    sessions = cells.by_session.shape[0]
-    counts = cells.resampled(
-        lambda n: np.bincount(rng.integers(n, size=n), None, n), _BOOTSTRAP_ROUNDS
-    )
-    rounds = cells.quantiles(probabilities, counts)
-    errors = np.std(rounds, axis=0) * np.sqrt(sessions / (sessions - 1))
-    pairs = zip(cells.quantiles(probabilities, cells.counts).tolist(), errors.tolist(), strict=True)
+def quantile_intervals(cells: Cells, probabilities: Floats) -> list[Estimate]:
+    """Quantiles, with Woodruff's intervals: that of the share below each, read off the CDF."""
+    values = cells.quantiles(probabilities, cells.counts)
+    below = ((values - cells.centres[:, None]) / cells.width + 0.5).clip(0, 1)
+    misses, sessions = cells.by_session @ (below - probabilities), cells.by_session.shape[0]
+    errors = np.sqrt((misses**2).sum(axis=0) * sessions / (sessions - 1)) / cells.counts.sum()
+    low, high = cells.quantiles(probabilities + np.outer([-2, 2], errors), cells.counts)
+    pairs = zip(values.tolist(), ((high - low) / 4).tolist(), strict=True)
     return [Jackknifed(value, error, sessions).interval() for value, error in pairs]
 
 

@@ -35,6 +35,19 @@ class Band:
         return inside
 
 
+def band_numbers(bands: Sequence[Band], seen: Observations) -> Integers:
+    """Return the position of each session's band, or -1."""
+    powers_dbm, widths = np.rint(seen.power_dbm), _widths(seen)
+    numbers = np.full(len(widths), -1)
+    for width in {band.bandwidth_mhz for band in bands}:
+        own = sorted((b.low_dbm, b.high_dbm, n) for n, b in enumerate(bands) if b.bandwidth_mhz == width)
+        lows, highs, positions = np.transpose(own)
+        at = np.searchsorted(lows, powers_dbm, side="right") - 1
+        inside = (at >= 0) & (powers_dbm <= highs[at]) & ((widths == (width or 0)) | (not bands[0].split))
+        numbers = np.where(inside, positions[at], numbers)
+    return numbers
+
+
 def _widths(seen: Observations) -> Floats:
     return np.nan_to_num(seen.bandwidth_mhz)
 
@@ -59,11 +72,11 @@ def _tallies(captures: Sequence[Observations], chosen: Sequence[Mask]) -> dict[i
     """For each whole dBm, each capture's sessions, failed sessions and frames."""
     tallies: dict[int, Integers] = {}
     for index, (seen, mask) in enumerate(zip(captures, chosen, strict=True)):
-        power_dbm, frames = np.rint(seen.power_dbm), seen.frames_per_session
-        for dbm in np.unique(power_dbm[mask]):
-            here = mask & (power_dbm == dbm)
-            tally = tallies.setdefault(int(dbm), np.zeros((len(captures), 3), np.int64))
-            tally[index] = here.sum(), seen.failed[here].sum(), frames[here].sum()
+        power_dbm = np.rint(seen.power_dbm[mask])
+        number = np.searchsorted(powers := np.unique(power_dbm), power_dbm)
+        weights = None, seen.failed[mask], seen.frames_per_session[mask]
+        for dbm, *counts in zip(powers, *(np.bincount(number, w) for w in weights), strict=True):
+            tallies.setdefault(int(dbm), np.zeros((len(captures), 3), np.int64))[index] = counts
     return tallies
 
 

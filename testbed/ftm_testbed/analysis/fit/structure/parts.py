@@ -172,14 +172,13 @@ def _by_distance(
 
 
 def _sampled(seen: Observations) -> Observations:
-    """Take sessions evenly from all powers. Very long ones are cut, so that enough are left."""
+    """Take sessions at random. Very long ones are cut, so that enough are left."""
     rows = seen.frames_per_session
     if (rows + _ROWS_FOR_A_SESSION).sum() <= _MOST_ROWS:
         return seen
     longest = _MOST_ROWS // min(len(rows), _SESSIONS_KEPT_WHOLE)
     share = min(_MOST_ROWS / (rows.clip(max=longest) + _ROWS_FOR_A_SESSION).sum(), 1)
-    order = np.lexsort((np.random.default_rng(0).random(len(rows)), np.rint(seen.power_dbm)))
-    seen = seen.only(np.diff(np.floor(np.arange(len(rows) + 1) * share))[order.argsort()] > 0)
+    seen = seen.only(np.random.default_rng(0).random(len(rows)) < share)
     kept = places_in(seen.session) < longest
     by_frame = ("session", "rtt_ps", "rssi_dbm", "averaged", "gap_s")
     return replace(seen, **{name: getattr(seen, name)[kept] for name in by_frame})
