@@ -20,6 +20,8 @@ Picoseconds = Annotated[float, Field(ge=-_LARGEST_ERROR_PS, le=_LARGEST_ERROR_PS
 #: The `std_ps` that a noise's shapes are given for.
 SHAPE_STD_PS = 1000.0
 OFFSET_KINDS = ("channel", "initiator", "responder")
+#: Why a part that was looked for is left out.
+NO_GAIN, BY_CHANCE = "held-out sessions do not show it", "chance explains what the sessions show"
 # Closer than this, power no longer rises as a path loss says.
 _NEAREST_M = 0.3
 

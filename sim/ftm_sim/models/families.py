@@ -6,10 +6,10 @@ ordered as in scipy.stats, whose generic machinery is too slow to fit and draw w
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
 
 from ftm_sim.arrays import Floats, Integers
 
@@ -17,7 +17,7 @@ from ftm_sim.arrays import Floats, Integers
 Parameters = Sequence[Any]
 _Side = int | Integers
 #: Standard normal values that are all equally likely.
-EVEN_DRAWS = ndtri((np.arange(2000) + 0.5) / 2000)
+EVEN_DRAWS = np.array([NormalDist().inv_cdf((n + 0.5) / 2000) for n in range(2000)])
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ class Family:
     def cdf(self, x: Floats, parameters: Parameters) -> Floats:
         return self.mass(x, parameters, 1)
 
-    def between(self, low: Floats, high: Floats, parameters: Parameters, side: Integers | None = None) -> Floats:
+    def between(
+        self, low: Floats, high: Floats, parameters: Parameters, side: Integers | None = None
+    ) -> Floats:
         """The probability of each interval, taken from its nearer tail to keep its digits.
 
         `side` says which tail that is, if the caller knows.
@@ -44,9 +46,15 @@ class Family:
         return side * (self.mass(high, parameters, side) - self.mass(low, parameters, side))
 
 
+def _ndtr(z: Floats) -> Floats:
+    from scipy.special import ndtr  # It is slow to import, and reading a model does not need it.
+
+    return np.asarray(ndtr(z))
+
+
 def _normal_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
     loc, scale = parameters
-    return np.asarray(ndtr(side * (x - loc) / scale))
+    return _ndtr(side * (x - loc) / scale)
 
 
 def _normal_draw(z: Floats, parameters: Parameters) -> Floats:
@@ -56,7 +64,7 @@ def _normal_draw(z: Floats, parameters: Parameters) -> Floats:
 
 def _johnson_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
     gamma, delta, xi, lambda_ = parameters
-    return np.asarray(ndtr(side * (gamma + delta * np.arcsinh((x - xi) / lambda_))))
+    return _ndtr(side * (gamma + delta * np.arcsinh((x - xi) / lambda_)))
 
 
 def _johnson_draw(z: Floats, parameters: Parameters) -> Floats:
@@ -65,10 +73,12 @@ def _johnson_draw(z: Floats, parameters: Parameters) -> Floats:
 
 
 def _exponnorm_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
+    from scipy.special import log_ndtr
+
     k, loc, scale = parameters
     z = (x - loc) / scale
     delayed = np.exp(0.5 / k**2 - z / k + log_ndtr(z - 1 / k))
-    mass: Floats = np.clip(ndtr(side * z) - side * delayed, 0.0, 1.0)
+    mass: Floats = np.clip(_ndtr(side * z) - side * delayed, 0.0, 1.0)
     return mass
 
 
@@ -98,7 +108,7 @@ def _invert(
     high: Floats,
 ) -> Floats:
     """Bisect for the quantiles that the standard normal has at `z`."""
-    tail, side = ndtr(-np.abs(z)), np.where(z < 0, 1, -1)
+    tail, side = _ndtr(-np.abs(z)), np.where(z < 0, 1, -1)
     for _ in range(48):
         middle = (low + high) / 2
         short = side * mass(middle, parameters, side) < side * tail

@@ -186,8 +186,8 @@ def _notes(capture: Capture, seen: Observations) -> list[str]:
         ),
         "The capture is incomplete.": not capture.complete,
         "The true distance is unknown, so errors are measured from the mean at the strongest "
-        "level of each file and responder. That only holds if nothing moved; import with "
-        "--distance to fit true errors.": (not seen.has_truth),
+        "level of each file and responder. That only holds if nothing moved. To fit true errors, "
+        "import the files again with their true distance.": (not seen.has_truth),
         "Rows are means of frames. The levels describe the mean of "
         f"{seen.fewest_averaged or 'an unknown number'}; other lengths of burst are scaled as if "
         "frames were independent.": bool((seen.averaged != 1).any()),

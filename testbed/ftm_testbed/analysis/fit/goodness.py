@@ -58,7 +58,9 @@ def _flipped(cells: Cells, influence: Floats, rng: np.random.Generator) -> Float
     """Add up the sessions' contributions with random signs, a row for each round."""
     counts = cells.by_session
     if counts.shape[0] <= _MANY_SESSIONS:
-        return np.asarray(rng.choice([-1.0, 1.0], (_ROUNDS, counts.shape[0])) @ (counts @ influence))
+        return np.asarray(
+            rng.choice([-1.0, 1.0], (_ROUNDS, counts.shape[0])) @ (counts @ influence)
+        )
     # So many signs add up to a normal distribution, which is quicker to draw.
     variances, directions = np.linalg.eigh(influence.T @ (counts.T @ counts @ influence))
     roots = (directions * np.sqrt(variances.clip(0)))[:, variances > 1e-4 * variances.max()]

@@ -153,5 +153,7 @@ def fit_family(family: Family, cells: Cells, design_effect: float = 1.0) -> Fitt
 
     low, high = np.array(search.bounds(frame)).T
     starts = np.clip(search.starts(quantiles), low, high)
-    free, cost = descend(costs, starts, low, high, tolerance=_TOLERANCE * design_effect / counts.sum())
+    free, cost = descend(
+        costs, starts, low, high, tolerance=_TOLERANCE * design_effect / counts.sum()
+    )
     return Fitted(family, free, parameters_at, -cost * float(counts.sum()))

@@ -5,6 +5,7 @@ from pathlib import Path
 from ftm_sim.models import files
 from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.capture.database import is_database
+from ftm_testbed.capture.opening import open_for_analysis
 from ftm_testbed.capture.reader import Capture
 
 RadioLike = files.ModelLike | Capture
@@ -15,7 +16,7 @@ def load_model(model: RadioLike) -> ErrorModel:
     if isinstance(model, ErrorModel):
         return model
     if isinstance(model, Capture) or (Path(model).is_file() and is_database(Path(model))):
-        from ftm_testbed.analysis.fit.fitting import fit  # SciPy's optimiser is slow to import.
+        from ftm_testbed.analysis.fit.fitting import fit_model  # It is slow to import.
 
-        return fit(model, kind="recorded")
+        return fit_model(open_for_analysis(model), kind="recorded")
     return files.load_model(model)

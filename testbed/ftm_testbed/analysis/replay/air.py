@@ -3,7 +3,7 @@
 import numpy as np
 
 from ftm_sim.arrays import Floats, Mask
-from ftm_sim.models.error_model import Structure
+from ftm_sim.models.error_model import ErrorModel, Structure
 from ftm_sim.models.links import Heard
 from ftm_testbed.analysis.statistics.circumstances import distances_m, power_settings, run_names
 from ftm_testbed.analysis.statistics.observations import Observations
@@ -36,6 +36,17 @@ def gain_notes(structure: Structure, heard: Heard) -> list[str]:
         "that is taken as a change of gain, which changes the failures but not the errors. If a "
         "wall or a body took the power, the real errors are larger"
     ]
+
+
+def meaning_of_shift(model: ErrorModel, capture: Capture) -> str:
+    """Say what a shift of every session's power does to this model's errors."""
+    if capture.over != "cable" and any(one.path_loss for one in model.structure):
+        return (
+            "over the air, a shift of all powers is a change of gain, so it changes RSSI and "
+            "failures but not the errors; for what a weak signal itself does, use a model fitted "
+            "to a sweep of power"
+        )
+    return "the model's errors follow the received power itself, so the shift moves them too"
 
 
 def run_offsets_ps(

@@ -20,7 +20,7 @@ from ftm_sim.models.sampler import LOST_FRAMES, RSSI_SCATTER, SENSITIVITY_DBM, S
 from ftm_sim.randomness import checked_seed, stream
 from ftm_testbed.analysis.fit.fitting import fit_model
 from ftm_testbed.analysis.fit.loading import RadioLike, load_model
-from ftm_testbed.analysis.replay.air import gain_notes, heard_in, run_offsets_ps
+from ftm_testbed.analysis.replay.air import gain_notes, heard_in, meaning_of_shift, run_offsets_ps
 from ftm_testbed.analysis.replay.what_if import WhatIf
 from ftm_testbed.analysis.statistics.observations import Observations, group_means, observe
 from ftm_testbed.capture.columns import floats, with_columns
@@ -87,6 +87,8 @@ def replay(
     # Sessions that are replayed as they were, from their own fit, leave nothing of it out.
     noting = range_caveats if model is None and not changes else caveats
     sessions, frames, notes = _simulate(capture, errors, noting, stream(seed, "replay"))
+    if rssi_shift_db:
+        changes.append(meaning_of_shift(errors, capture))
     if capture.over is None and errors.multipath:
         notes.append(
             "the capture does not say whether its path was a cable, so it gets the model's "
@@ -112,7 +114,7 @@ def replay(
 
 def _fitted(capture: Capture, recorded: bool) -> ErrorModel:
     try:
-        return fit_model(capture, kind="recorded" if recorded else "structured", quick=True)
+        return fit_model(capture, kind="recorded" if recorded else "structured")
     except InputError as error:
         error.add_note("Or replay it with --recorded, or another model, such as --model esp32.")
         raise

@@ -40,10 +40,16 @@ def band_numbers(bands: Sequence[Band], seen: Observations) -> Integers:
     powers_dbm, widths = np.rint(seen.power_dbm), _widths(seen)
     numbers = np.full(len(widths), -1)
     for width in {band.bandwidth_mhz for band in bands}:
-        own = sorted((b.low_dbm, b.high_dbm, n) for n, b in enumerate(bands) if b.bandwidth_mhz == width)
+        own = sorted(
+            (b.low_dbm, b.high_dbm, n) for n, b in enumerate(bands) if b.bandwidth_mhz == width
+        )
         lows, highs, positions = np.transpose(own)
         at = np.searchsorted(lows, powers_dbm, side="right") - 1
-        inside = (at >= 0) & (powers_dbm <= highs[at]) & ((widths == (width or 0)) | (not bands[0].split))
+        inside = (
+            (at >= 0)
+            & (powers_dbm <= highs[at])
+            & ((widths == (width or 0)) | (not bands[0].split))
+        )
         numbers = np.where(inside, positions[at], numbers)
     return numbers
 

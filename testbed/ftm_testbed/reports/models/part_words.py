@@ -11,7 +11,7 @@ from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.phrases import count
 
 if TYPE_CHECKING:
-    from ftm_sim.models.error_model import Curve, Distribution, Noise, Slips, Structure
+    from ftm_sim.models.error_model import Curve, Distribution, Slips, Structure
 
 FAMILY_NAMES = {
     "normal": "normal",
@@ -30,11 +30,15 @@ def _percent(share: float) -> str:
     return f"{100 * share:.{0 if share >= 0.02 else 2}f} %"
 
 
-def _along(curve: Curve, words: Callable[[float], str]) -> str:
+def _along(structure: Structure, curve: Curve, words: Callable[[float], str]) -> str:
     strong, weak = words(curve.values[-1]), words(curve.values[0])
     if not curve.rssi_dbm or strong == weak:
         return strong
-    return f"{strong} at {curve.rssi_dbm[-1]:.0f} dBm, and {weak} at {curve.rssi_dbm[0]:.0f} dBm"
+    ends_dbm, law = [curve.rssi_dbm[-1], curve.rssi_dbm[0]], structure.path_loss
+    near, far = (f"{dbm:.0f} dBm" for dbm in ends_dbm)
+    if law and law.assumed:
+        near, far = (f"a distance of {one:.0f} m" for one in law.distance_m(ends_dbm))
+    return f"{strong} at {near}, and {weak} at {far}"
 
 
 def slip_words(slips: Slips, step_ps: float | None = None) -> str:
@@ -46,22 +50,24 @@ def slip_words(slips: Slips, step_ps: float | None = None) -> str:
 
 def found_parts(structure: Structure) -> dict[str, str]:
     """Return the parts that the structure has, by name."""
-    return dict([*_biases(structure), *_noise(structure.noise), *_extremes(structure)])
+    return dict([*_biases(structure), *_noise(structure), *_extremes(structure)])
 
 
 def _biases(structure: Structure) -> _Parts:
-    def scatter(error: Distribution) -> str:
+    def scatter(error: Distribution, curve: Curve) -> str:
         std_ps = error.moments_ps()[1]
-        return "scatters by " + _along(structure.bias_scale, lambda scale: metres(scale * std_ps))
+        return "scatters by " + _along(structure, curve, lambda scale: metres(scale * std_ps))
 
-    if law := structure.path_loss:
+    law = structure.path_loss
+    if law and not law.assumed:
         yield (
             "path loss",
             f"{law.at_1_m_dbm:.0f} dBm at 1 m, with an exponent of {law.exponent:.1f}; places "
             f"scatter by {law.scatter_db:.0f} dB. The powers below are those of the fitted run",
         )
-    mean = "trend with RSSI" if structure.mean_ps.rssi_dbm else "mean"
-    yield mean, _along(structure.mean_ps, lambda value: metres(value, "+"))
+    trend = "trend with distance" if law and law.assumed else "trend with RSSI"
+    mean = trend if structure.mean_ps.rssi_dbm else "mean"
+    yield mean, _along(structure, structure.mean_ps, lambda value: metres(value, "+"))
     for kind, offsets in structure.offsets_ps.items():
         low, high = (metres(pick(offsets.values(), default=0), "+") for pick in (min, max))
         yield f"offset by {kind}", f"{low} to {high}, over {count(len(offsets), kind)}"
@@ -73,18 +79,26 @@ def _biases(structure: Structure) -> _Parts:
             words + (f"; their gains span {np.ptp(gains):.1f} dB" if gains else ""),
         )
     if structure.position:
-        yield "position bias", scatter(structure.position.error)
+        yield "position bias", scatter(structure.position.error, structure.bias_scale)
     if places := structure.places:
-        yield "measured places", f"{len(places):,}, each with the error that was measured there"
+        kept = "bias" if any(one.bias_ps for one in places) else "power and noise"
+        yield "measured places", f"{len(places):,}, each with the {kept} that it had"
     if structure.session:
-        yield "session bias", scatter(structure.session)
+        yield (
+            "session bias",
+            scatter(structure.session, structure.session_scale or structure.bias_scale),
+        )
 
 
-def _noise(noise: Noise) -> _Parts:
+def _noise(structure: Structure) -> _Parts:
     from ftm_sim.models.noise import kind_chances, log_factor
 
+    noise = structure.noise
     families = ", ".join(dict.fromkeys(FAMILY_NAMES[one.error.family] for one in noise.shapes))
-    yield "noise", _along(noise.std_ps, metres) + f"; {families}" * (not noise.kinds)
+    yield "noise", _along(structure, noise.std_ps, metres) + f"; {families}" * (not noise.kinds)
+    for kind, factors in noise.factors.items():
+        low, high = (pick(factors.values(), default=1) for pick in (min, max))
+        yield f"noise by {kind}", f"{low:.2f} to {high:.2f} times that"
     if noise.by_place:
         low, high = np.exp([-noise.by_place, noise.by_place])
         yield "noise by place", f"two places in three have {low:.2f} to {high:.2f} times that"
@@ -99,7 +113,7 @@ def _noise(noise: Noise) -> _Parts:
     if alike := noise.correlation:
         length = f"{alike.length_frames:.3g} frames"
         length = f"{alike.length_s * 1000:,.0f} ms" if alike.length_s else length
-        share = _along(alike.share, _percent)
+        share = _along(structure, alike.share, _percent)
         yield "correlation", f"the share of the noise that lasts about {length} is {share}"
     if follows := noise.follows_rssi:
         way = "longer" if follows.correlation < 0 else "shorter"
@@ -111,13 +125,17 @@ def _noise(noise: Noise) -> _Parts:
 
 
 def _extremes(structure: Structure) -> _Parts:
-    if structure.slips:
-        yield "slips", "the radio " + slip_words(structure.slips)
+    if slips := structure.slips:
+        twice = f", and twice that in {_percent(slips.rate * slips.twice)}" * bool(slips.twice)
+        yield "slips", f"the radio {slip_words(slips)}{twice}"
     if far := structure.outliers:
         low, high = (metres(pick(far.sizes_ps), "+") for pick in (min, max))
         yield "outliers", f"{_percent(far.rate)} of the frames are off by {low} to {high}"
+    if crowding := structure.crowding:
+        least = metres(min(crowding.to_ps), "+")
+        yield "crowding", f"sessions' levels are moved to where real ones crowd, from {least} up"
     if structure.floor_ps is not None:
         yield (
             "floor",
-            f"no error is below {metres(structure.floor_ps, '+')}, before offsets and outliers",
+            f"no error is below {metres(structure.floor_ps, '+')}, but for outliers",
         )

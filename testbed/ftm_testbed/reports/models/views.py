@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
@@ -19,10 +20,7 @@ def model(fitted: ErrorModel) -> View:
     for structure in fitted.structure:
         yield ""
         yield _parts(structure, found_parts(structure))
-        by_cause = defaultdict(list)
-        for part, cause in structure.left_out.items():
-            by_cause[cause].append(part)
-        yield from (f"Left out, as {why}: {', '.join(parts)}." for why, parts in by_cause.items())
+        yield from _left_out(structure)
     yield ""
     yield "The error at each level of power:"
     yield model_table(fitted).only(
@@ -33,6 +31,20 @@ def model(fitted: ErrorModel) -> View:
     yield from labelled("note", fitted.notes)
     if fitted.held_out:
         yield from ("", fitted.held_out.summary)
+
+
+def _left_out(structure: Structure) -> Iterator[str]:
+    from ftm_sim.models.error_model import BY_CHANCE, NO_GAIN
+
+    by_cause = defaultdict(list)
+    for part, cause in structure.left_out.items():
+        alone = cause.startswith("no second")
+        by_cause["there is only one" if alone else cause].append(part)
+    if absent := by_cause.pop(NO_GAIN, []) + by_cause.pop(BY_CHANCE, []):
+        yield f"Looked for, but not found: {', '.join(absent)}."
+    if by_cause:
+        causes = (f"{', '.join(parts)} ({cause})" for cause, parts in by_cause.items())
+        yield f"Not measured: {'; '.join(causes)}."
 
 
 def headline(fitted: ErrorModel) -> list[str]:

@@ -41,8 +41,10 @@ _AVERAGE = "average"
 _LEEWAY = (1.5, 0.7, 1.5), (1.5, 1.5, 0.7, 1.0, 0.5)
 _FIRST_SCATTER = 1.0
 _LONGEST_STEP = 1.2
+#: Without this, small differences between traits that are nearly the same would weigh the most.
 _RIDGE = 0.7
-_DAMP = 0.8
+#: Later steps are shortened by this each, so that the luck of the last simulation counts little.
+_DAMPING = 0.8
 
 
 def _shape(weight: float, mean: float, scale: float) -> Distribution:
@@ -175,7 +177,7 @@ class Mixing:
             slopes.T @ weights @ missed - stiffness * moved,
         )
         step *= min(1, _LONGEST_STEP / np.abs(step / np.minimum(leeway, 1)).max(initial=1e-9))
-        step *= _DAMP ** max(self._steps - 2, 0)
+        step *= _DAMPING ** max(self._steps - 2, 0)
         self._steps += 1
         self._moved |= zip(scores, (moved + step).tolist(), strict=True)
         return _stepped(noise, dict(zip(scores, step.tolist(), strict=True)))

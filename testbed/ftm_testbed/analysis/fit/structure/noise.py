@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ftm_sim.arrays import Floats, Integers, sums
-from ftm_sim.models.error_model import Correlation, Noise, RssiCoupling, Shape
+from ftm_sim.models.error_model import BY_CHANCE, NO_GAIN, Correlation, Noise, RssiCoupling, Shape
 from ftm_sim.models.noise import log_factor, rssi_scores
 from ftm_testbed.analysis.fit.structure.kinds import Mixing, without_rare_kinds
 from ftm_testbed.analysis.fit.structure.layout import Layout, Seen, simulate
@@ -26,8 +26,6 @@ _PLAIN_ROUNDS, _MIXED_ROUNDS = 5, 8
 _LEAST_SCORE = 3.2
 #: A channel changes with time, so frames must explain this much more to be counted instead.
 _FOR_TIME = 1.25
-NO_GAIN = "held-out sessions do not show it"
-BY_CHANCE = "chance explains what the sessions show"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,15 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ftm_sim.arrays import Floats, Integers, rms
-from ftm_sim.models.error_model import OFFSET_KINDS, Noise, PathLoss, Runs, Structure
+from ftm_sim.models.error_model import (
+    BY_CHANCE,
+    NO_GAIN,
+    OFFSET_KINDS,
+    Noise,
+    PathLoss,
+    Runs,
+    Structure,
+)
 from ftm_sim.models.links import Links, Rows, places_in
 from ftm_sim.models.room import Met
 from ftm_testbed.analysis.fit.structure.floor import Recording, with_floor
 from ftm_testbed.analysis.fit.structure.layout import Layout
 from ftm_testbed.analysis.fit.structure.lone_frames import fit_outliers, fit_slips
 from ftm_testbed.analysis.fit.structure.noise import (
-    BY_CHANCE,
-    NO_GAIN,
     NoiseFit,
     fit_noise,
 )
@@ -35,7 +41,7 @@ from ftm_testbed.analysis.statistics.smoothing import Smooth, smooth_mean, smoot
 
 FEWEST_SESSIONS = 5
 #: A larger capture is fitted on a sample of this many rows, with each session counting as 4 more.
-_MOST_ROWS, _ROWS_FOR_A_SESSION = 100_000, 4
+_MOST_ROWS, _ROWS_FOR_A_SESSION = 70_000, 4
 _FEWEST_DISTANCES = 5
 _SESSIONS_KEPT_WHOLE = 200
 _WITHIN_SESSIONS = (
@@ -116,7 +122,7 @@ def fit_structure(seen: Observations, bandwidth_mhz: int | None, of: Circumstanc
         cause = "sessions have one row, so all their scatter counts as noise"
         left_out |= dict.fromkeys(_WITHIN_SESSIONS, cause)
     places = []
-    if positions or path_loss or noise.by_place:
+    if positions or noise.by_place or (path_loss and not assumed):
         biases_ps = of_places * unit_ps
         places = measured_places(seen, by.place, biases_ps, log_widths[0], heard=not of.swept)
     structure = Structure(
@@ -128,9 +134,9 @@ def fit_structure(seen: Observations, bandwidth_mhz: int | None, of: Circumstanc
         else scale.curve(np.exp(scale.values) / unit_ps),
         position=positions.multipath(unit_ps) if positions and not of.wired else None,
         places=places,
-        session=session and session.error,
+        session=session.error if session else None,
         session_scale=session.scale if session and positions else None,
-        session_range_ps=session and session.range_ps,
+        session_range_ps=session.range_ps if session else None,
         noise=noise,
         slips=slips,
         outliers=outliers,
@@ -147,10 +153,13 @@ def fit_structure(seen: Observations, bandwidth_mhz: int | None, of: Circumstanc
     structure = with_floor(structure, real)
     if assumed:
         structure, left_out = _by_distance(structure, left_out)
+    if np.isnan(seen.rssi_dbm).all() and (assumed or np.isnan(seen.power_dbm).all()):
+        parts = "trend with RSSI", "path loss", "coupling with RSSI"
+        left_out |= dict.fromkeys(parts, "there is no RSSI")
     if structure.crowding is None:
         left_out["crowding"] = BY_CHANCE
     if structure.floor_ps is None:
-        left_out["floor"] = "the other parts draw no error far below the least real one"
+        left_out["floor"] = BY_CHANCE
     return structure.model_copy(update={"left_out": left_out})
 
 
@@ -160,14 +169,11 @@ def _by_distance(
     """An assumed path loss is only kept if some curve follows it."""
     if left_out.pop("trend with RSSI", None):
         left_out["trend with distance"] = NO_GAIN
-    left_out |= dict.fromkeys(("trend with RSSI", "path loss"), "there is no RSSI")
     places = [one.model_copy(update={"rssi_dbm": None}) for one in structure.places]
-    changes: dict[str, object] = {"places": places}
-    if not structure.follows_power:
-        changes = {
-            "path_loss": None,
-            "places": places * bool(structure.position or structure.noise.by_place),
-        }
+    changes = {
+        "places": places,
+        "path_loss": structure.path_loss if structure.follows_power else None,
+    }
     return structure.model_copy(update=changes), left_out
 
 
