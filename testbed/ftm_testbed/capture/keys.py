@@ -176,7 +176,9 @@ def _column_of(capture: Capture, name: str) -> str | None:
         return LABEL + name
     if name in _OURS:
         return name
-    loose = name.strip().lower()
+    if name != name.strip():
+        return _column_of(capture, name.strip())
+    loose = name.lower()
     alike = [one for one in labels if loose in (one.lower(), one.lower().removeprefix(LABEL))]
     if len(alike) == 1:
         return alike[0]

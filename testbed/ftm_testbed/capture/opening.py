@@ -35,9 +35,9 @@ def open_capture(capture: CaptureLike) -> Capture:
     return open_without(capture, ())
 
 
-def open_for_analysis(capture: CaptureLike, unread: Sequence[str] = SELDOM_READ) -> Capture:
+def open_for_analysis(capture: CaptureLike) -> Capture:
     """Leave out unconfirmed sessions, and the columns that no fit or comparison looks at."""
-    return confirmed(open_without(capture, unread))
+    return confirmed(open_without(capture, SELDOM_READ))
 
 
 def open_without(capture: CaptureLike, unread: Sequence[str]) -> Capture:

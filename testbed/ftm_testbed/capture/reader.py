@@ -21,7 +21,6 @@ from ftm_sim.showing import Shown
 from ftm_testbed.capture.columns import floats, group_numbers, is_empty, taken, without_values
 from ftm_testbed.capture.database import read_provenance
 from ftm_testbed.capture.labels import label_columns, settled
-from ftm_testbed.capture.origins import digests as digests
 from ftm_testbed.capture.schema import LATER, TABLES
 from ftm_testbed.capture.storage.cache import Cache
 from ftm_testbed.capture.storage.rows import layout_of as layout_of
@@ -102,13 +101,8 @@ def group_sessions(capture: Capture, columns: Sequence[str]) -> list[Mask]:
     return [of_session == number for number in np.unique(of_session)]
 
 
-def read_capture(
-    connection: sqlite3.Connection, name: str, frames: pa.Table = None, unread: Sequence[str] = ()
-) -> Capture:
-    """Whoever has just written the `frames` can give them, which saves reading them back.
-
-    The frames' `unread` columns are left null.
-    """
+def read_capture(connection: sqlite3.Connection, name: str, unread: Sequence[str] = ()) -> Capture:
+    """The frames' `unread` columns are left null."""
     cache = Cache(connection, getattr(connection, "file", None))
     try:
         runs = read_rows(connection, "runs", cache).to_pylist()
@@ -118,7 +112,7 @@ def read_capture(
             tuple({**run, "setup": json.loads(run["setup"])} for run in runs),
             read_rows(connection, "points", cache),
             read_rows(connection, "sessions", cache),
-            read_rows(connection, "frames", cache, unread) if frames is None else frames,
+            read_rows(connection, "frames", cache, unread),
             read_rows(connection, "events", cache),
         )
     except (KeyError, pa.ArrowException) as error:

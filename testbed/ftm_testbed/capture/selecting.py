@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ftm_drivers.errors import InputError
+from ftm_drivers.textfiles import legible
 from ftm_testbed.capture.conditions import filtered
 from ftm_testbed.capture.making import saved
 from ftm_testbed.capture.merging import described, joined
@@ -94,4 +95,5 @@ def _selected(captures: Sequence[Capture], where: list[str]) -> Capture:
     if unused := [one.name for one in captures if not used & _origin_ids(one)]:
         remarks.append(f"no session of {', '.join(unused)} was selected")
     notes = [*remarks, *new.provenance["notes"]]
-    return replace(new, provenance={**new.provenance, "notes": notes})
+    name += f" where {' and '.join(where)}" if where else ""
+    return replace(new, name=legible(name), provenance={**new.provenance, "notes": notes})

@@ -127,6 +127,7 @@ def test_parts_of_one_capture_come_together_as_they_were():
     both = select([other(), whole])
     parts = [select(both, where=f"responder={name}") for name in "ba"]
     again = select(parts)
+    assert parts[0].name == "other.ftm + made.ftm where responder=b"
     assert again.frames == whole.frames
     assert values(again, "scan") == [0, 0, 1, 1]
     assert set(values(again, "capture")) == {"made.ftm"}
