@@ -8,6 +8,7 @@ from itertools import islice
 
 from ftm_testbed.capture.importers.rows.cells import (
     LIKE_A_NUMBER,
+    MOST_COLUMNS,
     SPACES,
     is_number,
     split,
@@ -45,12 +46,12 @@ def names_in(line: str, delimiters: Sequence[str]) -> Iterator[tuple[str, list[s
         if delimiter in line or delimiter == delimiters[0]:
             cells = split(line, delimiter)
             numbers = sum(map(is_number, cells))
-            if 3 * numbers <= len(cells) - cells.count(""):
+            if 3 * numbers <= len(cells) - cells.count("") and len(cells) <= MOST_COLUMNS:
                 yield delimiter, cells
     if SPACES in delimiters and SPACES in line and '"' not in line:
         # Names with spaces in them: "RTT (ps) RSSI (dBm)", or "True distance   Range".
         for pattern in (r"(?<!\s)\s+(?![(\[\s])", r"\s{2,}"):
-            if len(cells := re.split(pattern, line.strip())) > 1:
+            if 1 < len(cells := re.split(pattern, line.strip())) <= MOST_COLUMNS:
                 yield SPACES, cells
 
 
@@ -120,10 +121,11 @@ def _below(
     lines: Lines, number: int, header: str, guide: Guide, delimiters: Sequence[str]
 ) -> Iterator[tuple[int, str]]:
     """Yield the line after a header, and then those that may be rows, up to the next header."""
-    wording = re.sub(r"\d+", "", header)
+    wording, alike = re.sub(r"\d+", "", header), 0
     for at, line in islice(lines.filled(number), _LINES_BELOW):
         others = () if line[0].isdigit() else as_header(line, guide, delimiters, ())
-        if any(not any(map(is_number, names)) for _, names in others):
+        alike += bool(others)
+        if alike > 2 or any(not any(map(is_number, names)) for _, names in others):
             return
         if re.sub(r"\d+", "", line) == wording:
             return

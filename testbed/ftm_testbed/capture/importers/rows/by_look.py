@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ftm_testbed.capture.importers.rows.by_header import names_in
-from ftm_testbed.capture.importers.rows.cells import SPACES, is_number, split, trimmed
+from ftm_testbed.capture.importers.rows.cells import MOST_COLUMNS, SPACES, is_number, split, trimmed
 from ftm_testbed.capture.importers.rows.layouts import ROWS_TRIED, Layout
 from ftm_testbed.capture.importers.rows.lines import Lines
 from ftm_testbed.capture.importers.sheet import Guide, Role
@@ -63,7 +63,9 @@ def _every_reading(head: Lines, delimiters: Sequence[str]) -> Iterator[tuple[int
     rows = 0
     for number, line in head.filled():
         found = [(d, split(line, d)) for d in delimiters if d in line or d == delimiters[0]]
-        yield from ((number, delimiter, row) for delimiter, row in found)
+        yield from (
+            (number, delimiter, row) for delimiter, row in found if len(row) <= MOST_COLUMNS
+        )
         rows += any(2 * sum(map(is_number, row)) > len(row) for _, row in found)
         if rows > 5 * ROWS_TRIED:
             return

@@ -15,6 +15,8 @@ from ftm_testbed.capture.importers.rows.lines import Lines, matching
 
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
+#: As many as a spreadsheet has. A line with more cells is no header.
+MOST_COLUMNS = 2**14
 _LONGEST_QUOTED = 100_000
 _MOST_LINES_IN_A_CELL = 8
 _NUMBER = re.compile(
@@ -40,7 +42,7 @@ def like_numbers(column: pa.Array) -> Mask:
 def split(line: str, delimiter: str) -> list[str]:
     """Return a line's cells, without quotes or the spaces round them."""
     if '"' not in line or len(line) > _LONGEST_QUOTED:
-        cells = line.split(None if delimiter == SPACES else delimiter)
+        cells = line.split(None if delimiter == SPACES else delimiter, MOST_COLUMNS)
     elif delimiter == SPACES:
         cells = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
     else:
