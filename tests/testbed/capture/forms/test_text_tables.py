@@ -186,6 +186,19 @@ def test_rows_of_two_widths(tmp_path):
         assert "skipped 1 line (first: line 9)" in said(found)
 
 
+def test_a_short_row_that_reports_a_failure_is_kept(tmp_path):
+    good = "5,5.25,7,-50,lab\n"
+    found = read(tmp_path, f"truth,range,n,rssi,ap\n{good * 30}*,0,0,0\n5,5.5,7,-5\n{good}")
+    assert cells(found, "range")[-3:] == ["5.25", "0", "5.25"]
+
+
+def test_a_table_with_named_values_in_a_cell_stays_a_table(tmp_path):
+    (sheet,) = read(
+        tmp_path, "scan,found\n" + '1,"[[mac=a, range=5], [mac=b, range=7]]"\n' * 2
+    ).sheets
+    assert sheet.names == ["scan", "found"]
+
+
 def test_lines_that_ran_together_or_lost_cells_are_no_rows(tmp_path):
     found = read(tmp_path, TABLE + "2,412,41250,-50\n2,41\n" + LINES[1] + "\n")
     assert cells(found, "rtt_ps") == [*RTTS, "41250"]

@@ -16,6 +16,7 @@ from ftm_testbed.capture.importers.forms.delimited import (
     read_any_table,
     read_delimited,
     read_ftm_ns3,
+    read_table_of_lists,
 )
 from ftm_testbed.capture.importers.forms.esp_idf import parse_console_log, recording_of, take_frames
 from ftm_testbed.capture.importers.forms.iw import read_iw_output
@@ -44,6 +45,7 @@ _REFUSED = {
 #: The forms of text that give rows, in the order in which they are tried.
 _FORMS: Sequence[tuple[str, Callable[[Lines, Guide], list[Sheet]]]] = (
     ("table", read_delimited),
+    ("table", read_table_of_lists),
     (FTM_NS3, read_ftm_ns3),
     ("Android log", read_ranging_results),
     ("JSON", read_json_lines),
@@ -116,7 +118,7 @@ def _read_rows(whole: Lines, lines: Lines, guide: Guide) -> Contents | None:
         if sheets and (rows := sum(len(one.lines) for one in sheets)) > 3 * most:
             timed = [replace(one, times_s=times_s(whole, one.lines)) for one in sheets]
             best, most = Contents(name=lines.name, format=form, sheets=timed), rows
-        if best and (3 * most >= len(lines) or best.format != "table"):
+        if sheets and (3 * most >= len(lines) or read is not read_delimited):
             break
     return best
 

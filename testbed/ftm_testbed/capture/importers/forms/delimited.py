@@ -34,6 +34,14 @@ def read_any_table(
     return _read(lines, replace(guide, places=()), delimiters, any_layout)
 
 
+def read_table_of_lists(lines: Lines, guide: Guide) -> list[Sheet]:
+    """Return a table whose measurements are named inside a quoted cell, and not by its header."""
+    if not any(re.search(r'(^|[,;\t])"[^"]*=', line) for _, line in lines.part(1, 20).filled()):
+        return []
+    sheets = read_any_table(lines, guide)
+    return sheets if sheets and any(map(guide.role_of, sheets[0].names or ())) else []
+
+
 def read_ftm_ns3(lines: Lines, guide: Guide) -> list[Sheet]:
     """Two columns are too little to go by. But no radio has such an RSSI: fractional, or fixed."""
     rows = [line.split() for _, line in lines.part(0, _LINES_SEARCHED).filled()]

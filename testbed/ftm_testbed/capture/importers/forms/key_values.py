@@ -13,6 +13,7 @@ from ftm_testbed.capture.importers.rows.prefixes import MAC, RESPONDER
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
 from ftm_testbed.capture.importers.skipped import CUT
 
+_MOST_JOINED = 32
 _LONGEST_LINE = 20_000
 _UNIT = r"[pnuµm]s(?:ec)?|s|[cm]?m|met(?:er|re)s?|ft|dBm|MHz"
 # What follows a key: its unit, then = or :, then a value and perhaps its unit.
@@ -103,7 +104,7 @@ def _joined(records: Sequence[Record], guide: Guide) -> list[Record]:
     end = -1
     for record in records:
         is_single = len(record.values) == 1 and guide.role_of(*record.values) is not None
-        if is_single and record.line == end + 1 and not _share_a_key(record, joined[-1]):
+        if is_single and record.line == end + 1 and not _is_complete(joined[-1], *record.values):
             joined[-1] = replace(joined[-1], values={**joined[-1].values, **record.values})
         else:
             joined.append(record)
@@ -111,8 +112,11 @@ def _joined(records: Sequence[Record], guide: Guide) -> list[Record]:
     return joined
 
 
-def _share_a_key(one: Record, other: Record) -> bool:
-    return not set(map(without_unit, one.values)).isdisjoint(map(without_unit, other.values))
+def _is_complete(record: Record, key: str) -> bool:
+    """Whether this key begins the next record."""
+    return len(record.values) >= _MOST_JOINED or without_unit(key) in map(
+        without_unit, record.values
+    )
 
 
 def _in_sessions(records: Sequence[Record]) -> list[Record]:

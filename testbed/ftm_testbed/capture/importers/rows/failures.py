@@ -46,13 +46,14 @@ def with_failures(
         # A program that also prints a row such as 0,0,-55 for a failure has counted it already.
         for row, number in ((gap - 1, numbers[0]), (gap, numbers[-1])):
             is_next_to = 0 <= row < len(sheet.lines) and abs(sheet.lines[row] - number) <= 2
-            if is_next_to and all(_is_void(sheet.columns[at][row].as_py()) for at in measures):
+            if is_next_to and all(is_void(sheet.columns[at][row].as_py()) for at in measures):
                 found = found[1:]
         failures += found
     return replace(sheet, failures=failures), [one for one in others if one[0] not in reports]
 
 
-def _is_void(cell: object) -> bool:
+def is_void(cell: object) -> bool:
+    """Whether a measurement's cell is empty, or holds a usual mark of a failure."""
     return re.fullmatch(r"\s*(?:0|-1)(?:[.,]0*)?\s*|\D*", str(cell)) is not None
 
 

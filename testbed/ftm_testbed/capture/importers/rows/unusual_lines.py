@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import Literal
 
 from ftm_testbed.capture.importers.rows.cells import is_number, trimmed
-from ftm_testbed.capture.importers.rows.failures import is_failure
+from ftm_testbed.capture.importers.rows.failures import is_failure, is_void
 from ftm_testbed.capture.importers.rows.layouts import Layout
 
 _RULER = re.compile(r"(?=.*(?:---|===))[-=+|:\s,;]*")
+_GAP = re.compile(r"\W*|nan|n/?a|null|none", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NV|[A-Z/0]+[!?])|//)")
 #: A "rare" line is a row only if lines of its width are common.
 Kind = Literal["row", "rare", "other"]
@@ -27,7 +28,9 @@ class Judge:
 
     def is_alike(self, cells: Sequence[str]) -> bool:
         """Whether a line has numbers where the usual rows have, and no text there."""
-        own = [cells[at] for at in self._numeric if at < len(cells) and cells[at]]
+        own = [
+            cells[at] for at in self._numeric if at < len(cells) and not _GAP.fullmatch(cells[at])
+        ]
         return bool(own) and all(map(is_number, own)) and self._tag in ("", cells[0])
 
     def kind(self, line: str, cells: Sequence[str]) -> Kind:
@@ -44,7 +47,9 @@ class Judge:
             return "row" if is_remark else "rare"
         # Some tools drop a row's last, empty cells. A row that was cut looks the same, so it is
         # taken only if all that is read lies before the cut, or if it has no measurement to spoil.
-        if width > layout.width or not any(layout.roles[width - 1 :]):
+        said = [cells[at] for at in layout.probes if at < width - 2]
+        has_failed = len(said) == len(layout.probes) and all(map(is_void, said))
+        if width > layout.width or has_failed or not any(layout.roles[width - 1 :]):
             return "row"
         return "rare" if 1 < width <= layout.probes[0] else "other"
 
