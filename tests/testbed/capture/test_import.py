@@ -16,6 +16,10 @@ from support import logs
         ("run3_2.5M_20mhz.txt", 2.5),
         ("2,5m.txt", 2.5),
         ("d1500mm.log", 1.5),
+        ("5m_20M.log", 5),
+        ("bw40m-20MHz-7m.log", 7),
+        ("2025-06-30_12 meters.csv", 12),
+        ("10ft.csv", 3.048),
     ],
 )
 def test_distance_from_a_name(name, metres):
@@ -33,6 +37,12 @@ def test_distance_from_a_name(name, metres):
         "3p5m.log",
         ".5m.log",
         "a-2-5m.log",
+        "lab.20250630120000.150cm.log",
+        "lab.3.150cm.log",
+        "run2.5m.log",
+        "1,500m.log",
+        "hall_20M.log",
+        "20MHz.log",
     ],
 )
 def test_an_unclear_name_is_not_guessed(name):

@@ -137,7 +137,10 @@ def _absurd_ranges(seen: Seen) -> Iterator[str]:
             f"; if {name!r} is in another unit, give {_rename(seen, ('rtt', 'distance'), 'NAME')}, "
             "where NAME is distance_m, distance_cm, distance_mm, rtt_ns or rtt_ps"
         )
-        yield f"its typical range is {typical:,.{5 if tiny else 0}f} m, which Wi-Fi does not give{mend * bool(name)}"
+        yield (
+            f"its typical range is {typical:,.{5 if tiny else 0}f} m, which Wi-Fi does not "
+            f"give{mend * bool(name)}"
+        )
         return
     metres = floats(seen.recording.frames, "rtt_ps") * METRES_PER_RTT_PS
     if (absurd := np.abs(metres) > max(_FARTHEST_M, 10 * typical)).any():
@@ -152,25 +155,21 @@ def _absurd_ranges(seen: Seen) -> Iterator[str]:
 
 def _absurd_truth(seen: Seen) -> Iterator[str]:
     known = np.isfinite(seen.true_m)
-    if not known.any() or np.median(np.abs(seen.range_m)) > _FARTHEST_M:
+    if not known.any() or not _NEAREST_M < np.median(np.abs(seen.range_m)) <= _FARTHEST_M:
         return
     true_m, range_m = np.median(seen.true_m[known]), np.median(seen.range_m[known])
-    far = abs(true_m - range_m) > max(20, 0.8 * max(true_m, range_m))
-    if (
-        far
-        or (0 < true_m < range_m / 50 and range_m > 1)
-        or (0 < range_m < true_m / 50 and true_m > 1)
-    ):
+    low, high = sorted([true_m, range_m])
+    if high - low > max(30, 0.8 * high) or 0 < 50 * low < high > 1:
         mend = {
             "column": f"give {_rename(seen, ('true_distance',), 'NAME')}, where NAME is "
             "true_distance_m, true_distance_cm or true_distance_mm",
-            "positions": "give the unit of the coordinates with --columns, and in the header of the anchors",
-            "--distance": "--distance takes metres",
-            "--distances": "say the unit in the header of the table of distances, as in true_distance_cm",
+            "positions": "correct the unit of the coordinates, with --columns or in their header",
+            "--distance": "give it in metres",
+            "--distances": "say its unit in that table's header, as in true_distance_cm",
         }[seen.recording.truth_from]
         yield (
             f"its typical range is {range_m:,.2f} m at a true distance of {true_m:,.2f} m, so the "
-            f"radio is far from calibrated or a unit is wrong; if it is that of the truth, {mend}"
+            f"radio is far from calibrated or a unit is wrong; if the truth's unit is, {mend}"
         )
 
 
@@ -197,12 +196,14 @@ def _too_exact(seen: Seen) -> Iterator[str]:
         return
     column = seen.recording.reading.truth
     mend = (
-        f"If it is the device's own estimate, give {_rename(seen, ('true_distance',), 'label')}, and "
+        f"If it is the device's own estimate, give {_rename(seen, ('true_distance',), 'label')}, "
+        "and "
         f"the true distance with {_GIVE_TRUTH}"
     )
     if exact and jitters and seen.recording.advise:
         raise InputError(
-            f"{seen.file}: {column} equals the measured range in every row, so it cannot be the true distance. {mend}"
+            f"{seen.file}: {column} equals the measured range in every row, so it cannot be the "
+            f"true distance. {mend}"
         )
     how = (
         "equals the measured range in every row"
@@ -215,34 +216,20 @@ def _too_exact(seen: Seen) -> Iterator[str]:
 def _truth_with_holes(seen: Seen) -> Iterator[str]:
     lacking = np.isnan(seen.true_m)
     if lacking.any() and not lacking.all():
-        yield (
-            (
-                f"{lacking.mean():.1%} of its answered sessions have no true distance, and count in no "
-                "error; fill it in for every row, or give --distance METRES if all share one"
-            )
-            if seen.recording.truth_from == "column"
-            else (
-                f"{lacking.mean():.1%} of its answered sessions have no true distance, and count in no error"
-            )
-        )
+        mend = "; fill it in for every row" * (seen.recording.truth_from == "column")
+        yield f"{lacking.mean():.1%} of its answers have no true distance, and so no error{mend}"
 
 
 def _still_ranges(seen: Seen) -> Iterator[str]:
-    """A column called "distance" may be the tape's, with the radio's under a name not known here."""
-    name, metres = _measure(seen), floats(seen.recording.frames, "rtt_ps")[:_SESSIONS_TRIED]
+    """A column called "distance" may be the tape's, with the radio's under an unknown name."""
+    name, rtt_ps = _measure(seen), floats(seen.recording.frames, "rtt_ps")[:_SESSIONS_TRIED]
     has_labels = any(one.read_as == "label" for one in seen.recording.reading.columns)
-    if (
-        name
-        and has_labels
-        and np.isnan(seen.true_m).all()
-        and len(metres) > 5
-        and (np.diff(metres) != 0).mean() < 0.2 + 0
-        and _is_round(metres)
-    ):
+    still = len(rtt_ps) > 5 and (np.diff(rtt_ps) != 0).mean() < 0.35 and _is_round(rtt_ps)
+    if name and has_labels and still and np.isnan(seen.true_m).all():
         yield (
-            f"{name!r} was read as the measured range, but it hardly changes from row to row; if it "
-            "is the true distance, name it true_distance_m with --columns, and name the measured "
-            "column too"
+            f"{name!r} was read as the measured range, but it holds a few round numbers; if it is "
+            "the true distance, name it true_distance_m with --columns, and name the measured "
+            "column there too"
         )
 
 
@@ -263,7 +250,8 @@ def _unchanging_truth(seen: Sequence[Seen]) -> Iterator[tuple[str | None, str]]:
         for one, (low, high) in moving:
             many = one.responder.any()
             mend = (
-                "give each responder its own distance, in a column of responders in --distances FILE, or give --anchors FILE"
+                "give each responder its own distance, in a column of responders in --distances "
+                "FILE, or give --anchors FILE"
                 if many
                 else "give each row its own in a column true_distance_m, and no --distance"
             )
@@ -285,9 +273,12 @@ def _files_disagree(files: Sequence[Seen], true_m: float, truths: int) -> str | 
             f"{len(files)} files have the true distance {true_m:g} m, though their names give "
             "different ones; if the names are right, give --distance from-name"
         )
-    if truths == 1 and (span := _span([one.range_m for one in files])):
+    # Echoes lengthen the ranges of a few files at any one distance, so the longest do not count.
+    pieces = sorted((one.range_m for one in files), key=lambda one: float(np.median(one)))
+    if truths == 1 and _span(pieces[: len(pieces) - len(pieces) // 4]) and (span := _span(pieces)):
         return (
-            f"all {len(files)} files have the true distance {true_m:g} m, while their ranges go from "
+            f"all {len(files)} files have the true distance {true_m:g} m, while their ranges go "
+            "from "
             f"about {span[0]:.1f} to {span[1]:.1f} m; if the distance did change, give --distances "
             "FILE with a table of files and their distances"
         )
@@ -301,7 +292,7 @@ def _pieces(seen: Seen) -> list[Floats]:
 
 
 def _span(pieces: Sequence[Floats]) -> tuple[float, float] | None:
-    """Return the lowest and highest typical range, if they differ by far more than ranges scatter."""
+    """Return the lowest and highest typical range, if they differ far beyond the scatter."""
     medians = np.array([np.median(one) for one in pieces])
     steps = np.concatenate([np.abs(np.diff(one)) for one in pieces])
     scatter = np.median(steps) if steps.size else 0
@@ -357,8 +348,10 @@ def _other_scale(seen: Sequence[Seen]) -> Iterator[str]:
     links = _links(seen)
     if all(one.recording.truth_from == "positions" for one in seen) and (step := links.grid_step()):
         yield (
-            f"the ranges fit the positions far better if the initiator's coordinates are multiplied "
-            f"by about {step:.2g}; if they count steps of a grid, add the exact step to their names "
+            "the ranges fit the positions far better if the initiator's coordinates are "
+            "multiplied "
+            f"by about {step:.2g}; if they count steps of a grid, add the exact step to their "
+            "names "
             "in --columns, as in x_m*STEP and y_m*STEP"
         )
     elif (
@@ -367,6 +360,7 @@ def _other_scale(seen: Sequence[Seen]) -> Iterator[str]:
         and max(np.ptp(links.range_m), np.ptp(links.true_m)) > 2 * _APART_M
     ):
         yield (
-            f"the ranges grow by {slope:.3g} m for each metre of true distance, where a radio's grow "
+            f"the ranges grow by {slope:.3g} m for each metre of true distance, where a radio's "
+            "grow "
             "by about 1 m; check the units that were read, and correct them with --columns"
         )

@@ -30,7 +30,7 @@ class Links:
         return cls(medians[some], true_m[firsts[some]], here[firsts[some]], there[firsts[some]])
 
     def slope(self) -> float | None:
-        """Return the metres of range for each true metre, if the ranges clearly follow the truth."""
+        """Return the metres of range for each true metre, if the ranges follow the truth."""
         if len(np.unique(self.true_m)) < 3 or not np.ptp(self.range_m):
             return None
         if np.corrcoef(self.true_m, self.range_m)[0, 1] < 0.85:

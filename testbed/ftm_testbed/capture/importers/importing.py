@@ -15,7 +15,13 @@ from ftm_testbed.capture.importers.columns.options import ColumnSpec, TableOptio
 from ftm_testbed.capture.importers.columns.table import role_of
 from ftm_testbed.capture.importers.file_names import distance_in
 from ftm_testbed.capture.importers.joining import Part, joined
-from ftm_testbed.capture.importers.lookups import Distances, Lookup, read_anchors, read_distances
+from ftm_testbed.capture.importers.lookups import (
+    Distances,
+    Lookup,
+    lists_files,
+    read_anchors,
+    read_distances,
+)
 from ftm_testbed.capture.importers.measurements.sheets import read_sheet
 from ftm_testbed.capture.importers.reading import is_table, read_files
 from ftm_testbed.capture.importers.recording import Recording
@@ -133,7 +139,9 @@ def _notes_on(lookup: Lookup) -> Iterator[str]:
     yield from lookup.notes
     if lookup.unstated:
         names = " and ".join(map(repr, lookup.unstated))
-        yield f"metres are taken for {names}; if that is wrong, add the unit there, as in _cm or _ft"
+        yield (
+            f"metres are taken for {names}; if that is wrong, add the unit there, as in _cm or _ft"
+        )
 
 
 def _distinct(found: Iterable[Contents], lookups: list[Lookup], notes: Notes) -> Iterator[Contents]:
@@ -145,7 +153,11 @@ def _distinct(found: Iterable[Contents], lookups: list[Lookup], notes: Notes) ->
         notes += [(contents.name, note) for note in contents.notes]
         if not contents.sheets and contents.recording is None:
             continue
-        if contents.sha256 not in names:
+        if contents.member and any(map(lists_files, contents.sheets)):
+            notes.append(
+                (contents.name, "left out, as a list of files; --distances FILE reads one")
+            )
+        elif contents.sha256 not in names:
             names[contents.sha256] = contents.name
             yield contents
         elif contents.member:
@@ -171,7 +183,7 @@ def _check_whole(parts: list[Part], options: TableOptions, headers: set[str], no
     if not parts:
         why = [f"{name}: {note}" for name, note in notes[:10]]
         raise InputError("\n".join(["none of the files holds measurements", *why]))
-    if any(part.recording.advise for part in parts):
-        options.naming.check_used(parts[0].file if len(parts) == 1 else "the input", headers)
+    if any(part.recording.advise for part in parts) and (unused := options.naming.unused(headers)):
+        raise InputError(f"{parts[0].file if len(parts) == 1 else 'the input'} has {unused}")
     if all(part.recording.is_unplaced for part in parts):
         raise InputError(f"{parts[0].where}: {parts[0].recording.notes[-1]}")

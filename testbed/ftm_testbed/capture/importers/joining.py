@@ -77,7 +77,7 @@ def joined(
         "over": over or (paths.pop() if len(paths) == 1 else None),
         "source": weakest_source(part.recording.source for part in parts),
         "files": list(files.values()),
-        "lookups": [{"name": PurePath(one.name).name, "sha256": one.sha256} for one in lookups],
+        "lookups": [{"name": one.name, "sha256": one.sha256} for one in lookups],
         "reading": _readings(parts, short),
         "notes": remarks,
     }

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -141,7 +141,7 @@ def _read(
     if not words or not values:
         raise InputError(f"{found.name}: {should}")
     return Lookup(
-        name=found.name,
+        name=PurePath(found.name).name,
         sha256=found.sha256,
         names=names,
         lines=sheet.lines.tolist(),
@@ -149,6 +149,16 @@ def _read(
         numbers=values,
         unstated=[names[at].strip() for at, one in meanings.items() if not one.unit],
         notes=[*found.notes, *sheet.notes, *sheet.skipped.notes()],
+    )
+
+
+def lists_files(sheet: Sheet) -> bool:
+    """Whether this table, found in a folder, is one for --distances rather than measurements."""
+    texts = [numbers.tidy(one) for one in sheet.columns[:2] if numbers.is_text(one)]
+    return len(sheet.columns) <= 4 and any(
+        numbers.as_mask(numbers.matching(one[:100], r"\w\.[A-Za-z]{3,7}$")).all()
+        and 1 < len(one) == len(one.unique())
+        for one in texts
     )
 
 
@@ -178,7 +188,7 @@ def anchor_rows(anchors: Lookup, responders: Sequence[str]) -> tuple[list[int | 
 
 
 class Distances:
-    """Finds a file's rows in the table of --distances. It never opens a file that is named there."""
+    """Finds a file's rows in the table of --distances, and opens no file that is named there."""
 
     def __init__(self, table: Lookup) -> None:
         self.table = table
@@ -219,7 +229,7 @@ def _spellings(file: str, title: str | None) -> Iterator[str]:
     """Yield the names that a file may go by, the most exact first, and at last its folders'."""
     parts = _tidy(str(Path(file).absolute())).split("/")
     paths = ["/".join(parts[start:]) for start in range(len(parts))]
-    paths += [path.removesuffix(PurePosixPath(path).suffix) for path in paths]
+    paths += [path.removesuffix(PurePath(path).suffix) for path in paths]
     if title:
         yield from (_tidy(f"{path} ({title})") for path in paths)
         yield _tidy(title)

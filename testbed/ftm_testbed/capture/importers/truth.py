@@ -67,7 +67,7 @@ def with_truth(recording: Recording, file: str, truths: Truths) -> Recording:
     """An option goes before the table's own column, and that before its positions."""
     recording = replace(recording, notes=list(recording.notes))
     if truths.anchors is not None:
-        recording = _with_anchors(recording, file, truths.anchors)
+        recording = _with_anchors(recording, truths.anchors)
     listed = truths.distances and truths.distances.rows_for(file, recording.title)
     if truths.distances and listed:
         recording, metres = _as_listed(recording, truths.distances.table, listed)
@@ -131,7 +131,7 @@ def _as_listed(recording: Recording, table: Lookup, listed: Any) -> tuple[Record
     return recording, np.append(table.numbers["true_distance_m"], np.nan)[row]
 
 
-def _with_anchors(recording: Recording, file: str, anchors: Lookup) -> Recording:
+def _with_anchors(recording: Recording, anchors: Lookup) -> Recording:
     names, which = _responders(recording)
     rows, in_order = anchor_rows(anchors, names)
     alone = not names and len(anchors.lines) == 1
@@ -149,11 +149,8 @@ def _with_anchors(recording: Recording, file: str, anchors: Lookup) -> Recording
     there = np.vstack([anchors.positions(), [np.nan] * 3])[row]
     own = coordinates(recording.sessions, "responder_position_m")
     there = np.where(np.isnan(there[:, :1]), own, there)
-    answering = np.unique(
-        which[recording.frames["session"].to_numpy()][
-            np.isnan(there[recording.frames["session"].to_numpy(), 0])
-        ]
-    )
+    answered = recording.frames["session"].to_numpy()
+    answering = np.unique(which[answered[np.isnan(there[answered, 0])]])
     if lacking := [names[at] for at in answering if at < len(names)]:
         recording.notes.append(
             f"{anchors.name} has no position for {count(len(lacking), 'responder')} "
@@ -189,10 +186,11 @@ def _from_positions(recording: Recording, truths: Truths) -> Recording:
     )
     metres = distances_m(here, there)
     if np.isfinite(own).any() or not np.isfinite(metres).any():
-        if (apart := np.abs(own - metres) > 0.5 + 0.1 * own).mean() > 0.5:
+        gaps = np.abs(own - metres)
+        if (apart := gaps > 0.5 + 0.1 * own).mean() > 0.5:
             recording.notes.append(
-                f"its own true distances are used, but they differ by {np.median(np.abs(own - metres)[apart]):.1f} m "
-                "from those between the positions; check the positions' unit and origin"
+                f"its own true distances are used, but they differ by {np.median(gaps[apart]):.1f} "
+                "m from those between the positions; check the positions' unit and origin"
             )
         return recording
     if (np.isnan(here[:, 2]) != np.isnan(there[:, 2]))[np.isfinite(metres)].any():

@@ -21,17 +21,20 @@ def chosen(table: Table) -> Table:
     best = [_best(table, columns) for columns in rivals.values()]
     read = {id(one): one for one in _one_measure(table, best)}
     keys = {one.key for one in read.values() if one.quantity in RANGES}
-    return table.having(
-        read.get(id(one))
-        or (
-            one
-            if one.key in keys
-            else replace(one, key=None, label=one.label and one.name)
-            if one.key
-            else one
-        ).as_label()
-        for one in table.columns
-    )
+    columns = []
+    for column in table.columns:
+        if column.key and column.key not in keys:
+            column = replace(column, key=None, label=column.label and column.name)
+        is_read = id(column) in read
+        vague = column.quantity == "true_distance_m" and _is_vague(column)
+        if is_read and vague and not table.options.has_distance:
+            is_read = False
+            table.notes.append(
+                f"{column.name!r} gives no unit, and is kept as a label; if it is the true "
+                f"distance in metres, give {table.advice({column.family: 'true_distance_m'})}"
+            )
+        columns.append(column if is_read else column.as_label())
+    return table.having(columns)
 
 
 def _standing(column: Column) -> tuple[bool, bool, int]:
@@ -66,11 +69,19 @@ def _which_of(table: Table, first: Column, second: Column) -> Exception:
     )
 
 
+def _is_vague(column: Column) -> bool:
+    """Whether only a less usual name speaks for this column, and it gives no unit."""
+    meaning = column.meaning
+    return bool(meaning and meaning.unit is None and meaning.rank and meaning.word != "rttraw")
+
+
 def _one_measure(table: Table, best: list[Column]) -> list[Column]:
     """Timestamps go before an RTT, and an RTT before a distance, which may be derived or true."""
     stamped = {one.quantity for one in best} >= set(TIMESTAMPS)
     ranges = [one for one in best if one.quantity in RANGES]
     filled = [one for one in ranges if not one.is_empty] or ranges
+    if any(one.quantity == "distance_m" and one.meaning and one.meaning.unit for one in filled):
+        filled = [one for one in filled if not _is_vague(one)]
     given = [one for one in filled if one.ours]
     quantity = min((one.quantity or "" for one in given or filled), key=RANGES.index, default=None)
     if quantity == "distance_m" and stamped:

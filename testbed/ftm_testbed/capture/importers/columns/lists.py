@@ -94,7 +94,7 @@ def _unpack(table: Table, source: Column) -> Unpacked:
 
 
 def _in_order(source: Column, fields: Sequence[str]) -> Unpacked:
-    """Deal each cell's items out to the fields. A cell whose items do not come out even counts -1."""
+    """Deal each cell's items out to the fields. A cell with items left over counts -1."""
     width, items, counts = len(fields), [], []
     for cell in source.cells.to_pylist():
         found = _ITEM.findall(cell or "")

@@ -49,8 +49,8 @@ QUANTITIES: dict[str, tuple[Mapping[str, float], str]] = {
         "dist range estrange estimatedrange measuredrange estdistance estimateddistance distest "
         "estdist measureddistance measureddist rttdistance ftmdistance rttdist ftmdist ftmrange "
         "rangeest distanceest distanceestimate estimateddist distancemeasured measdist "
-        "distanceestimated rawdistance rawdist rawrange distanceraw distraw rangeraw distancia "
-        "distanz entfernung | meandistance avgdistance averagedistance distancemean distanceavg "
+        "distanceestimated distancia distanz entfernung | rawdistance rawdist rawrange distanceraw "
+        "distraw rangeraw | meandistance avgdistance averagedistance distancemean distanceavg "
         "rangingresult rangingresults | raw measured",
     ),
     **{f"t{n}_ps": (_PICOSECONDS, "") for n in range(1, 5)},

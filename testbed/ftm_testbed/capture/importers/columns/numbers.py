@@ -16,7 +16,7 @@ Decimal = Literal["point", "comma"]
 FAILURE = r"fail|time[d_ ]*out|error|^err\b|no[ _-]?(resp|answer|reply|signal|data)|lost|abort"
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _GAP = (
-    r"(?i)^(|[-–—]+|[?*]|[-+]?nan|[-+]?inf(inity)?|[#<]?(n/?a|null)>?|none|nil|invalid|missing"
+    r"(?i)^(|[-\x{2013}\x{2014}]+|[?*]|[-+]?nan|[-+]?inf(inity)?|[#<]?(n/?a|null)>?|none|nil|invalid|missing"
     rf"|undefined|#[a-z/0]+[!?])$|{FAILURE}"
 )
 _GROUPING = r"'\x{2019} \x{a0}\x{202f}\x{2009}"
@@ -121,8 +121,8 @@ def find_decimal(
 
 def _shows(mark: str, other: str, columns: Iterable[pa.ChunkedArray]) -> bool:
     """Whether a number has this mark where it can only be the decimal one."""
-    marked = rf"^[-+−]?[\d{other}{_GROUPING}]*{mark}\d+([eE][-+]?\d+)?$"
-    grouped = _IN_THREES.format(mark=mark, other=other).replace("[-+]", "[-+−]")
+    marked = rf"^[-+\x{{2212}}]?[\d{other}{_GROUPING}]*{mark}\d+([eE][-+]?\d+)?$"
+    grouped = _IN_THREES.format(mark=mark, other=other).replace("[-+]", r"[-+\x{2212}]")
     twice = rf"^[-+]?[1-9]\d{{0,2}}({other}\d{{3}}){{2,}}$"
     return any(
         any_of(
@@ -138,7 +138,7 @@ def parse(column: pa.ChunkedArray, decimal: Decimal) -> tuple[pa.ChunkedArray, M
         plain = plain_numbers(column)
         if plain is not None:
             return plain, np.zeros(len(column), bool)
-    column = pc.replace_substring(column, "−", "-")
+    column = pc.replace_substring(column, "\u2212", "-")
     mark, other = (",", r"\.") if decimal == "point" else (r"\.", ",")
     marks = f"[{mark}{_GROUPING}]"
     grouped = matching(column, _IN_THREES.format(mark=marks, other=other))

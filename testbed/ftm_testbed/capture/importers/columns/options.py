@@ -72,11 +72,11 @@ class Naming:
         )
         return f'--columns "{",".join(pairs)}"'
 
-    def check_used(self, where: str, names: Collection[str]) -> None:
+    def unused(self, names: Collection[str]) -> str | None:
+        """Say which pair names none of these columns, if one does."""
         used = {pair[0] for name in names if (pair := self.pair_for(name))}
-        for theirs, _ in self.pairs:
-            if theirs not in used:
-                raise InputError(f"{where} has no column {theirs!r}; {_nearest(theirs, names)}")
+        theirs = next((theirs for theirs, _ in self.pairs if theirs not in used), None)
+        return None if theirs is None else f"no column {theirs!r}; {_nearest(theirs, names)}"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,6 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from os.path import commonprefix
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ftm_testbed.capture.importers.columns.names import (
     meaning_of,
     squashed,
 )
-from ftm_testbed.capture.importers.columns.options import keyed
+from ftm_testbed.capture.importers.columns.options import is_key, keyed
 from ftm_testbed.capture.importers.columns.table import Column, Table
 
 _RUN = re.compile(r"(?i)(run|trial|test).*|\d+(\.\d+)? ?[cm]?m")
@@ -25,7 +24,7 @@ _NOT_A_RESPONDER = re.compile(r"(?i)min|max|mean|avg|med|std|var|raw|filt|kalman
 
 
 def runs_of(table: Table) -> list[Table]:
-    """Return a table for each run that stands beside others, with each responder's columns keyed."""
+    """Return a table for each of the runs that stand side by side. Key responders' columns."""
     columns = _repeated(table.columns) or _keyed(table.columns)
     keys = list(dict.fromkeys(one.key for one in columns if one.key and one.quantity in RANGES))
     if not keys or not all(_RUN.fullmatch(key) for key in keys):
@@ -99,7 +98,7 @@ def _keyed(columns: Sequence[Column]) -> list[Column]:
 
 
 def _told_apart(columns: Sequence[Column]) -> list[Column]:
-    """The user may name several columns as one quantity. What differs in their names is the key."""
+    """The user may name several columns as one quantity. Each is then one responder's."""
     alike = defaultdict(list)
     for one in columns:
         if one.ours and one.meaning and not one.key:
@@ -107,17 +106,18 @@ def _told_apart(columns: Sequence[Column]) -> list[Column]:
     if not any(len(alike[quantity]) > 1 for quantity in RANGES):
         return list(columns)
 
-    def key_of(name: str, others: list[str]) -> str:
-        end = len(commonprefix([one[::-1] for one in others]))
-        differing = name[len(commonprefix(others).rstrip("0123456789")) : len(name) - end]
-        return parts[0] if (parts := keyed(name)) else differing if differing.isdigit() else name
-
     return [
-        replace(one, key=key_of(one.name, alike[one.quantity]))
+        replace(one, key=_key_in(one.name))
         if one.ours and not one.key and len(alike.get(one.quantity, ())) > 1
         else one
         for one in columns
     ]
+
+
+def _key_in(name: str) -> str:
+    return max(
+        (key for key, _ in cuts(name) if is_key(key) and key[-1].isdigit()), key=len, default=name
+    )
 
 
 def _keys_in(names: Sequence[str], columns: Sequence[Column]) -> list[str]:

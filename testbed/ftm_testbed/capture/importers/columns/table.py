@@ -120,9 +120,9 @@ class Table:
         return self.options.naming.advice(changes)
 
     def question(self, text: str) -> InputError:
-        """A misspelt pair of --columns is the likeliest reason for having to ask."""
-        self.options.naming.check_used(self.where, [column.name for column in self.columns])
-        return InputError(f"{self.where}: {text}")
+        """A misspelt pair of --columns may be the reason for having to ask."""
+        unused = self.options.naming.unused([column.name for column in self.columns])
+        return InputError(f"{self.where}: {text}" + (f"\nIt has {unused}" if unused else ""))
 
 
 def role_of(naming: Naming, name: str) -> Role | None:
@@ -148,7 +148,8 @@ def table_of(sheet: Sheet, where: str, format: str, options: TableOptions) -> Ta
     naming = options.naming
     if sheet.names is None and not naming.names:
         raise InputError(
-            f"{_rows_of(sheet, where)}, and no header that says what they hold. Import it with --columns and a "
+            f"{_rows_of(sheet, where)}, and no header that says what they hold. Import it with "
+            "--columns and a "
             f"name for each field in order, with {SKIP} for one to leave out. The usual names are "
             "distance_m or distance_mm (the measured range), rtt_ps or rtt_ns, rssi_dbm, "
             "true_distance_m, session, responder, time_s, x_m and y_m"

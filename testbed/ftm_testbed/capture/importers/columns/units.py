@@ -52,17 +52,16 @@ def unit_question(table: Table, columns: Iterable[Column]) -> str:
         for name, one in asked.items()
     ]
     grid = " On a grid, add its step: x_m*0.5 is for steps of 0.5 m."
-    return (
-        "\n".join(["which unit is each of these columns in?", *lines])
-        + f"\nSay so with {table.advice(dict.fromkeys(asked, 'NAME'))}, with one of those names for "
+    how = (
+        f"Say so with {table.advice(dict.fromkeys(asked, 'NAME'))}, with one of those names for "
         f"each NAME, or {SKIP} to leave the column out."
-        + grid
-        * any(one.quantity in COORDINATES for one in asked.values())
     )
+    how += grid * any(one.quantity in COORDINATES for one in asked.values())
+    return "\n".join(["which unit is each of these columns in?", *lines, how])
 
 
 def _for_example(column: Column) -> str:
-    cells = [str(cell) for cell in column.cells.drop_null()[:2].to_pylist()]
+    cells = [str(cell) for cell in column.cells.drop_null()[:_ROWS_TRIED].unique()[:3].to_pylist()]
     return f" (it holds {', '.join(cells)[:60]}, ...)" if cells else ""
 
 
@@ -147,12 +146,14 @@ def _of_places(table: Table) -> Iterable[Column]:
     )
     truth = table.holding("true_distance_m")
     measured = all(map(_has_unit, table.holding(*RANGES) or table.holding(*TIMESTAMPS)))
-    open_to = [*COORDINATES] * (both_ends and not truth) + ["true_distance_m"] * measured
-    if both_ends and truth and (table.options.has_anchors or _truth_is_in_the_plane(table)):
-        open_to += COORDINATES
+    bases = {"true_distance_m": PRESUMED} if measured else {}
+    if both_ends and not truth:
+        bases |= dict.fromkeys(COORDINATES, PRESUMED)
+    elif both_ends and (table.options.has_anchors or _truth_is_in_the_plane(table)):
+        bases |= dict.fromkeys(COORDINATES, "presumed, and held against the truth")
     for one in table.columns:
-        presume = one.quantity in open_to and not _has_unit(one) and not table.options.has_distance
-        yield _in_unit(one, "m", PRESUMED) if presume and not one.is_empty else one
+        basis = None if table.options.has_distance else bases.get(one.quantity or "")
+        yield _in_unit(one, "m", basis) if basis and not (_has_unit(one) or one.is_empty) else one
 
 
 def _truth_is_in_the_plane(table: Table) -> bool:
@@ -180,9 +181,9 @@ def _of_range(table: Table) -> Iterable[Column]:
 
 
 def _of_spread(table: Table) -> Iterable[Column]:
-    ranges = [one for one in table.holding(*RANGES) if _has_unit(one)]
+    measure = next(iter(table.holding(*RANGES)), None)
     for one in table.columns:
-        if one.quantity == "std_ps" and not _has_unit(one) and ranges and ranges[0].meaning:
-            if 2e-3 < _typical(_sample(one)) / _typical(_sample(ranges[0])) < 2:
-                one = _in_unit(one, ranges[0].meaning.unit or "", "as the range")
+        if one.quantity == "std_ps" and not _has_unit(one) and measure and measure.meaning:
+            fits = 2e-3 < _typical(_sample(one)) / _typical(_sample(measure)) < 2
+            one = _in_unit(one, measure.meaning.unit or "", "as the range") if fits else one
         yield one

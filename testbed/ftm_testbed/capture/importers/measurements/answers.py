@@ -62,7 +62,7 @@ def answers_to(table: Table, requests: Requests) -> Answers:
     has_rtt = np.isfinite(rtt_ps) | stamped
     name = _name(table, quantity, "t4_ps")
     no_request = _other_rows(table, requests, has_rtt)
-    reports, details = _reports(table, requests, has_rtt)
+    reports, details = _reports(table, requests, has_rtt, stamped)
     refused = np.logical_or.reduce([np.zeros_like(has_rtt), *reports.values()])
     causes = {f"{name} is {mark:.12g}": marked & (written == mark) & ~has_rtt for mark in marks}
     causes = reports | causes | {f"{name} has no value": ~has_rtt}
@@ -91,7 +91,7 @@ def answers_to(table: Table, requests: Requests) -> Answers:
 
 def _name(table: Table, *quantities: str) -> str:
     columns = next(filter(None, (table.holding(one) for one in quantities)))
-    return columns[0].name if len(columns) == 1 else f"{columns[0].name} or its like"
+    return columns[0].name if len(columns) == 1 else columns[0].family
 
 
 def _signal(table: Table, requests: Requests) -> tuple[Floats, Mask]:
@@ -222,7 +222,7 @@ def _other_rows(table: Table, requests: Requests, has_rtt: Mask) -> Mask:
 
 
 def _reports(
-    table: Table, requests: Requests, has_rtt: Mask
+    table: Table, requests: Requests, has_rtt: Mask, stamped: Mask
 ) -> tuple[dict[str, Mask], pa.ChunkedArray | None]:
     """Return the rows that report a failure, by how they do so, and their words for it."""
     values, said = requests.values, []
@@ -231,7 +231,12 @@ def _reports(
         said.append((_name(table, "status"), "is not 0 or ok", values["status"], failed))
     if "valid" in values:
         said.append(
-            (_name(table, "valid"), "is false", values["valid"], says(values["valid"], _FALSE))
+            (
+                _name(table, "valid"),
+                "is false",
+                values["valid"],
+                says(values["valid"], _FALSE) & ~stamped,
+            )
         )
     for name, words in _kinds(requests).items():
         said.append((name, "reports a failure", words, says(words, f"(?i){FAILURE}")))
@@ -248,7 +253,7 @@ def _reports(
 
 
 def _failed(table: Table, status: pa.ChunkedArray, has_rtt: Mask) -> Mask:
-    """Anything but 0 or ok is a failure, unless the ranges show that this logger counts otherwise."""
+    """Anything but 0 or ok is a failure, unless the ranges show that the logger means otherwise."""
     failed = ~says(status, _SUCCESS) & as_mask(status.is_valid())
     if (has_rtt & ~failed).any() or not has_rtt.any():
         return failed

@@ -1,5 +1,6 @@
 """Turn a table's cells into values, with one row for each request to one responder."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ftm_sim.arrays import Floats, Integers, Mask
+from ftm_testbed.capture.columns import first_rows, group_numbers
 from ftm_testbed.capture.importers.columns import numbers, times
 from ftm_testbed.capture.importers.columns.names import (
     MEASURES,
@@ -17,6 +19,7 @@ from ftm_testbed.capture.importers.columns.names import (
     TIMESTAMPS,
     WORDS,
     Meaning,
+    identity,
 )
 from ftm_testbed.capture.importers.columns.table import Column, Table
 from ftm_testbed.capture.labels import LABEL
@@ -204,6 +207,24 @@ def _never_asked(table: Table, requests: Requests) -> Mask:
     return np.asarray(empty.ravel() & in_turn, bool)
 
 
+def membership(requests: Requests) -> dict[str, pa.ChunkedArray]:
+    """Where a label such as "LOS APs" lists responders, say for each range if its own is listed."""
+    found = {}
+    for name, lists in requests.labels.items():
+        stem = re.sub(r"(?i)[ _]APs$", "", name)
+        if stem not in requests.labels and "responder" in requests.values:
+            responders = requests.values["responder"]
+            pair = group_numbers([lists, responders])
+            cells, ends = (one.take(first_rows(pair)).to_pylist() for one in (lists, responders))
+            listed = [
+                identity(end or "?") in map(identity, re.split(r"[\s,;]+", cell or ""))
+                for cell, end in zip(cells, ends, strict=True)
+            ]
+            if any(listed):
+                found[stem] = pa.chunked_array([np.where(listed, "yes", "no").tolist()]).take(pair)
+    return found
+
+
 def kept_labels(table: Table) -> Table:
     """Give each label a name of its own, and leave out the empty ones and any beyond the limit."""
     taken: set[tuple[str, str | None]] = set()
@@ -211,11 +232,10 @@ def kept_labels(table: Table) -> Table:
     columns, beyond = [], 0
     for column in table.columns:
         name = column.label if _is_label(column) and not column.is_empty else None
-        for number in range(2, _MOST_LABELS + 3):
-            if (name and {(name, column.key), (name, None)} & taken) or (
-                name in names and not column.key
-            ):
-                name = f"{column.label} {number}"
+        copies = 1
+        while name in names and (not column.key or {(name, column.key), (name, None)} & taken):
+            copies += 1
+            name = f"{column.label} {copies}"
         if name and name not in names and len(names) == _MOST_LABELS:
             name, beyond = None, beyond + 1
         if name:

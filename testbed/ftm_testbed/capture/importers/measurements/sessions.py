@@ -91,11 +91,16 @@ def sessions_of(table: Table, found: Answers) -> tuple[pa.Table, pa.Table, str]:
     if (scan := _scan_numbers(table, found, rows)) is not None:
         rows["scan"] = scan
     sessions, frames = tables_of(rows, requests.labels, session, measured, ["device_rtt_ps"])
-    if len(sessions) < len(session):
-        failed, lines = ~measured & (np.bincount(session, measured) > 0)[session], requests.lines
-        table.skipped.add(
-            "they hold no measurement, though their session has others", lines[failed]
-        )
+    if len(sessions) < len(session) and requests.origins is None:
+        lost = requests.lines[~measured & (np.bincount(session, measured) > 0)[session]]
+        table.skipped.add("they hold no measurement, though their session has others", lost)
+    if "responder" in rows and measured.any() and not measured.all():
+        heard = set(rows["responder"].filter(measured).unique().to_pylist())
+        if mute := [
+            one for one in rows["responder"].unique().to_pylist() if one and one not in heard
+        ]:
+            names = ", ".join(mute[:5]) + ", ..." * (len(mute) > 5)
+            table.notes.append(f"no answer ever came from {names}; those requests count as failed")
     return _with_outcomes(sessions, found, session), frames, how
 
 

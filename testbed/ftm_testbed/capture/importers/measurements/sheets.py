@@ -85,7 +85,7 @@ def _of_run(table: Table, failures: Sequence[Failure]) -> Recording:
     offered = table.having(_unless_foreign(one) for one in table.columns)
     table = units.with_units(header.chosen(offered))
     presumed = [one for one in table.columns if one.basis == units.PRESUMED]
-    question = presumed and units.unit_question(table, _to_ask(table, presumed))
+    question = presumed and units.unit_question(table, presumed)
     decimal = fields.decimal_mark(table)
     table = strays.filled_down(strays.without_bare_summaries(table, decimal))
     table, garbled = fields.converted(table, decimal)
@@ -93,6 +93,7 @@ def _of_run(table: Table, failures: Sequence[Failure]) -> Recording:
     requests = fields.requests_of(table, garbled)
     if table.format == FTM_NS3:  # "0 0" is a lost measurement.
         requests.values["rtt_ps"][requests.values["rssi_dbm"] == 0] = np.nan
+    requests.labels.update(fields.membership(requests))
     found = answers_to(table, requests)
     _check_rows(table, len(found.requests))
     sessions, frames, how = sessions_of(table, found)
@@ -117,14 +118,6 @@ def _of_run(table: Table, failures: Sequence[Failure]) -> Recording:
         question=question or None,
         advise=table.options.naming.advice,
     )
-
-
-def _to_ask(table: Table, presumed: list[Column]) -> list[Column]:
-    """Coordinates that only stand beside a truth in a known unit do not decide the error."""
-    truth = table.holding("true_distance_m")
-    return [
-        one for one in presumed if not truth or one.quantity not in units.COORDINATES
-    ] or presumed
 
 
 def _unless_foreign(column: Column) -> Column:
