@@ -79,6 +79,71 @@ def test_tables(field_data, tmp_path, name, columns, rows, mean_m, std_m):
             ftm_testbed.info(table)
 
 
+@pytest.mark.parametrize(
+    ("name", "rows", "mean_m", "std_m"),
+    [("intel-office2.csv", 9_562, 3.7225, 5.5662), ("intel-office3.csv", 2_849, 3.6475, 5.9851)],
+)
+def test_walks(field_data, name, rows, mean_m, std_m):
+    capture = ftm_testbed.import_files(field_data / "walks" / name, columns=OFFICE)
+    found = ftm_testbed.info(capture)
+    assert (found.frames, capture.provenance["notes"]) == (rows, [])
+    assert (found.error_m.mean, found.error_m.std) == pytest.approx((mean_m, std_m), abs=5e-5)
+    assert capture.sessions["position_m"][0].as_py().endswith(", 1.4]")
+    for column in ("start_s", "position_m", "responder_position_m"):
+        assert capture.sessions[column].null_count == 0
+
+
+def room(field_data, name, **options):
+    anchors = field_data / "rooms" / f"{name.partition('-')[0]}-anchors.csv"
+    return ftm_testbed.import_files(
+        field_data / "rooms" / f"{name}.csv", anchors=anchors, **options
+    )
+
+
+GRID = "X=x_m*0.6,Y=y_m*0.6"
+
+
+@pytest.mark.parametrize(
+    ("name", "ranges", "unanswered", "mean_m", "std_m"),
+    [
+        ("office-train", 23_802, 498, 0.2649, 1.0496),
+        ("office-test", 7_939, 161, 0.2704, 1.1390),
+        ("corridor-train", 20_193, 5_307, 1.8250, 1.9523),
+        ("corridor-test", 6_868, 1_832, 1.6246, 1.9576),
+    ],
+)
+def test_rooms(field_data, name, ranges, unanswered, mean_m, std_m):
+    capture = room(field_data, name, columns=GRID)
+    found = ftm_testbed.info(capture)
+    assert (found.frames, found.failed_sessions) == (ranges, unanswered)
+    assert (found.error_m.mean, found.error_m.std) == pytest.approx((mean_m, std_m), abs=5e-5)
+    assert 5 * len(capture.sessions["scan"].unique()) == found.sessions
+    assert capture.provenance["doubts"] == []
+    with pytest.raises(ftm_testbed.InputError, match=r"steps of about 0\.(6|59|6[1-3]) m"):
+        room(field_data, name)
+
+
+def test_thirty_scans_of_one_link_make_a_session(field_data):
+    capture = room(field_data, "office-train", columns=GRID, rows_per_session=30)
+    assert (len(capture.sessions), len(capture.frames)) == (24_300 // 30, 23_802)
+    assert np.bincount(capture.frames["session"]).max() == 30
+
+
+def test_the_circle(field_data):
+    folder = field_data / "esp32s3-circle"
+    capture = ftm_testbed.import_files(folder, columns=halves.OUTDOOR_COLUMNS, distance=5)
+    found = ftm_testbed.info(capture)
+    assert (len(capture.points), found.sessions, found.frames) == (12, 60, 3_765)
+    assert (found.error_m.mean, found.error_m.std) == pytest.approx((2.391, 6.443), abs=5e-4)
+    assert capture.provenance["doubts"] == []
+
+
+def test_the_pcap(field_data):
+    frames = ftm_testbed.open_capture(field_data / "pcap" / "intel-google-asap.pcapng").frames
+    first = frames.select(["t1_ps", "t4_ps", "rtt_ps"]).to_pylist()[0]
+    assert (len(frames), *first.values()) == (7, 13488947233800, 13489023050600, None)
+
+
 def test_ftm_ns3_output(field_data, tmp_path):
     whole, broken = sorted(field_data.glob("ftm-ns3/*_50m.txt"))
     capture = ftm_testbed.import_files(whole, tmp_path / "a.ftm", distance=50, rows_per_session=79)

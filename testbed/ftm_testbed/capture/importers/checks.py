@@ -88,7 +88,7 @@ def without_false_truth(recording: Recording) -> Recording:
         if (known != default).any()
         else f". Give the true distance with {_GIVE_TRUTH}"
     )
-    recording.notes.append(f"{column} {why}, so that is not taken for the true distance{rest}")
+    recording.doubts.append(f"{column} {why}, so that is not taken for the true distance{rest}")
     place = recording.sessions.column_names.index("true_distance_m")
     sessions = recording.sessions.set_column(
         place, "true_distance_m", pa.array(truth, mask=~left | np.isnan(truth))

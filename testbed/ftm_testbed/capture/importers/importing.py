@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
+import pyarrow as pa
+
 from ftm_drivers.errors import InputError
 from ftm_drivers.textfiles import legible
 from ftm_testbed.capture.importers.checks import last_check
@@ -18,7 +20,6 @@ from ftm_testbed.capture.importers.joining import Part, joined
 from ftm_testbed.capture.importers.lookups import (
     Distances,
     Lookup,
-    lists_files,
     read_anchors,
     read_distances,
 )
@@ -82,13 +83,13 @@ def import_files(
         options = replace(
             options, has_distance=options.has_distance or "true_distance_m" in listed.numbers
         )
-    capture = _read(inputs, options, truths, encoding, over)
+    capture = _imported(inputs, options, truths, encoding, over)
     with step("writing the capture"):
         return saved(capture, path)
 
 
 def import_to_memory(path: Path) -> Capture:
-    return replace(_read([path], TableOptions(), Truths(), None, None), name=legible(path.name))
+    return replace(_imported([path], TableOptions(), Truths(), None, None), name=legible(path.name))
 
 
 def _check_options(
@@ -104,13 +105,27 @@ def _check_options(
         raise InputError(f"--rows-per-session {rows_per_session}: give a count of 1 or more")
 
 
-def _read(
+def _imported(
     inputs: list[Input],
     options: TableOptions,
     truths: Truths,
     encoding: str | None,
     over: str | None,
 ) -> Capture:
+    parts, notes = _read(inputs, options, truths, encoding)
+    pa.default_memory_pool().release_unused()  # The files' text takes more room than the capture.
+    notes += [(part.where, note) for part in parts for note in part.recording.notes]
+    doubts: Notes = [(part.where, doubt) for part in parts for doubt in part.recording.doubts]
+    doubts += last_check([(part.where, part.recording) for part in parts])
+    return joined(parts, notes, doubts, over, truths.lookups)
+
+
+def _read(
+    inputs: list[Input],
+    options: TableOptions,
+    truths: Truths,
+    encoding: str | None,
+) -> tuple[list[Part], Notes]:
     naming = options.naming
     guide = Guide(
         role_of=functools.cache(functools.partial(role_of, naming)),
@@ -118,21 +133,19 @@ def _read(
         named=bool(naming.names or naming.pairs),
         encoding=encoding,
     )
-    lookups = [one for one in (truths.anchors, truths.distances and truths.distances.table) if one]
+    lookups = truths.lookups
     notes: Notes = [(one.name, note) for one in lookups for note in _notes_on(one)]
     parts: list[Part] = []
-    headers: set[str] = set()
+    headers = {name for one in lookups for name in one.names}
     for contents in _distinct(read_files(inputs, guide), lookups, notes):
         with step(f"reading the columns of {Path(contents.name).name}"):
             for recording in _recordings(contents, options):
                 recording = with_truth(recording, contents.name, truths)
-                parts.append(Part(contents.name, contents.sha256, contents.format, recording))
+                parts.append(Part(contents.name, contents.sha256, recording))
                 headers |= {column.column for column in recording.reading.columns}
         headers |= {name for sheet in contents.sheets for name in sheet.names or ()}
-    _check_whole(parts, options, headers | {name for one in lookups for name in one.names}, notes)
-    notes += [(part.where, note) for part in parts for note in part.recording.notes]
-    notes += last_check([(part.where, part.recording) for part in parts])
-    return joined(parts, notes, over, lookups)
+    _check_whole(parts, options, headers, notes)
+    return parts, notes
 
 
 def _notes_on(lookup: Lookup) -> Iterator[str]:
@@ -153,11 +166,7 @@ def _distinct(found: Iterable[Contents], lookups: list[Lookup], notes: Notes) ->
         notes += [(contents.name, note) for note in contents.notes]
         if not contents.sheets and contents.recording is None:
             continue
-        if contents.member and any(map(lists_files, contents.sheets)):
-            notes.append(
-                (contents.name, "left out, as a list of files; --distances FILE reads one")
-            )
-        elif contents.sha256 not in names:
+        if contents.sha256 not in names:
             names[contents.sha256] = contents.name
             yield contents
         elif contents.member:
@@ -186,4 +195,4 @@ def _check_whole(parts: list[Part], options: TableOptions, headers: set[str], no
     if any(part.recording.advise for part in parts) and (unused := options.naming.unused(headers)):
         raise InputError(f"{parts[0].file if len(parts) == 1 else 'the input'} has {unused}")
     if all(part.recording.is_unplaced for part in parts):
-        raise InputError(f"{parts[0].where}: {parts[0].recording.notes[-1]}")
+        raise InputError(f"{parts[0].where}: {parts[0].recording.doubts[-1]}")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from ftm_drivers.textfiles import legible
 from ftm_testbed.capture.columns import first_rows, group_numbers
+from ftm_testbed.capture.importers.doubts import without_advice
 from ftm_testbed.capture.importers.lookups import Lookup
 from ftm_testbed.capture.importers.recording import Recording
 from ftm_testbed.capture.labels import LABEL, label_columns
@@ -27,11 +28,10 @@ _FILES_NAMED = 3
 
 @dataclass(frozen=True)
 class Part:
-    """One recording of a file, which may hold several. `form` is the kind of file."""
+    """One recording of a file, which may hold several."""
 
     file: str
     sha256: str
-    form: str
     recording: Recording
 
     @property
@@ -41,23 +41,20 @@ class Part:
 
 def joined(
     parts: Sequence[Part],
-    notes: Iterable[tuple[str | None, str]],
+    notes: Sequence[tuple[str | None, str]],
+    doubts: Sequence[tuple[str | None, str]],
     over: str | None,
     lookups: Sequence[Lookup],
 ) -> Capture:
     short = _short_names([part.file for part in parts])
     short |= {part.where: short[part.file] + part.where[len(part.file) :] for part in parts}
-    remarks = _merged(
-        [(name and short.get(name, PurePath(name).name), note) for name, note in notes]
+    remarks, doubted = (
+        _merged([(name and short.get(name, PurePath(name).name), note) for name, note in said])
+        for said in (notes, doubts)
     )
-    if (
-        len(
-            formats := {part.recording.format for part in parts if not part.recording.advise}
-            | {"tables" for part in parts if part.recording.advise}
-        )
-        > 1
-    ):
-        remarks.append(f"it mixes {' and '.join(sorted(formats))}; fit different radios apart")
+    kinds = {"tables" if part.recording.advise else part.recording.format for part in parts}
+    if len(kinds) > 1:
+        remarks.append(f"it mixes {' and '.join(sorted(kinds))}; fit different radios apart")
     paths = {part.recording.over for part in parts}
     if over is None and "cable" in paths and len(paths) > 1:
         remarks.append(
@@ -79,7 +76,8 @@ def joined(
         "files": list(files.values()),
         "lookups": [{"name": one.name, "sha256": one.sha256} for one in lookups],
         "reading": _readings(parts, short),
-        "notes": remarks,
+        "notes": doubted + remarks,
+        "doubts": without_advice(doubted),
     }
     name = short[parts[0].file] + (f" and {len(files) - 1:,} more" if len(files) > 1 else "")
     return make_capture(name, provenance, **_tables(parts, short))

@@ -152,16 +152,6 @@ def _read(
     )
 
 
-def lists_files(sheet: Sheet) -> bool:
-    """Whether this table, found in a folder, is one for --distances rather than measurements."""
-    texts = [numbers.tidy(one) for one in sheet.columns[:2] if numbers.is_text(one)]
-    return len(sheet.columns) <= 4 and any(
-        numbers.as_mask(numbers.matching(one[:100], r"\w\.[A-Za-z]{3,7}$")).all()
-        and 1 < len(one) == len(one.unique())
-        for one in texts
-    )
-
-
 def _usual_names(sheet: Sheet, of_files: bool) -> Sequence[str]:
     layouts = {3: ("name", "x", "y"), 4: ("name", "x", "y", "z")}
     width = len(sheet.columns)

@@ -50,6 +50,7 @@ class Recording:
     """`sessions` has any of the columns of `sessions` and `points`, and `frames` of `frames`.
 
     A frame's `session` is a place in `sessions`. `notes` say what was skipped or is missing.
+    `doubts` are warnings that the numbers may be wrong, which fits repeat.
     `no_answer` counts the rows that held none, by what showed it. `title` tells a run or a
     worksheet from the others of its file. `question` is what to ask unless the ranges agree with
     the true distances, because a unit was only presumed. `advise` spells --columns with changes.
@@ -64,6 +65,7 @@ class Recording:
     over: "Over | None" = None
     title: str | None = None
     reading: Reading = Reading()
+    doubts: list[str] = field(default_factory=list)
     no_answer: Mapping[str, int] = field(default_factory=dict)
     truth_from: Literal["column", "positions", "--distance", "--distances"] = "column"
     is_unplaced: bool = False

@@ -30,6 +30,10 @@ class Truths:
     distances: Distances | None = None
     anchors: Lookup | None = None
 
+    @property
+    def lookups(self) -> list[Lookup]:
+        return [one for one in (self.anchors, self.distances and self.distances.table) if one]
+
 
 def checked_distance(distance: float | str | None) -> float | str | None:
     if distance is None or distance == FROM_NAME:
@@ -65,7 +69,7 @@ def true_distance_m(
 
 def with_truth(recording: Recording, file: str, truths: Truths) -> Recording:
     """An option goes before the table's own column, and that before its positions."""
-    recording = replace(recording, notes=list(recording.notes))
+    recording = replace(recording, notes=list(recording.notes), doubts=list(recording.doubts))
     if truths.anchors is not None:
         recording = _with_anchors(recording, truths.anchors)
     listed = truths.distances and truths.distances.rows_for(file, recording.title)
@@ -143,7 +147,7 @@ def _with_anchors(recording: Recording, anchors: Lookup) -> Recording:
             if names
             else 'name its column with --columns "THEIRS=responder"'
         )
-        recording.notes.append(f"it {has}, but {anchors.name} lists {listed}; {mend}")
+        recording.doubts.append(f"it {has}, but {anchors.name} lists {listed}; {mend}")
         return replace(recording, is_unplaced=True)
     row = np.array([*(-1 if one is None else one for one in rows), 0 if alone else -1])[which]
     there = np.vstack([anchors.positions(), [np.nan] * 3])[row]
@@ -188,7 +192,7 @@ def _from_positions(recording: Recording, truths: Truths) -> Recording:
     if np.isfinite(own).any() or not np.isfinite(metres).any():
         gaps = np.abs(own - metres)
         if (apart := gaps > 0.5 + 0.1 * own).mean() > 0.5:
-            recording.notes.append(
+            recording.doubts.append(
                 f"its own true distances are used, but they differ by {np.median(gaps[apart]):.1f} "
                 "m from those between the positions; check the positions' unit and origin"
             )

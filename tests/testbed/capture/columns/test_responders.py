@@ -2,6 +2,7 @@
 
 import math
 
+import pyarrow as pa
 import pytest
 
 from ftm_testbed import InputError, info
@@ -74,7 +75,6 @@ SHAPES = {
         MACS,
         "found=responder+status+distance_mm+rssi_dbm",
     ),
-    "a list of results": (listed("Result: [mac={mac}, distanceMm={mm}, rssi={dbm}]"), MACS, None),
     "lists side by side": (
         table(
             "x_m,y_m,bssids,distance_mm,rssi",
@@ -183,6 +183,15 @@ def test_sessions_of_scans_keep_to_one_link(tmp_path):
 def test_scans_stay_apart_when_their_numbers_start_again(tmp_path):
     files = [write(tmp_path, "a.csv", long(scan=lambda n: n % 2)), write(tmp_path, "b.csv", long())]
     assert of(import_files(files), "scan") == [n // 3 for n in range(30)]
+
+
+def test_a_list_of_named_values_in_a_data_frame():
+    cell = (
+        "[Result: [mac=a, distanceMm=4100, rssi=-50], Result: [mac=b, distanceMm=7300, rssi=-61]]"
+    )
+    capture = import_files(pa.table({"x_m": [1, 2], "y_m": [0, 0], "results": [cell, cell]}))
+    assert (ranges_m(capture), of(capture, "scan")) == ([4.1, 7.3] * 2, [0, 0, 1, 1])
+    assert (of(capture, "responder")[1], of(capture, "position_m")[2]) == ("b", "[2, 0]")
 
 
 def test_a_list_of_frames_is_a_session(tmp_path):

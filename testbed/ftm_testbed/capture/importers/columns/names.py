@@ -168,6 +168,11 @@ def meaning_of(name: str) -> Meaning | None:
     if scaled := _FACTOR.fullmatch(name):
         plain, step = meaning_of(scaled[1]), float(scaled[2])
         return replace(plain, step=step) if plain and plain.unit and step else None
+    # "distance_m (m)" says its unit twice, and is not in millimetres.
+    twice = re.fullmatch(r"(.+?)\s*[(\[](\w+)[)\]]", name)
+    if twice and (first := meaning_of(twice[1])) and first.unit:
+        second = first.in_unit(twice[2].lower())
+        return second and (first if second == first else replace(first, unit=None))
     word = squashed(name)
     for cut in range(len(word), 0, -1):
         if word[:cut] not in _NAMES:

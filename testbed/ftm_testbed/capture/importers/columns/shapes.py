@@ -29,9 +29,10 @@ def runs_of(table: Table) -> list[Table]:
     keys = list(dict.fromkeys(one.key for one in columns if one.key and one.quantity in RANGES))
     if not keys or not all(_RUN.fullmatch(key) for key in keys):
         return [table.having(columns)]
-    shared, of_run = [], defaultdict(list)
+    of_run: dict[str | None, list[Column]] = defaultdict(list)
     for column in columns:
-        (of_run[column.key] if column.key else shared).append(replace(column, key=None))
+        of_run[column.key].append(replace(column, key=None))
+    shared = of_run[None]
     runs = []
     for key in keys:
         if all(one.is_empty for one in of_run[key] if one.quantity in RANGES):
@@ -39,7 +40,7 @@ def runs_of(table: Table) -> list[Table]:
         # Where one run is longer than another, the other's empty cells are no failures.
         filled = np.logical_or.reduce([numbers.as_mask(c.cells.is_valid()) for c in of_run[key]])
         title = ", ".join(filter(None, [table.title, key]))
-        run = replace(table, columns=of_run[key] + shared, title=title, notes=[])
+        run = replace(table, columns=of_run[key] + shared, title=title, notes=[], doubts=[])
         runs.append(run.only(filled))
     if len(runs) < 2:
         return [replace(run, title=table.title, notes=table.notes) for run in runs] or [

@@ -63,7 +63,7 @@ class Column:
 
     @property
     def quantity(self) -> str | None:
-        return self.meaning and self.meaning.quantity
+        return self.meaning.quantity if self.meaning else None
 
     @property
     def is_empty(self) -> bool:
@@ -84,7 +84,7 @@ class Column:
 
 @dataclass(frozen=True, kw_only=True)
 class Table:
-    """`where` names it in messages. `notes` gathers its warnings.
+    """`where` names it in messages. `notes` and `doubts` gather its warnings.
 
     If cells held lists, each item has become a row, and `origins` has the row that it came from.
     """
@@ -99,6 +99,7 @@ class Table:
     origins: Integers | None = None
     skipped: Skipped = field(default_factory=Skipped)
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def holding(self, *quantities: str) -> list[Column]:
         return [column for column in self.columns if column.quantity in quantities]

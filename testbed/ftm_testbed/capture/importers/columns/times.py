@@ -57,7 +57,8 @@ def clock_seconds(cells: pa.ChunkedArray, dates: pa.ChunkedArray | None) -> Floa
     numbered = [_day_number(text) for text in coded.dictionary.to_pylist()]
     if None in numbered:
         return None
-    return total + _DAY_S * np.array(numbered, float)[np.asarray(coded.indices.fill_null(0))]
+    total += _DAY_S * np.array(numbered, float)[np.asarray(coded.indices.fill_null(0))]
+    return total
 
 
 def _day_number(text: str) -> int | None:

@@ -29,7 +29,8 @@ def with_units(table: Table) -> Table:
     """Take a unit that the name leaves open only where the values or a convention settle it."""
     for find in (_in_cells, _of_timestamps, _of_esp_idf, _of_places, _of_range, _of_spread):
         table = table.having(find(table))
-    stamped = all(_has_unit(one) for one in table.holding(*TIMESTAMPS) or [None])
+    stamps = table.holding(*TIMESTAMPS)
+    stamped = bool(stamps) and all(map(_has_unit, stamps))
     needed = [] if stamped else table.holding(*RANGES) or table.holding(*TIMESTAMPS)
     needed += [] if table.options.has_distance else table.holding("true_distance_m")
     unclear = [one for one in needed if not _has_unit(one)]
@@ -65,8 +66,8 @@ def _for_example(column: Column) -> str:
     return f" (it holds {', '.join(cells)[:60]}, ...)" if cells else ""
 
 
-def _has_unit(column: Column | None) -> bool:
-    return bool(column and column.meaning and column.meaning.unit is not None)
+def _has_unit(column: Column) -> bool:
+    return bool(column.meaning and column.meaning.unit is not None)
 
 
 def _in_unit(column: Column, unit: str, basis: str) -> Column:

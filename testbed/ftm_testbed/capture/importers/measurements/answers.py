@@ -150,7 +150,7 @@ def _note_guesses(table: Table, name: str, marks: list[float], rows: Mask) -> No
 def _doubt_silence(table: Table, requests: Requests, rows: Mask) -> None:
     if rows.any():
         value, line = requests.values["rssi_dbm"][rows][0], requests.lines[rows][0]
-        table.notes.append(
+        table.doubts.append(
             f"{count(int(rows.sum()), 'range')} (first: {table.skipped.unit} {line}) kept with no "
             f"RSSI, because an RSSI of {value:.12g} says that nothing was heard; if such a row is "
             f"no measurement, give --missing {value:.12g}"
@@ -170,9 +170,9 @@ def _doubt_marks(table: Table, name: str, values: Floats) -> None:
         is_usual = sign * end in _USUAL and (sign == -1 or times > 4)
         apart = end - others.max() > 2 * np.ptp(others) > 0 and float(f"{end:.2g}") == end
         crowded = times > 3 * (others == others.max()).sum() or end == 0
-        if crowded and (is_usual or (apart and times < len(others) / 2)):
+        if (crowded and is_usual) or (apart and times <= len(others) / 2):
             value = f"{sign * end + 0:.12g}"
-            table.notes.append(
+            table.doubts.append(
                 f"{name} is exactly {value} in {count(times, 'cell')}, which were kept as ranges; "
                 f"if {value} stands for no answer, give --missing {value}"
             )

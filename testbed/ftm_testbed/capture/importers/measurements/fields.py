@@ -127,6 +127,7 @@ def _as_numbers(
     cells, bad = numbers.parse(column.cells, decimal)
     quantity, nothing = column.meaning.quantity, np.zeros_like(bad)
     if quantity not in _ESSENTIAL and 2 * (bad & ~lost).sum() > (~lost).sum():
+        table.notes.append(f"{column.name!r} does not hold numbers, so it is kept as a label")
         return replace(column.as_label(), basis="it does not hold numbers"), nothing
     if quantity in _POSSIBLE and not column.is_empty:
         (low, high), values = _POSSIBLE[quantity], numbers.as_floats(cells) * column.meaning.factor
@@ -151,7 +152,7 @@ def _as_numbers(
 def requests_of(table: Table, garbled: dict[str | None, Mask]) -> Requests:
     """A row with a column for each of several responders becomes a request to each."""
     ranges = table.holding(*RANGES)
-    keys = [one.key for one in ranges if one.key]
+    keys: list[str | None] = [one.key for one in ranges if one.key]
     rows, parts = len(table.lines), max(len(keys), 1)
     if rows * parts > _MOST_REQUESTS:
         raise table.question(f"it holds more than the {_MOST_REQUESTS:,} ranges allowed; split it")
@@ -202,7 +203,7 @@ def _never_asked(table: Table, requests: Requests) -> Mask:
         return np.zeros(len(requests), bool)
     empty = np.stack([np.isnan(numbers.as_floats(one.cells)) for one in ranges], axis=1)
     if table.holding("responder"):
-        return numbers.as_mask(requests.values["responder"].is_null()) & empty.ravel()
+        return np.asarray(numbers.as_mask(requests.values["responder"].is_null()) & empty.ravel())
     in_turn = (~empty).sum(axis=1).max(initial=0) == 1 and (~empty).any(axis=0).sum() > 1
     return np.asarray(empty.ravel() & in_turn, bool)
 

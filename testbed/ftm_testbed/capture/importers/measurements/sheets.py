@@ -65,6 +65,7 @@ def _of_export(table: Table) -> Recording:
         sessions=sessions,
         frames=frames,
         notes=table.skipped.notes() + table.notes,
+        doubts=table.doubts,
         source=_source(table, rows),
         over=_over(table, rows),
         title=table.title,
@@ -106,6 +107,7 @@ def _of_run(table: Table, failures: Sequence[Failure]) -> Recording:
         sessions=sessions,
         frames=frames,
         notes=table.notes,
+        doubts=table.doubts,
         source=_source(table, requests.values),
         over=_over(table, requests.values),
         title=table.title,
@@ -144,9 +146,9 @@ def _source(table: Table, rows: Columns) -> Literal["simulated", "emulated", "im
 def _over(table: Table, rows: Columns) -> Literal["cable", "air"] | None:
     said = _said(rows, "over")
     if {"cable", "air"} <= said or ("cable" in said and rows["over"].null_count):
-        table.notes.append(
+        table.doubts.append(
             "some of its rows are of a cable and some are not, but a capture has one kind of path, "
-            "so all are taken for the air; export and import each kind by itself"
+            "so all are taken for the air; if you want to fit them, export each kind by itself"
         )
         return None
     return "cable" if "cable" in said else "air" if "air" in said else None
@@ -210,7 +212,7 @@ def _hints(offered: Table, table: Table, found: Answers) -> Iterator[str]:
 
 
 def _may_be_true(cells: pa.ChunkedArray, found: Answers) -> bool:
-    """A device's own estimate moves whenever its RTT does, or is a multiple of the RTTs' mean."""
+    """A device's own estimate moves whenever its RTT does, or follows their means."""
     values = numbers.as_floats(
         numbers.parse(cells, "comma" if says(cells[:100], ",").any() else "point")[0]
     )
@@ -222,6 +224,9 @@ def _may_be_true(cells: pa.ChunkedArray, found: Answers) -> bool:
     block = np.cumsum(np.diff(values, prepend=values[0]) != 0)
     means = np.bincount(block, rtt_ps) / np.bincount(block) * METRES_PER_RTT_PS
     own = values[np.flatnonzero(np.diff(block, prepend=-1))]
-    return not any(
-        (np.abs(own * size - means) <= 0.002 * np.abs(means)).all() for size in METRES.values()
-    )
+    # Distances that are laid out with a tape are round numbers, unlike a session's estimate.
+    sizes = [size for size in METRES.values() if 0.02 < np.median(own) * size < 1000]
+    is_round = not any((own * size * 4 % 1).round(6).any() for size in sizes[:1])
+    follows = any(np.std(own * size - means) < 0.1 * (len(own) > 1) for size in sizes)
+    same = any((np.abs(own * size - means) <= 0.002 * np.abs(means)).all() for size in sizes)
+    return not same and (is_round or not follows)

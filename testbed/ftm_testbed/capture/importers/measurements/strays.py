@@ -97,7 +97,8 @@ def without_bare_summaries(table: Table, decimal: numbers.Decimal) -> Table:
 
 def _decimals(values: Floats) -> Floats:
     known = np.nan_to_num(values).clip(-1e12, 1e12)
-    return np.sum([np.abs(known - known.round(n)) > 1e-11 for n in range(9)], axis=0, dtype=float)
+    finer = np.array([np.abs(known - known.round(n)) > 1e-11 for n in range(9)])
+    return np.asarray(finer.sum(axis=0), float)
 
 
 def _end_of_summary(values: Floats, digits: Floats, at: int, block: Floats) -> int:
