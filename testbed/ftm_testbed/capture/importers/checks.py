@@ -93,9 +93,8 @@ def without_false_truth(recording: Recording) -> Recording:
     sessions = recording.sessions.set_column(
         place, "true_distance_m", pa.array(truth, mask=~left | np.isnan(truth))
     )
-    reading = (
-        recording.reading if (known != default).any() else replace(recording.reading, truth=None)
-    )
+    used = column if (known != default).any() else f"none, as {column} holds only a default"
+    reading = replace(recording.reading, truth=used)
     return replace(recording, sessions=sessions, reading=reading)
 
 

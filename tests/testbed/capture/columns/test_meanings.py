@@ -26,7 +26,10 @@ SCAN_X = (
 
 def test_wifirttscanx_needs_no_options(tmp_path):
     capture = read(tmp_path, SCAN_X.format(7))
-    assert (ranges_m(capture), of(capture, "status")) == ([7.125, 7.5], ["ok", "failed", "ok"])
+    assert (ranges_m(capture), of(capture, "status")) == (
+        [7.125, 7.5],
+        ["ok", "no_valid_measurement", "ok"],
+    )
     assert capture.frames.select(["rssi_dbm", "averaged"]).to_pydict() == {
         "rssi_dbm": [-61, -62],
         "averaged": [9, 8],

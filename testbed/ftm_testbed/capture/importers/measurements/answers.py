@@ -36,7 +36,7 @@ _PLAIN_EXCHANGE_PS = 10**9
 class Answers:
     """For each request: its RTT, the device's own, its RSSI, and whether it was `measured`.
 
-    `refused` marks those whose row reports a failure, and `details` has what the row said.
+    `details` has the words in which a row reports a failure.
     """
 
     requests: Requests
@@ -44,7 +44,6 @@ class Answers:
     device_ps: Floats
     rssi_dbm: Floats
     measured: Mask
-    refused: Mask
     details: pa.ChunkedArray | None
     no_answer: dict[str, int]
 
@@ -83,7 +82,6 @@ def answers_to(table: Table, requests: Requests) -> Answers:
         device_ps=device_ps[kept],
         rssi_dbm=rssi_dbm[kept],
         measured=~counted[kept],
-        refused=refused[kept],
         details=None if details is None else details.filter(kept),
         no_answer=dict(+no_answer),
     )

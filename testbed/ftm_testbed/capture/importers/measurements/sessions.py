@@ -263,11 +263,12 @@ def _named_scans(names: pa.ChunkedArray, ends: list[Any]) -> Floats:
 def _with_outcomes(sessions: pa.Table, found: Answers, session: Integers) -> pa.Table:
     """A session with no measured row has failed. What its table said of it is kept as detail."""
     answered = np.bincount(session, found.measured) > 0
-    firsts = first_rows(session)
-    refused = ~answered & found.refused[firsts]
+    refused = np.zeros_like(answered)
     if found.details is not None:
-        sessions = sessions.append_column(
-            "detail", pc.if_else(refused, found.details.take(firsts), None)
+        details = pc.if_else(answered, None, found.details.take(first_rows(session)))
+        sessions, refused = (
+            sessions.append_column("detail", details),
+            numbers.as_mask(details.is_valid()),
         )
     words = pa.array([OK, "no_valid_measurement", "failed"])
     return sessions.append_column("status", words.take((~answered).astype(int) + refused))
