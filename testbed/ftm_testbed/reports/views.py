@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from ftm_testbed.phrases import count, duration, source_label
 from ftm_testbed.reports.models.views import model
-from ftm_testbed.reports.studies.views import study as study
 from ftm_testbed.reports.tables import TextTable, View, constants_line, labelled
 
 if TYPE_CHECKING:

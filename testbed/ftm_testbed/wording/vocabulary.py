@@ -68,7 +68,7 @@ COMMANDS = {
         "Studies",
         {"--bandwidth": "bandwidth_mhz", "--map": "map_file", "--drift": "drift_ppm"},
     ),
-    "validate": Command("validate", "“Validate”", _TOLERANCE),
+    "validate": Command("validate", "“Validate”", {**_TOLERANCE, "--model": "models"}),
 }
 
 #: The usual keys to group by.
@@ -134,7 +134,6 @@ OPTIONS = {
     "--scheduler": Option("Scheduler", home="study"),
     "--seed": Option("Seed", "number"),
     "--sessions": Option("Sessions", "number"),
-    "--sheet": Option("Sheet", home="import"),
     "--simulate": Option("Simulate", home="run"),
     "--token": Option("Token", home="serve"),
     "--tolerance": Option("Tolerance", "number"),
@@ -146,6 +145,7 @@ OPTIONS = {
 #: Where a command uses a flag in another way than the others do.
 SPECIAL = {
     ("export", "--sessions"): Option("Sessions", "nothing"),
+    ("validate", "--model"): Option("Model", "texts"),
     ("flash", "--port"): Option("Port", "texts"),
     ("rig calibrate", "--bandwidth"): Option("Bandwidth", "numbers"),
     ("rig calibrate", "--channel"): Option("Channel", "numbers"),
