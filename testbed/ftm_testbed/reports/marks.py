@@ -30,6 +30,31 @@ CHART_SIZE = {"width": 540, "height": 260}
 #: The options of a mark that only guides the eye, and so has no tooltip.
 QUIET: dict[str, Any] = {"aria": False, "tooltip": False}
 
+_STYLE = {
+    "font": "Helvetica, Arial, Liberation Sans, sans-serif",
+    "view": {"stroke": None, "continuousWidth": 300, "continuousHeight": 300},
+    "mark": {"tooltip": True},
+    "axis": {
+        "gridColor": "#ececec",
+        "labelFontSize": 11,
+        "titleFontSize": 12,
+        "titleFontWeight": 400,
+        "labelSeparation": 12,
+    },
+    "axisQuantitative": {"tickCount": 7},
+    "header": {"labelFontSize": 12, "labelFontWeight": "bold", "labelPadding": 4},
+    "legend": {
+        "orient": "top",
+        "titleOrient": "left",
+        "titlePadding": 16,
+        "titleFontWeight": 400,
+        "titleFontSize": 12,
+        "labelFontSize": 12,
+        "labelLimit": 420,
+        "columnPadding": 28,
+    },
+}
+
 Records = list[dict[str, Any]]
 
 
@@ -46,39 +71,16 @@ class Figure:
 
 def styled(chart: Any) -> dict[str, Any]:
     """Return the specification. Marks without a tooltip of their own show what they encode."""
-    styled = (
-        chart.configure(font="Helvetica, Arial, Liberation Sans, sans-serif")
-        .configure_view(stroke=None)
-        .configure_mark(tooltip=True)
-        .configure_axis(
-            gridColor="#ececec",
-            labelFontSize=11,
-            titleFontSize=12,
-            titleFontWeight=400,
-            labelSeparation=12,
-        )
-        .configure_axisQuantitative(tickCount=7)
-        .configure_header(labelFontSize=12, labelFontWeight="bold", labelPadding=4)
-        .configure_legend(
-            orient="top",
-            titleOrient="left",
-            titlePadding=16,
-            titleFontWeight=400,
-            titleFontSize=12,
-            labelFontSize=12,
-            labelLimit=420,
-            columnPadding=28,
-        )
-    )
-    return dict(_drawable(styled.to_dict(validate=False)))
+    # Altair copies the whole chart for each `configure_` call, which takes longer than drawing.
+    spec = chart.to_dict(validate=False)
+    return dict(_drawable(spec | {"config": spec.get("config", {}) | _STYLE}))
 
 
 def signed(chart: Any, origin: str) -> dict[str, Any]:
     """Return the specification with `origin` below the chart, so that its file names its source."""
-    if origin:
-        style: dict[str, Any] = {"fontSize": 10, "fontWeight": 400, "color": "#666", "limit": 560}
-        chart = chart.properties(title=alt.Title(origin, orient="bottom", anchor="start", **style))
-    return styled(chart)
+    title = {"text": _drawable(origin), "orient": "bottom", "anchor": "start", "limit": 560}
+    small = {"fontSize": 10, "fontWeight": 400, "color": "#666"}
+    return styled(chart) | ({"title": title | small} if origin else {})
 
 
 def _drawable(part: Any) -> Any:

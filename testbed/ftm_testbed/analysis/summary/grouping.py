@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Integers
 from ftm_testbed.analysis.summary.totals import Totals, session_totals
-from ftm_testbed.capture.columns import group_numbers
-from ftm_testbed.capture.keys import Groups, Keys, find_key, group_by, has_key, varying_keys
+from ftm_testbed.capture.columns import group_numbers, is_constant
+from ftm_testbed.capture.keys import Groups, Keys, find_key, group_by, varying_keys
 from ftm_testbed.capture.reader import Capture, has_purpose
 
 # Whoever wrote a campaign chose each of its points, so they get a longer table than an import.
@@ -27,6 +27,11 @@ class Breakdown:
     keys: list[str]
     values: list[dict[str, Any]]
     totals: Totals
+
+    @classmethod
+    def of(cls, groups: Groups, parts: Totals, of_part: Integers) -> "Breakdown":
+        totals = parts.merged(of_part, len(groups.values))
+        return cls(keys=groups.keys, values=groups.values, totals=totals)
 
     def records(self) -> list[dict[str, Any]]:
         """A key may be called `range_m` or `rssi_dbm`, and then has that place."""
@@ -66,8 +71,7 @@ def break_down(capture: Capture, sessions: Totals, by: Keys) -> Breakdown:
     groups = groups_of(capture, by)
     if groups.capture.frames is not capture.frames:
         sessions = session_totals(groups.capture)
-    totals = sessions.merged(groups.of_session, len(groups.values))
-    return Breakdown(keys=groups.keys, values=groups.values, totals=totals)
+    return Breakdown.of(groups, sessions, groups.of_session)
 
 
 def count_varying(capture: Capture) -> dict[str, int]:
@@ -103,23 +107,21 @@ def with_companions(capture: Capture, keys: Sequence[str]) -> list[str]:
     """Where each group is one file or one distance, and the groups differ in that, say which."""
     if not keys or any(find_key(capture, name).of_frames for name in keys):
         return list(keys)
+    columns = {"true_distance_m": "true_distance_m", "file": "label"}
+    others = {name: capture.sessions[column] for name, column in columns.items()}
+    others = {
+        name: one for name, one in others.items() if name not in keys and not is_constant(one)
+    }
+    if not others:
+        return list(keys)
     numbers = group_numbers(find_key(capture, name).values for name in keys)
-    companions = []
-    for name in ("true_distance_m", "file"):
-        if name not in keys and has_key(capture, name):
-            values = find_key(capture, name).values
-            if 1 < len(values.unique()) <= _count(numbers) == _count(_with(numbers, values)):
-                companions.append(name)
-    return [*keys, *companions]
+    finer = {name: group_numbers([numbers, values]) for name, values in others.items()}
+    return [*keys, *(name for name in others if _count(finer[name]) == _count(numbers))]
 
 
 def _names_rows(capture: Capture, name: str, values: int) -> bool:
     """Whether nearly every row has a value of its own, as with a serial number."""
     return name not in ("file", "capture") and 2 * values > len(capture.frames)
-
-
-def _with(numbers: Integers, values: Any) -> Integers:
-    return group_numbers([numbers, values])
 
 
 def _count(numbers: Integers) -> int:

@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 
 from ftm_drivers.session import ANSWERED
+from ftm_sim.arrays import Floats, Integers
 from ftm_sim.showing import Shown
 from ftm_testbed.analysis.statistics.burst_counts import burst_count_warnings
 from ftm_testbed.analysis.statistics.leakage import Leak, find_leaks
-from ftm_testbed.analysis.statistics.levels import choose_bands
+from ftm_testbed.analysis.statistics.levels import Band, choose_bands
 from ftm_testbed.analysis.statistics.observations import Observations, observe
 from ftm_testbed.analysis.summary.accuracy import absolute_quantiles_m
 from ftm_testbed.analysis.summary.drift import Drift, find_drift
 from ftm_testbed.analysis.summary.grouping import (
-    break_down,
+    Breakdown,
     count_varying,
     default_keys,
+    groups_of,
     with_companions,
 )
 from ftm_testbed.analysis.summary.totals import Moments as Moments
 from ftm_testbed.analysis.summary.totals import Totals, frame_values_m, session_totals
-from ftm_testbed.capture.columns import first_rows, floats, group_means, group_numbers
+from ftm_testbed.capture.columns import first_rows, floats, group_means, group_numbers, taken
 from ftm_testbed.capture.keys import Keys
 from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.capture.origins import origins, path_mixture
@@ -114,7 +116,7 @@ def summarise(capture: Capture, seen: Observations, totals: Totals, by: Keys | N
     varying = count_varying(capture)
     if by is None:
         by = with_companions(capture, default_keys(capture, varying))
-    groups = break_down(capture, totals, by) if by else None
+    whole, groups, levels, places = _tables(capture, seen, totals, by)
     tallied = capture.sessions["status"].value_counts().to_pylist()
     statuses = Counter({one["values"]: one["counts"] for one in tallied})
     failures = {
@@ -137,18 +139,18 @@ def summarise(capture: Capture, seen: Observations, totals: Totals, by: Keys | N
         failed_sessions=sum(failures.values()),
         failures=failures,
         frames=capture.frames.num_rows,
-        rtt_ps=totals.rtt_ps.whole().moments(),
-        range_m=totals.range_m.whole().moments(),
-        error_m=totals.error_m.whole().moments(),
+        rtt_ps=whole.rtt_ps.whole().moments(),
+        range_m=whole.range_m.whole().moments(),
+        error_m=whole.error_m.whole().moments(),
         median_absolute_error_m=quantiles_m[0] if quantiles_m else None,
         p90_absolute_error_m=quantiles_m[1] if quantiles_m else None,
-        rssi_dbm=totals.rssi_dbm.whole().moments(),
+        rssi_dbm=whole.rssi_dbm.whole().moments(),
         step_ps=seen.step_ps,
         varying=varying,
         by=groups.keys if groups else [],
         groups=groups.records() if groups else [],
-        levels=_levels(capture, seen, totals),
-        places=_places(capture, totals),
+        levels=levels,
+        places=places,
         leaks=leaks,
         drift=drift,
         events=events,
@@ -165,11 +167,36 @@ def summarise(capture: Capture, seen: Observations, totals: Totals, by: Keys | N
     )
 
 
-def _levels(capture: Capture, seen: Observations, sessions: Totals) -> list[LevelSummary]:
+def _tables(
+    capture: Capture, seen: Observations, sessions: Totals, by: Keys
+) -> tuple[Totals, Breakdown | None, list[LevelSummary], list[PlaceSummary]]:
+    """Return the totals in a few parts, the groups, the levels and the places."""
+    groups = groups_of(capture, by) if by else None
+    level, bands = _level_numbers(capture, seen)
+    place, place_keys = _place_numbers(capture)
+    in_pieces = groups is not None and groups.capture.frames is not capture.frames
+    group = place if groups is None or in_pieces else groups.of_session
+    # Sessions that agree in all three are summed only once, which counts if there are a million.
+    cell = group_numbers([level, place, group])
+    firsts = first_rows(cell)
+    cells = sessions.merged(cell, len(firsts))
+    breakdown = None
+    if groups is not None:
+        own = (session_totals(groups.capture), groups.of_session) if in_pieces else None
+        breakdown = Breakdown.of(groups, *(own or (cells, group[firsts])))
+    power_dbm = group_means(seen.power_dbm, level, len(bands) + 1)
+    levels = _levels(bands, power_dbm, cells.merged(level[firsts], len(bands) + 1))
+    rows = taken(capture.sessions.select(_PLACE), first_rows(place)).to_pylist()
+    places = _places(rows, place_keys, cells.merged(place[firsts], len(rows)))
+    return cells, breakdown, levels, places
+
+
+def _level_numbers(capture: Capture, seen: Observations) -> tuple[Integers, list[Band]]:
+    """A session that is in no band has the number after the last."""
     in_sweep = has_purpose(capture, "sweep")
     bands = choose_bands([seen.only(in_sweep)])
     # A band selects by these two alone, so one session can stand for all that are alike.
-    kind = group_numbers([np.rint(seen.power_dbm), seen.bandwidth_mhz])
+    kind = group_numbers([np.rint(seen.power_dbm), capture.sessions["bandwidth_mhz"]])
     firsts = first_rows(kind)
     kinds = replace(
         seen, power_dbm=seen.power_dbm[firsts], bandwidth_mhz=seen.bandwidth_mhz[firsts]
@@ -177,9 +204,10 @@ def _levels(capture: Capture, seen: Observations, sessions: Totals) -> list[Leve
     band_of_kind = np.full(len(firsts), len(bands))
     for number, band in enumerate(bands):
         band_of_kind[band.select(kinds)] = number
-    level = np.where(in_sweep, band_of_kind[kind], len(bands))
-    totals = sessions.merged(level, len(bands) + 1)
-    power_dbm = group_means(seen.power_dbm, level, len(bands) + 1)
+    return np.where(in_sweep, band_of_kind[kind], len(bands)), bands
+
+
+def _levels(bands: list[Band], power_dbm: Floats, totals: Totals) -> list[LevelSummary]:
     return [
         LevelSummary(
             rssi_dbm=round(float(power_dbm[number]), 2),
@@ -195,27 +223,25 @@ def _levels(capture: Capture, seen: Observations, sessions: Totals) -> list[Leve
     ]
 
 
-def _places(capture: Capture, sessions: Totals) -> list[PlaceSummary]:
+def _place_numbers(capture: Capture) -> tuple[Integers, list[str]]:
     """A station on the move has a place for each row. It is summed up by file, or else as one."""
-    for keys in ([*_PLACE, "position_m"], ["label"], []):
-        known = (capture.sessions[name] for name in keys)
-        columns = (values for values in known if values.null_count < len(values))
-        numbers = group_numbers([np.zeros(len(capture.sessions), np.int8), *columns])
+    for keys in ([*_PLACE, "position_m"], ["label"]):
+        numbers = group_numbers(capture.sessions[name] for name in keys)
         if numbers.max(initial=0) < _MOST_PLACES:
-            break
-    firsts = first_rows(numbers).tolist()
-    totals = sessions.merged(numbers, len(firsts))
+            return numbers, keys
+    return np.zeros_like(numbers), []
+
+
+def _places(rows: list[dict[str, Any]], keys: list[str], totals: Totals) -> list[PlaceSummary]:
     return [
         PlaceSummary(
-            **{
-                key: capture.sessions[key][first].as_py() if key in keys else None for key in _PLACE
-            },
+            **{key: value if key in keys else None for key, value in row.items()},
             sessions=int(totals.sessions[number]),
             failed_sessions=int(totals.failed[number]),
             rssi_dbm=totals.rssi_dbm.moments(number),
             error_m=totals.error_m.moments(number),
         )
-        for number, first in enumerate(firsts)
+        for number, row in enumerate(rows)
     ]
 
 

@@ -37,10 +37,14 @@ class Tally:
         if not (known := np.isfinite(values)).all():
             values, group = values[known], group[known]
         count = _sums(group, None, groups)
+        if count.max(initial=0) <= 1:
+            return cls(count, _sums(group, values, groups), np.zeros(groups))
         mean = _sums(group, values, groups) / np.maximum(count, 1)
         return cls(count, mean, _sums(group, (values - mean[group]) ** 2, groups))
 
     def merged(self, group: Integers, groups: int) -> "Tally":
+        if not self.count.any():
+            return Tally(*np.zeros((3, groups)))
         count = _sums(group, self.count, groups)
         mean = _sums(group, self.count * self.mean, groups) / np.maximum(count, 1)
         return Tally(count, mean, _sums(group, self.squares_about(mean[group]), groups))

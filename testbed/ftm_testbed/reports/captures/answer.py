@@ -100,7 +100,7 @@ def _causes(profile: Profile, found: Dependence) -> Iterator[str]:
         if len(effects) == 1:
             opening = f"The mean {what} {verb} with"
         elif number and effects[0] is found.place and not effect.within:
-            opening = f"{'Part' if number == 1 else 'Another part'} of that goes with"
+            opening = f"Part of that {'also ' * (number > 1)}goes with"
         if effect.masked:
             yield f"{opening} {subject}, though other effects hide that in the plain means."
             continue
@@ -143,8 +143,8 @@ def _doubts(profile: Profile, found: Dependence) -> Iterator[str]:
         yield f"{_opened(pair)} change together here, so their effects cannot be told apart."
     for key, rival in found.explained[:2]:
         yield (
-            f"{_opened(_listed([key]))} changes along with {_listed(rival)}, and shows no clear "
-            "effect of its own."
+            f"{_opened(_listed([key]))} changes along with {_listed(rival)}, and adds no clear "
+            "effect beyond that."
         )
     if found.untold and count_of(profile.places.place) > 1:
         yield (
