@@ -36,7 +36,7 @@ STRUCTURE = {
     "outliers": {"rate": 0.01, "sizes_ps": [1e5, 2e5]},
     "floor_ps": -3000,
     "path_loss": {"at_1_m_dbm": -40, "exponent": 2, "range_m": [1, 10]},
-    "runs": {"std_ps": 300, "offsets_ps": {"monday": -300, "friday": 300}},
+    "runs": {"std_ps": 300, "offsets_ps": {"first": -300, "second": 300}},
 }
 
 
@@ -75,6 +75,13 @@ def test_a_published_model_has_a_report(name):
     assert ("multipath" in figures) == name.endswith(("hall", "hallway", "wireless"))
     for figure in figures.values():
         assert_table_agrees(figure)
+
+
+def test_the_curves_of_a_radio_without_rssi_follow_distance():
+    law = STRUCTURE["path_loss"] | {"assumed": True}
+    figures = named(report(model(structure=[STRUCTURE | {"path_loss": law}])).figures)
+    assert [one["x"] for one in drawn(figures["noise"])] == [1, 100]
+    assert "path-loss" not in figures
 
 
 def test_a_recorded_model_shows_its_own_sessions():

@@ -141,7 +141,8 @@ def _doubts(profile: Profile, found: Dependence) -> Iterator[str]:
     for key, rival in found.entangled[:2]:
         pair = _listed([*rival, key])
         yield f"{_opened(pair)} change together here, so their effects cannot be told apart."
-    for key, rival in found.explained[:2]:
+    in_one_go = any(effect.unrepeated for effect in found.means)
+    for key, rival in [one for one in found.explained if one[0] != TIME or not in_one_go][:2]:
         yield (
             f"{_opened(_listed([key]))} changes along with {_listed(rival)}, and adds no clear "
             "effect beyond that."

@@ -24,7 +24,10 @@ def part_figures(structures: Sequence[Structure], origin: str) -> Iterator[Figur
             *_noise(structure),
             *_extremes(structure),
         )
-        figures = (*(plot.figure(origin) for plot in plots), *_shapes(structure, origin))
+        figures = (
+            *(_as_measured(plot, structure).figure(origin) for plot in plots),
+            *_shapes(structure, origin),
+        )
         band = band_name(structure.bandwidth_mhz)
         for figure in filter(None, figures):
             name, title = (
@@ -32,6 +35,30 @@ def part_figures(structures: Sequence[Structure], origin: str) -> Iterator[Figur
                 f"{figure.title}, {band}",
             )
             yield replace(figure, name=name, title=title) if len(structures) > 1 else figure
+
+
+def _as_measured(plot: Plot, structure: Structure) -> Plot:
+    """The curves of a radio that gives no RSSI follow distance, by an assumed path loss."""
+    law = structure.path_loss
+    if law is None or not law.assumed or plot.x != POWER:
+        return plot
+    points = [
+        one if isinstance(one.x, str) else one._replace(x=round(float(law.distance_m(one.x)), 2))
+        for one in reversed(plot.points)
+    ]
+    return replace(plot, x=_DISTANCE, points=points, name=plot.name.replace("power", "distance"))
+
+
+def _by_name(values: dict[str, float]) -> list[tuple[str, float]]:
+    """Shorter names come first, which puts channel 2 before channel 10."""
+    return sorted(values.items(), key=lambda item: (len(item[0]), item[0]))
+
+
+def _power_name(structure: Structure, power_dbm: float | str | None) -> str:
+    if power_dbm is None or isinstance(power_dbm, str):
+        return "any power"
+    law = structure.path_loss
+    return f"{law.distance_m(power_dbm):.1f} m" if law and law.assumed else f"{power_dbm:g} dBm"
 
 
 def _axis(*curves: Curve) -> tuple[list[float], list[float | str]]:
@@ -55,7 +82,7 @@ def _biases(structure: Structure) -> Iterator[Plot]:
     yield Plot(
         name="trend",
         title="The trend of the mean",
-        caption="The mean error before offsets and biases. It is level beyond these powers."
+        caption="The mean error before offsets and biases. It is level beyond its ends."
         + " No error falls below the floor, before offsets and outliers." * (floor_ps is not None),
         x=POWER,
         y="error (m)",
@@ -72,7 +99,7 @@ def _biases(structure: Structure) -> Iterator[Plot]:
             y="offset (m)",
             bars=True,
             legend="part",
-            points=[Point("", name, one * METRES_PER_RTT_PS) for name, one in offsets_ps.items()],
+            points=[Point("", name, one * METRES_PER_RTT_PS) for name, one in _by_name(offsets_ps)],
         )
     biases = _bias_parts(structure)
     scales = [scale for _, scale in biases.values()]
@@ -106,7 +133,7 @@ def _bias_parts(structure: Structure) -> dict[str, tuple[Distribution, Curve]]:
 
 def _places(structure: Structure) -> Iterator[Plot]:
     places = sorted(structure.places, key=lambda place: place.distance_m)
-    if (law := structure.path_loss) is not None:
+    if (law := structure.path_loss) is not None and not law.assumed:
         near_m, far_m = law.range_m or (1.0, 30.0)
         line_m = np.geomspace(max(near_m, 0.1), max(far_m, 0.2), 12).round(2).tolist()
         heard = [Point("place", p.distance_m, p.rssi_dbm) for p in places if p.rssi_dbm is not None]
@@ -170,7 +197,7 @@ def _noise(structure: Structure) -> Iterator[Plot]:
             x=kind,
             y="factor",
             legend="part",
-            points=[Point("", name, factor) for name, factor in factors.items()],
+            points=[Point("", name, factor) for name, factor in _by_name(factors)],
         )
     places = sorted(structure.places, key=lambda place: place.distance_m) if noise.by_place else []
     yield Plot(
@@ -185,14 +212,14 @@ def _noise(structure: Structure) -> Iterator[Plot]:
     )
     if (alike := noise.correlation) is not None:
         shares = _along("", alike.share, 1.0, [alike.share])
-        ends = {"" if len(shares) == 1 else f"{p.x:.0f} dBm": p.y for p in (shares[0], shares[-1])}
+        ends = {_power_name(structure, p.x): p.y for p in (shares[0], shares[-1])}
         yield Plot(
             name="correlation",
             title="Correlation between frames",
             caption="How alike the noise of two frames of a typical session is.",
             x="lag (frames)",
             y="correlation",
-            legend="RSSI",
+            legend="at",
             points=[
                 Point(name, lag, float(np.clip(share, 0, 1) * np.exp(-lag / alike.length_frames)))
                 for name, share in ends.items()
@@ -239,10 +266,7 @@ def _extremes(structure: Structure) -> Iterator[Plot]:
 def _shapes(structure: Structure, origin: str) -> Iterator[Figure]:
     noise = structure.noise
     typical = float(np.median(noise.std_ps.values)) / SHAPE_STD_PS
-    shapes = {
-        "any power" if one.rssi_dbm is None else f"{one.rssi_dbm:g} dBm": (one.error, typical)
-        for one in noise.shapes
-    }
+    shapes = {_power_name(structure, one.rssi_dbm): (one.error, typical) for one in noise.shapes}
     if noise.kinds:
         chances = kind_chances(noise, np.zeros(1))[0]
         shapes = {
@@ -253,7 +277,7 @@ def _shapes(structure: Structure, origin: str) -> Iterator[Figure]:
         "noise-shapes",
         "Kinds of session" if noise.kinds else "The shape of the noise",
         "The noise from frame to frame, drawn at one typical width. Dots mark 5, 50 and 95 %.",
-        *distributions(shapes, "kind" if noise.kinds else "RSSI", "noise (m)", origin),
+        *distributions(shapes, "kind" if noise.kinds else "at", "noise (m)", origin),
     )
     if biases := _bias_parts(structure):
         shapes = {name: (one, float(np.median(by.values))) for name, (one, by) in biases.items()}

@@ -6,7 +6,7 @@ from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
 from ftm_sim.models.drawing import draw_sessions
 from ftm_sim.models.error_model import ErrorModel, Level
-from ftm_sim.models.links import Heard, Links, Rows
+from ftm_sim.models.links import Heard, Links, Rows, SetUp
 from ftm_sim.models.sampler import Sampler
 from ftm_testbed.reports.marks import Figure
 from ftm_testbed.reports.models.charts.parts import part_figures
@@ -97,13 +97,14 @@ def _distributions(levels: list[Level], origin: str) -> Figure:
         own = [(one, one.error) for one in levels if one.error and one.bandwidth_mhz == width]
         for place in evenly(len(own), max(6 // len(widths), 2)):
             level, error = own[place]
-            name = "any power" if level.rssi_dbm is None else f"{round(level.rssi_dbm, 1):g} dBm"
+            name = _power_name(level.rssi_dbm)
             shapes[name + f", {band_name(width)}" * (len(widths) > 1)] = error, 1.0
     return Figure(
         "distributions",
         "Distributions",
-        "The cumulative distribution at some of the levels, before the error is rounded to "
-        "the radio's steps. Dots mark 5, 50 and 95 %.",
+        "The distribution that was fitted at some of the levels, before rounding to the radio's "
+        "steps. Where it fits poorly, its mean and spread differ from those observed. "
+        "Dots mark 5, 50 and 95 %.",
         *distributions(shapes, "level", "error (m)", origin, cumulative=True),
     )
 
@@ -146,13 +147,15 @@ def _sessions(model: ErrorModel, origin: str) -> Figure | None:
     if model.recorded:
         recorded = sorted(model.recorded, key=lambda one: one.rssi_dbm or 0)
         chosen = [recorded[place] for place in evenly(len(recorded), _SESSIONS)]
-        sessions = [(one.rssi_dbm, _errors_m(one.bursts_ps)[:LONGEST_TRACE]) for one in chosen]
+        sessions = [
+            (_power_name(one.rssi_dbm), _errors_m(one.bursts_ps)[:LONGEST_TRACE]) for one in chosen
+        ]
         caption = "Some of the recorded sessions, from the weakest to the strongest."
     else:
         sessions, caption = _drawn(model)
     traces = [
-        Trace("", f"{place}: " + ("any power" if dbm is None else f"{dbm:.0f} dBm"), errors_m)
-        for place, (dbm, errors_m) in enumerate(sessions, start=1)
+        Trace("", f"{place}: {name}", errors_m)
+        for place, (name, errors_m) in enumerate(sessions, start=1)
         if len(errors_m) > 1
     ]
     if not traces:
@@ -161,18 +164,29 @@ def _sessions(model: ErrorModel, origin: str) -> Figure | None:
     return Figure("sessions", "Single sessions, frame by frame", caption, *chart)
 
 
-def _drawn(model: ErrorModel) -> tuple[list[tuple[float | None, Floats]], str]:
+def _power_name(power_dbm: float | None) -> str:
+    return "any power" if power_dbm is None else f"{round(power_dbm, 1):g} dBm"
+
+
+def _drawn(model: ErrorModel) -> tuple[list[tuple[str, Floats]], str]:
     sampler = Sampler(model, None)
     levels = [level.rssi_dbm for level in sampler.table if level.error]
     places = np.linspace(0, len(levels) - 1, _SESSIONS).round().astype(int)
-    powers_dbm = [levels[place] for place in places]
-    power_dbm, none = np.array([one or 0.0 for one in powers_dbm]), np.zeros(_SESSIONS)
+    names = [_power_name(levels[place]) for place in places]
+    power_dbm, set_ups = np.array([levels[place] or 0.0 for place in places]), [SetUp()] * _SESSIONS
+    law = sampler.structure and sampler.structure.path_loss
+    if law and law.assumed and law.range_m:
+        distances_m = np.linspace(law.range_m[1], law.range_m[0], _SESSIONS)
+        names = [f"{distance_m:.1f} m" for distance_m in distances_m]
+        power_dbm, set_ups = law.at(distances_m), [SetUp(distance_m=one) for one in distances_m]
     links = Links(
         power_dbm=power_dbm,
         over=model.over or "air",
         room=np.arange(_SESSIONS),
-        heard=Heard(power_dbm, none),
-        run_ps=none,
+        set_up=np.arange(_SESSIONS),
+        set_ups=set_ups,
+        heard=Heard(power_dbm, np.zeros(_SESSIONS)),
+        run_ps=np.zeros(_SESSIONS),
     )
     rows = Rows(link=np.arange(_SESSIONS).repeat(_DRAWN_FRAMES))
     drawn = draw_sessions(sampler, links, rows, np.random.default_rng(_SEED))
@@ -180,6 +194,6 @@ def _drawn(model: ErrorModel) -> tuple[list[tuple[float | None, Floats]], str]:
     width = sampler.table[0].bandwidth_mhz
     caption = (
         f"Sessions drawn from the model{f' at {width} MHz' * bool(width)} with seed {_SEED}, from "
-        "the weakest level to the strongest. They are simulated, and no frame is lost."
+        "the weakest link to the strongest. They are simulated, and no frame is lost."
     )
-    return list(zip(powers_dbm, errors_m, strict=True)), caption
+    return list(zip(names, errors_m, strict=True)), caption
