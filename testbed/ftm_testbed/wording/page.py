@@ -23,10 +23,14 @@ _ADVICE = {
     r"replay it with --recorded, or": "set “Model” to play the capture back, or choose",
     r"import or range with (?=--)": "upload it again with ",
     r"\b(?:import(?: it)?(?: again)?|run `testbed import`) with (?=--)": "upload it again with ",
+    r"give it to `testbed import --distance[^`]*`": "upload it again with --distance",
+    r" \(see import --over\)": "",
     r"; group with --by": "; see “Group by”",
 }
 #: Turns of phrase that suit a flag, and not a field.
 _SMOOTHED = {
+    r"`(“[^`]*)`": r"\1",
+    r"\ba (“[^”]+”) set to": r"a \1 of",
     r"\b(?:give|add|use|try) (“[^”]+”) set to": r"set \1 to",
     r"\b(?:Give|Add|Use|Try) (“[^”]+”) set to": r"Set \1 to",
     r"(“[^”]+”)( set to \S+ or) \1 set to": r"\1\2",

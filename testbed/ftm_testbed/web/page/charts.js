@@ -4,6 +4,8 @@ import { el } from "./dom.js";
 import { fitted, hasPanels } from "./layout.js";
 import { showTip } from "./tooltip.js";
 
+// Vega-Lite warns that it cannot fit the height of a chart of rows, even if only its width is fitted.
+const ONLY_ERRORS = 1;
 let library;
 
 export function loadLibrary() {
@@ -41,7 +43,8 @@ export function figure(chart) {
     view?.finalize();
     const spec = { ...fitted(chart.spec, room), ...(records && { datasets: { live: structuredClone(records) } }) };
     // With `ast`, expressions are interpreted, which the page's security policy allows.
-    ({ view } = await window.vegaEmbed(canvas.firstChild, spec, { actions: false, renderer: "svg", ast: true, tooltip: showTip }));
+    const options = { actions: false, renderer: "svg", ast: true, tooltip: showTip, logLevel: ONLY_ERRORS };
+    ({ view } = await window.vegaEmbed(canvas.firstChild, spec, options));
   }
   const inTurn = (step) => {
     drawing = drawing.then(step).catch((error) => (problem.textContent = error.message));

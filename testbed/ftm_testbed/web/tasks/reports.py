@@ -37,8 +37,16 @@ def report(task: Task, operator: Operator) -> Fields:
         (part for part in lead if part not in said),
         found.figures,
         conclusion={"tone": "plain", "title": found.headline, "text": "\n".join(found.answer)},
-        details=list(_details(found, captures)),
+        details=list(_details(found, captures)) if captures else [_model_details(files[0])],
     )
+
+
+def _model_details(name: str) -> Fields:
+    # A capture's report does without the models, which are slow to import.
+    from ftm_sim.models.files import load_model
+    from ftm_testbed.reports.models.views import model
+
+    return details_of("All the figures", model(load_model(name)))
 
 
 def _details(found: Report, captures: list[Capture]) -> Iterator[Fields]:
@@ -48,6 +56,6 @@ def _details(found: Report, captures: list[Capture]) -> Iterator[Fields]:
         )
     for capture, summary in zip(captures, found.summaries, strict=True):
         of = f" of {capture.name}" * (len(captures) > 1)
-        yield details_of(f"All the figures{of}", views.summary(summary))
+        yield details_of(f"All the figures{of}", views.summary(replace(summary, warnings=[])))
         if reading := capture.provenance.get("reading"):
             yield details_of(f"How the files{of} were read", import_views.reading(reading))
