@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from ftm_drivers.errors import DeviceError, FtmError, InputError
     from ftm_testbed.analysis.correct.applying import apply_correction
     from ftm_testbed.analysis.correct.learning import learn_correction
-    from ftm_testbed.analysis.fit.fitting import fit
     from ftm_testbed.analysis.fit.level_export import export_levels
     from ftm_testbed.analysis.fit.loading import load_model
     from ftm_testbed.analysis.replay.replaying import replay
     from ftm_testbed.analysis.summary.overview import info
+    from ftm_testbed.analysis.validate.fitting import fit
     from ftm_testbed.campaign.preview import dry_run
     from ftm_testbed.campaign.runner import run
     from ftm_testbed.campaign.starters import init
@@ -53,7 +53,7 @@ _HOMES = {
     "dry_run": "ftm_testbed.campaign.preview",
     "export": "ftm_testbed.capture.export",
     "export_levels": "ftm_testbed.analysis.fit.level_export",
-    "fit": "ftm_testbed.analysis.fit.fitting",
+    "fit": "ftm_testbed.analysis.validate.fitting",
     "import_files": "ftm_testbed.capture.importers.importing",
     "info": "ftm_testbed.analysis.summary.overview",
     "init": "ftm_testbed.campaign.starters",
