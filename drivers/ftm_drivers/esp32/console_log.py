@@ -157,8 +157,6 @@ _RULES: list[tuple[str, re.Pattern[str], _Handler]] = [
         ("end", r"Failed to start FTM session", _outcome("not_started", closes=True)),
     )
 ]
-#: Matches each line that tells of a session.
-SESSION_LINE = "|".join(pattern.pattern for _, pattern, _ in _RULES)
 _CHANNEL = re.compile(r"Setting into channel (\d{1,3})")
 
 

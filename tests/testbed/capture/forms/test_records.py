@@ -161,6 +161,14 @@ def test_rows_that_are_not_frames_in_picoseconds_are_pointed_out(tmp_path, rows)
     assert "rows from line 3 on; name their columns" in said(found)
 
 
+def test_names_by_place_are_for_tables_alone(tmp_path):
+    recording = read(tmp_path, summaries(""), places="range,rssi").recording
+    assert recording.frames["rtt_ps"].to_pylist() == [42_500] * 2
+    for text in (LINES, "AP1: rssi=-50, range=5.25\n"):
+        with pytest.raises(InputError, match="names its own values"):
+            read(tmp_path, text, places="range,rssi")
+
+
 def result(n, status=0):
     return (
         f"RangingResult: [status={status}, mac=02:00:00:00:00:0{n % 2}, peerHandle=<null>, "

@@ -7,7 +7,8 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ftm_drivers.esp32.console_log import SESSION_LINE, ConsoleLog
+from ftm_drivers.errors import InputError
+from ftm_drivers.esp32.console_log import ConsoleLog
 from ftm_drivers.session import OK
 from ftm_testbed.capture.importers.files.decoding import Text, decode
 from ftm_testbed.capture.importers.files.sources import Source
@@ -32,6 +33,7 @@ from ftm_testbed.capture.importers.sheet import FTM_NS3, Contents, Guide, NoMeas
 _PCAP = (0xA1B2C3D4, 0xA1B23C4D, 0x0A0D0D0A)
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _PAIRS = "key=value lines"
+_SUMMARY = r"^.*(?:FTM session ends with|Estimated Distance - |FTM Estimate: ).*"
 _UNPACK = "; unpack it, and import the folder"
 _REFUSED = {
     b"SQLite format 3": ("is an SQLite file", "; a capture needs no import, so use it as it is"),
@@ -81,33 +83,40 @@ def _recorded(name: str, recording: Recording, notes: Sequence[str] = ()) -> Con
 
 
 def _read_text(text: Text, guide: Guide) -> Contents:
-    name = text.name
-    if b"RangingResult: [" not in text.data[: 2**20] and (
-        sheets := read_json_document(text, guide)
-    ):
-        return Contents(name=name, format="JSON", sheets=sheets)
+    name, is_android = text.name, b"RangingResult: [" in text.data[: 2**20]
+    if not is_android and (sheets := read_json_document(text, guide)):
+        return _checked(Contents(name=name, format="JSON", sheets=sheets), guide)
     whole, log = Lines.of(name, text.data), parse_console_log(text.data)
     if log and not guide.named and any(session.frames for session in log.sessions):
         return _recorded(name, recording_of(log))
     lines = without_prefixes(whole)
-    succeeded = log is not None and any(session.status == OK for session in log.sessions)
-    if succeeded and not guide.named:
-        lines = lines.replaced(rf"^.*(?:{SESSION_LINE}).*")
+    if succeeded := log is not None and any(session.status == OK for session in log.sessions):
+        lines = lines.replaced(_SUMMARY)
     found = _read_rows(whole, lines, guide)
     if log and succeeded and not guide.named:
         return _log_or_rows(log, found, lines, guide)
     # iw's output is made of key: value pairs too.
-    is_settled = found is not None and (found.format != _PAIRS or guide.named)
-    if not (is_settled or succeeded) and (iw := read_iw_output(text.data)):
+    iw = None if succeeded or (found and found.format != _PAIRS) else read_iw_output(text.data)
+    if iw and (found is None or b"command failed" not in text.data or len(iw.frames)):
         return _recorded(name, iw)
     if found:
-        return found
+        return _checked(found, guide)
     # Rows that a sketch prints amid the driver's errors make no log of failures.
     if not succeeded and (sheets := read_any_table(lines, guide)):
         return Contents(name=name, format="table", sheets=sheets)
     if log:
         return _recorded(name, recording_of(log))
     raise _nothing(lines, guide)
+
+
+def _checked(contents: Contents, guide: Guide) -> Contents:
+    if guide.places and contents.format != "table":
+        keys = ", ".join(contents.sheets[0].names or ())
+        raise InputError(
+            f"{contents.name} names its own values ({keys:.200}), so they have no fixed order; "
+            'leave out --columns, or give it pairs such as "theirs=distance_m"'
+        )
+    return contents
 
 
 def _read_rows(whole: Lines, lines: Lines, guide: Guide) -> Contents | None:
@@ -146,22 +155,19 @@ def _nothing(lines: Lines, guide: Guide) -> NoMeasurements:
         lines.name,
         "holds no FTM session in a form that can be imported",
         ". A table should have rows of numbers; other lines should name an RTT or a range, as in "
-        "rtt_ps=33456, or --columns should say which key does; "
-        "an ESP-IDF log should be the initiator's, with lines such as 'Requesting "
-        "FTM session' or a table headed '| RTT |'; iw's output should have 'RTT_AVG:' or "
-        "'rtt: ... psec'",
+        "rtt_ps=33456, or --columns should say which key does; an ESP-IDF log should be the "
+        "initiator's, with lines such as 'Requesting FTM session' or a table headed '| RTT |'; "
+        "iw's output should have 'RTT_AVG:' or 'rtt: ... psec'",
     )
 
 
 def _encoding_notes(text: Text, contents: Contents, guide: Guide) -> list[str]:
     """A guess matters only if a name or a cell depends on it."""
+    is_guessed = text.guess not in ("utf-8", guide.encoding)
+    odd = r"\\x[89a-f][0-9a-f]" + "|[^[:ascii:]]" * is_guessed
     for sheet in contents.sheets if text.guess else ():
-        texts = [pa.array(sheet.names or (), pa.string())]
-        texts += [column for column in sheet.columns if column.type == pa.string()]
-        for column in texts:
-            odd = r"\\x[89a-f][0-9a-f]" + "|[^[:ascii:]]" * (
-                text.guess not in ("utf-8", guide.encoding)
-            )
+        texts = [column for column in sheet.columns if column.type == pa.string()]
+        for column in (pa.array(sheet.names or (), pa.string()), *texts):
             if (at := pc.index(pc.match_substring_regex(column, odd), True).as_py()) >= 0:
                 example = re.sub(r"\s+", " ", column[at].as_py())[:60]
                 return [

@@ -34,7 +34,7 @@ def is_number(cell: str) -> bool:
 def like_numbers(column: pa.Array) -> Mask:
     """A cast is much quicker than a search, and shows that a column has only numbers."""
     try:
-        return np.isfinite(np.asarray(column.cast(pa.float64())))
+        return np.asarray(np.isfinite(column.cast(pa.float64()).to_numpy(zero_copy_only=False)))
     except pa.ArrowInvalid:
         return matching(column, LIKE_A_NUMBER)
 
