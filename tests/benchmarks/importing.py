@@ -11,7 +11,7 @@ import pyarrow.csv
 from benchmarks import Figure
 from support.sheets import contents_of
 
-ROWS = 10_000
+ROWS = 3000
 
 
 def cpu_s(work, path):
@@ -48,7 +48,7 @@ def workbook(path, size):
 
 FORMS = {
     "rows of CSV": text(lambda size: table(20 * size)),
-    "columns of CSV": text(lambda size: table(1000, size // 100)),
+    "columns of CSV": text(lambda size: table(1000, size // 60)),
     "rows amid a console's noise": text(
         lambda size: [f"08:09:10.250 -> {line}\nwifi: beacon timeout" for line in table(size)]
     ),
