@@ -11,7 +11,7 @@ import numpy as np
 from ftm_sim.arrays import Floats, Integers, sums
 from ftm_sim.models.links import places_in
 
-_LEAST_SCORE = 4.5
+_LEAST_SCORE = 3.4
 _FEWEST_SESSIONS = 3
 #: The bump must be this many times as high as the ground on both sides of it.
 _LEAST_HEIGHT = 1.5
@@ -92,8 +92,9 @@ def _bump(moves_ps: Floats, step_ps: float | None) -> tuple[float, float] | None
         windows = np.convolve(np.pad(counts, (0, 2 * width)), np.ones(width), "valid")
         peak = windows[width:-width]
         ground = np.maximum(windows[: -2 * width], windows[2 * width :])
-        # A frame that slips makes two steps, so steps come in pairs.
-        scores = (peak - ground) / np.sqrt(2 * (peak + ground) + 1)
+        # The root of the counts' deviance, halved because a frame that slips makes two steps.
+        both = (peak + ground) / 2 + 1e-9
+        scores = np.sqrt((peak * np.log(peak / both + 1e-9) + ground * np.log(ground / both + 1e-9)).clip(0))
         scores *= peak > _LEAST_HEIGHT * ground
         if scores.max(initial=0) > best:
             best, first = float(scores.max()), int(scores.argmax()) + width

@@ -9,6 +9,7 @@ from scipy.stats import f_oneway
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed import compare, fit, import_files, load_model, replay
+from ftm_testbed.analysis.fit.fitting import fit_model
 from ftm_testbed.analysis.statistics.smoothing import smooth_mean
 from support import planted
 from support.planted import knee
@@ -16,6 +17,7 @@ from support.planted import knee
 POWERS = np.array([-74.0, -68, -60, -52, -46])
 PARTS = {"trend with RSSI", "position bias", "session bias", "correlation", "noise by session"}
 PARTS |= {"slips", "outliers", "kinds of session", "noise by place", "coupling with RSSI", "floor"}
+PARTS.add("crowding")
 PARTS |= {f"offset by {kind}" for kind in ("channel", "initiator", "responder")}
 EVERYTHING = {
     "trend": knee,
@@ -28,7 +30,7 @@ EVERYTHING = {
 
 
 def found(folder, part=None, **planting):
-    (structure,) = fit(planted.capture(folder, **planting)).structure
+    (structure,) = fit_model(planted.capture(folder, **planting), quick=True).structure
     assert PARTS - set(structure.left_out) == ({part} if part else set())
     return structure
 

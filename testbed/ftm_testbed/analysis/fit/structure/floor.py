@@ -61,7 +61,9 @@ def with_floor(structure: Structure, real: Recording) -> Structure:
     noise_ps, below_ps = min(structure.noise.std_ps.values), real.errors_ps.min() - least_ps
     often = (below_ps > 0).sum() / len(below_ps) >= _SESSIONS_BELOW
     if often or (below_ps > _FAR_BELOW * noise_ps).sum() >= len(below_ps):
-        floor_ps = round(float(real.errors_ps.min() - noise_ps), 1)
+        # The denser the lowest errors lie, the closer below them is the floor.
+        lowest_ps, low_ps = np.quantile(real.errors_ps, [0, 0.01])
+        floor_ps = round(float(lowest_ps - min(noise_ps, low_ps - lowest_ps)), 1)
         structure = structure.model_copy(update={"floor_ps": floor_ps})
     real_ps = real.summed_up(real.errors_ps)[0]
     has_levels = structure.session or structure.position

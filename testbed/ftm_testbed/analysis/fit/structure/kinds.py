@@ -34,7 +34,7 @@ _SLOW_KINDS = {
     "jumping": ((0.3, 1.0, 2.0), False, True),
     "jumping with spikes": ((0.12, 1.0, 6.0), True, True),
 }
-_AVERAGE = "average"
+_AVERAGE = "of the usual shape"
 # How far each sort of parameter is expected to lie from its start: a kind's log weight, its slope
 # with the width and its share; then the share of all, its slope and its scatter, and the
 # length and its scatter.
