@@ -1,61 +1,98 @@
-"""How well fitted models predict real sessions, and how often they invent a part."""
+"""How well fitted models predict other real sessions and runs, and how often they invent a part."""
 
 import os
 from collections import Counter
-from functools import partial
 from pathlib import Path
+
+import numpy as np
+from scipy.stats import wasserstein_distance
 
 import ftm_testbed
 from benchmarks import Figure
-from support import halves, planted
+from ftm_testbed.analysis.fit.fitting import fit_model
+from ftm_testbed.reports.models.part_words import found_parts
+from support import halves, planted, splits
 
-ROUNDS = 100
-MODELS = {
-    "levels": partial(ftm_testbed.fit, kind="levels"),
-    "recorded": partial(ftm_testbed.fit, kind="recorded"),
-    "published": lambda _: "esp32",
-}
-
-
-def held_out(name, capture, split, folder, most_m=None, make=ftm_testbed.fit):
-    distance_m, apart_m, spread = halves.over_seeds(capture, split, folder, make).mean(axis=0)
-    text = f"{distance_m:.2f} m, the halves {apart_m:.2f} m apart; spread {spread:.2f} x"
-    if most_m is None:
-        return Figure(f"{name}, {split}", text)
-    met = distance_m <= most_m and abs(spread - 1) <= 0.25
-    return Figure(f"{name}, {split}", text, f"{most_m:.2f} m, 25 %", met)
+SEEDS, ROUNDS = range(10), 100
+OUTDOORS, CIRCLE = "ESP32-S3, outdoors", "ESP32-S3, circle"
+#: The model's form was worked out on these, and they have the targets.
+FIRST = (OUTDOORS, "ESP32-S2", "phone, office")
 
 
-def on_recordings(field_data, folder):
-    outdoor, log = halves.outdoor(field_data, folder / "a"), halves.s2_log(field_data, folder / "b")
-    floor_m = ftm_testbed.compare(log, log).overall.noise_floor.wasserstein_m
-    for split in ("even to odd", "odd to even", "by position", "at random"):
-        yield held_out("ESP32-S3", outdoor, split, folder, 0.40)
-    for split in ("even to odd", "odd to even", "at random"):
-        yield held_out("ESP32-S2", log, split, folder, 2 * floor_m)
-    for name, capture in (("ESP32-S3", outdoor), ("ESP32-S2", log)):
-        for kind, make in MODELS.items():
-            yield held_out(f"{name}, {kind}", capture, "even to odd", folder, make=make)
-        training, held = halves.halves(capture, "even to odd", 0)
-        for kind, make in {"structured": ftm_testbed.fit, **MODELS}.items():
-            again = ftm_testbed.replay(held, folder / "c", model=make(training), force=True)
-            accuracy = ftm_testbed.compare(held, again).sessions.classifier.accuracy
-            yield Figure(
-                f"{name}, {kind}: sessions that the classifier gets right", f"{accuracy:.0%}"
-            )
-    checked = ftm_testbed.learn_correction(outdoor).validation
-    text = f"{checked.before_m:.2f} m to {checked.after_m:.2f} m"
-    yield Figure("the correction, one position left out", text, "1.1 m", checked.after_m <= 1.1)
+def recordings(field_data, folder):
+    """Those with sessions of several rows."""
+    found = splits.recordings(field_data, folder)
+    poco = field_data / "tables" / "android-poco.csv"
+    return {name: found[name] for name in (*FIRST, CIRCLE)} | {
+        "phone, eight distances": ftm_testbed.import_files(poco, rows_per_session=20)
+    }
+
+
+def errors_m(capture):
+    return halves.errors_and_spread_m(capture)[0]
+
+
+def replays(capture, model):
+    return [ftm_testbed.replay(capture, model=model, seed=seed) for seed in SEEDS]
+
+
+def apart_m(these, those):
+    return np.mean(
+        [wasserstein_distance(*map(errors_m, pair)) for pair in zip(these, those, strict=True)]
+    )
+
+
+def held_out(capture, kind):
+    """Return the mean AUC and distance of a model of alternate sessions from the others."""
+    training, held = halves.alternate(capture)
+    again = replays(held, fit_model(training, kind=kind, quick=True))
+    aucs = [ftm_testbed.compare(held, one).sessions.classifier.auc.value for one in again]
+    return np.mean(aucs), apart_m([held] * len(again), again)
+
+
+def other_sessions(captures):
+    aucs = {}
+    for name, capture in captures.items():
+        (aucs[name], ours_m), (auc, levels_m) = (
+            held_out(capture, k) for k in ("structured", "levels")
+        )
+        text = f"AUC {aucs[name]:.2f} and {ours_m:.2f} m; levels {auc:.2f} and {levels_m:.2f} m"
+        yield Figure(name, text, "0.72", aucs[name] <= 0.72)
+    mean = np.mean([aucs[name] for name in FIRST])
+    yield Figure("the mean AUC of the first three", f"{mean:.2f}", "0.65", mean <= 0.65)
+
+
+def other_runs(outdoors, circle):
+    training, held = halves.alternate(outdoors)
+    model = fit_model(training, quick=True)
+    for gain_db in (-4, 4):
+        moved_m = apart_m(replays(held, model), replays(halves.with_gain(held, gain_db), model))
+        title = f"{gain_db:+} dB of RSSI moves the replay by"
+        yield Figure(title, f"{moved_m:.2f} m", "0.4 m", moved_m <= 0.4)
+    ours_m, published_m = (
+        apart_m([circle] * len(SEEDS), replays(circle, one))
+        for one in (fit_model(outdoors, quick=True), "esp32")
+    )
+    text = f"{ours_m:.2f} m; the published model {published_m:.2f} m"
+    yield Figure("outdoors predicts the circle to", text, "less", ours_m < published_m)
+
+
+def plain_noise(folder):
+    parts, with_any = Counter(), 0
+    for seed in range(ROUNDS):
+        capture = planted.capture(folder, seed=seed, places=10, channels_ps=(0, 0, 0))
+        found = set(found_parts(fit_model(capture, quick=True).structure[0]))
+        parts.update(found := found - {"mean", "noise", "measured places"})
+        with_any += bool(found)
+    text = ", ".join([f"{with_any}", *(f"{part} {n}" for part, n in sorted(parts.items()))])
+    return Figure(f"of {ROUNDS} captures of plain noise, a part is in", text, "5", with_any <= 5)
 
 
 def measure(folder):
     if field_data := os.environ.get("FTM_FIELD_DATA"):
-        yield from on_recordings(Path(field_data), folder)
+        captures = recordings(Path(field_data), folder)
+        yield from other_sessions(captures)
+        yield from other_runs(captures[OUTDOORS], captures[CIRCLE])
     else:
         yield Figure("real recordings", "not measured; set FTM_FIELD_DATA")
-    absent = Counter()
-    for seed in range(ROUNDS):
-        capture = planted.capture(folder, seed=seed, places=10, channels_ps=(0, 0, 0))
-        absent.update(ftm_testbed.fit(capture).structure[0].left_out.keys())
-    found = ", ".join(f"{part} {ROUNDS - number}" for part, number in sorted(absent.items()))
-    yield Figure(f"parts found in {ROUNDS} captures of plain noise", found)
+    yield plain_noise(folder)

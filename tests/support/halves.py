@@ -9,6 +9,7 @@ import ftm_testbed
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.models.links import places_in
 from ftm_testbed.analysis.statistics.observations import observe
+from ftm_testbed.capture.columns import floats, group_numbers, with_columns
 
 OUTDOOR_COLUMNS = "session,token,rtt_ps,t1_ps,t2_ps,t3_ps,t4_ps,rssi_dbm,-,-,-"
 
@@ -44,6 +45,19 @@ def halves(capture, split, seed):
             capture.sessions["channel"].unique()
         ) % 2 == split.startswith("odd")
     return only(capture, first), only(capture, ~first)
+
+
+def alternate(capture):
+    """Deal each link's sessions into two halves, in turn."""
+    link = group_numbers([observe(capture).place, capture.sessions["channel"]])
+    order = np.argsort(link, kind="stable")
+    first = places_in(link[order])[order.argsort()] % 2 == 0
+    return only(capture, first), only(capture, ~first)
+
+
+def with_gain(capture, gain_db):
+    rssi_dbm = floats(capture.frames, "rssi_dbm") + gain_db
+    return replace(capture, frames=with_columns(capture.frames, rssi_dbm=rssi_dbm))
 
 
 def errors_and_spread_m(capture):

@@ -94,7 +94,9 @@ def _bump(moves_ps: Floats, step_ps: float | None) -> tuple[float, float] | None
         ground = np.maximum(windows[: -2 * width], windows[2 * width :])
         # The root of the counts' deviance, halved because a frame that slips makes two steps.
         both = (peak + ground) / 2 + 1e-9
-        scores = np.sqrt((peak * np.log(peak / both + 1e-9) + ground * np.log(ground / both + 1e-9)).clip(0))
+        scores = np.sqrt(
+            (peak * np.log(peak / both + 1e-9) + ground * np.log(ground / both + 1e-9)).clip(0)
+        )
         scores *= peak > _LEAST_HEIGHT * ground
         if scores.max(initial=0) > best:
             best, first = float(scores.max()), int(scores.argmax()) + width

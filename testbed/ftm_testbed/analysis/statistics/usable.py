@@ -8,6 +8,7 @@ from ftm_drivers.errors import InputError
 from ftm_testbed.analysis.statistics.leakage import find_leaks
 from ftm_testbed.analysis.statistics.observations import Observations, observe
 from ftm_testbed.capture.database import is_database
+from ftm_testbed.capture.importers.doubts import import_doubts
 from ftm_testbed.capture.reader import Capture, has_purpose
 from ftm_testbed.outputs import check_free
 
@@ -21,7 +22,7 @@ def check_json_free(out: Path, force: bool, inputs: list[object]) -> None:
 def usable_sessions(
     capture: Capture, *, keep_leaky: bool = False
 ) -> tuple[Observations, list[str]]:
-    """Return the sessions of the sweep that no leak affects, and a warning for each leak."""
+    """Return the sessions of the sweep that no leak affects, and warnings of leaks and doubts."""
     seen = observe(capture)
     if not seen.rtt_ps.size:
         raise InputError(f"{capture.name} holds no frames to fit; `testbed info` says why")
@@ -34,4 +35,4 @@ def usable_sessions(
             else "its sweep has no frames"
         )
         raise InputError(f"{capture.name} cannot be fitted: {cause}")
-    return seen, [leak.warning() for leak in leaks]
+    return seen, [*import_doubts(capture), *(leak.warning() for leak in leaks)]

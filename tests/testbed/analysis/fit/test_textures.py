@@ -103,7 +103,10 @@ def test_nothing_is_drawn_below_a_floor(tmp_path):
 
 def test_sessions_crowd_above_the_floor(tmp_path):
     """At strong places most sessions are clear, and at weak ones few are."""
-    rows, rng = planted.table(places=1, sessions=500, frames=16, step_ps=1), np.random.default_rng(0)
+    rows, rng = (
+        planted.table(places=1, sessions=500, frames=16, step_ps=1),
+        np.random.default_rng(0),
+    )
     depth_db = -rows["rssi_dbm"].to_numpy()[::16] - 60 + rng.normal(0, 10, 500)
     rtt_ps = rows["rtt_ps"].to_numpy() + (1500 * depth_db.clip(0)).astype(int).repeat(16)
     capture = planted.imported(rows.set_column(5, "rtt_ps", pa.array(rtt_ps)), tmp_path)
