@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ftm_testbed.reports.marks import Figure
 
 Fields = dict[str, Any]
+_COLUMNS_OF_MESSAGES = ("why", "what was found")
 
 
 def result_of(
@@ -36,17 +37,14 @@ def details_of(title: str, view: Iterable[str | TextTable]) -> Fields:
 
 
 def in_words(result: Fields, say: Callable[[str], str]) -> Fields:
-    """Reword all that is meant for people.
-
-    Tables hold the user's own text and stay as they are, unless it `has_messages_in_tables`.
-    """
+    """Reword all that is meant for people. The user's own text in a table stays as it is."""
 
     def block(part: str | TextTable) -> str | TextTable:
         if isinstance(part, str):
             return say(part)
-        if not result.get("has_messages_in_tables"):
+        if part.headers[-1] not in _COLUMNS_OF_MESSAGES:
             return part
-        return replace(part, rows=[list(map(say, row)) for row in part.rows])
+        return replace(part, rows=[[*row[:-1], say(row[-1])] for row in part.rows])
 
     def reworded(part: Fields, *keys: str) -> Fields:
         return {**part, **{key: say(part[key]) for key in keys}}
@@ -65,4 +63,4 @@ def in_words(result: Fields, say: Callable[[str], str]) -> Fields:
 
 def _blocks(view: Iterable[str | TextTable]) -> Iterator[str | TextTable]:
     for part in view:
-        yield from filter(None, [part] if isinstance(part, str) else part.without_constants())
+        yield from [part] if isinstance(part, str) else filter(None, part.without_constants())

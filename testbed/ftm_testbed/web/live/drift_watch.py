@@ -83,11 +83,11 @@ class DriftWatch:
                 f"The reference point has moved by {visits.span_m:.2f} m over {visits.visits:,} "
                 f"visits ({visits.trend_m_per_hour:+.2f} m an hour). {_ADVICE}"
             ]
-        slopes = [slope for trend in self._trends.values() if (slope := trend.slope())]
+        slopes = [found for trend in self._trends.values() if (found := trend.slope())]
         if not slopes:
             return None if visits is None else []
         weight = sum(weight for _, weight in slopes)
-        slope = sum(slope * weight for slope, weight in slopes) / weight
+        slope = sum(own * share for own, share in slopes) / weight
         change_m = slope * (self._last_s - self._first_s)
         if not abs(slope) * weight**0.5 > _STANDARD_ERRORS or abs(change_m) < _LEAST_CHANGE_M:
             return []

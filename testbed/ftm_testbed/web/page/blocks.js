@@ -5,11 +5,11 @@ import { sentence } from "./words.js";
 const JUDGED = new Map([["ok", "good"], ["within", "good"], ["failed", "bad"], ["beyond", "bad"]]);
 const JUDGING = ["result", "finding", "agreement"];
 
-export const isRemark = (part) => typeof part === "string" && /^(warning|note): /.test(part);
+export const remarkOf = (part) => typeof part === "string" && part.match(/^(warning|note): /)?.[1];
 
 function line(text) {
-  const remark = text.match(/^(warning|note): (.*)$/s);
-  if (remark) return el(`p.remark.${remark[1]}`, {}, el("b", {}, remark[1] === "note" ? "Note: " : "Warning: "), remark[2]);
+  const remark = remarkOf(text);
+  if (remark) return el(`p.remark.${remark}`, {}, el("b", {}, remark === "note" ? "Note:" : "Warning:"), text.slice(remark.length + 1));
   const pair = text.match(/^ {2}(\w+(?: \w+)?) {2,}(.*)$/s);
   return pair ? el("p.text.pair", {}, el("span", {}, pair[1], " "), el("span", {}, pair[2])) : el("p.text", {}, sentence(text.trim().replaceAll(/,\n +/g, ", ")));
 }

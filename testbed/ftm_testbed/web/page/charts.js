@@ -4,8 +4,6 @@ import { el } from "./dom.js";
 import { fitted, hasPanels } from "./layout.js";
 import { showTip } from "./tooltip.js";
 
-// Vega-Lite warns that it cannot fit the height of a chart of rows, even if only its width is fitted.
-const ONLY_ERRORS = 1;
 let library;
 
 export function loadLibrary() {
@@ -43,7 +41,7 @@ export function figure(chart) {
     view?.finalize();
     const spec = { ...fitted(chart.spec, room), ...(records && { datasets: { live: structuredClone(records) } }) };
     // With `ast`, expressions are interpreted, which the page's security policy allows.
-    const options = { actions: false, renderer: "svg", ast: true, tooltip: showTip, logLevel: ONLY_ERRORS };
+    const options = { actions: false, renderer: "svg", ast: true, tooltip: showTip };
     ({ view } = await window.vegaEmbed(canvas.firstChild, spec, options));
   }
   const inTurn = (step) => {

@@ -1,6 +1,6 @@
 // Fit a chart that was made for a report to the room that it has on this screen.
 
-const AXES = 62, GAP = 45, LETTER = 6.5, TALLEST = 160;
+const AXES = 62, GAP = 45, LETTER = 6.5, TALLEST = 160, ROW = 22, ROW_NAMES = 90;
 
 // Whether it has several panels, and so should get the page's whole width.
 export const hasPanels = (spec) => Boolean(spec.facet || spec.hconcat || spec.concat || spec.vconcat);
@@ -8,9 +8,10 @@ export const hasPanels = (spec) => Boolean(spec.facet || spec.hconcat || spec.co
 export function fitted(original, room) {
   const spec = structuredClone(original);
   const narrow = room < 560;
+  const rows = Math.max(0, ...[...uses("y", spec)].map((y) => namesOn(y).length));
   delete spec.title;
-  spec.config.legend = { ...spec.config.legend, labelLimit: room - AXES - 30, titleLimit: room - AXES, ...legendShape(spec, room) };
-  for (const { legend } of colourings(spec)) if (legend) for (const key of ["columns", "titleOrient"]) delete legend[key];
+  spec.config.legend = { ...spec.config.legend, labelLimit: room - AXES - 30, titleLimit: room - AXES, ...legendShape(spec, rows ? room - ROW_NAMES : room) };
+  for (const { legend } of uses("color", spec)) if (legend) for (const key of ["columns", "titleOrient"]) delete legend[key];
   if (spec.hconcat) [spec.concat, spec.hconcat] = [spec.hconcat, undefined];
   if (spec.facet?.column && !spec.facet.row) spec.facet = spec.facet.column;
   const panels = spec.concat ?? [spec.spec ?? spec];
@@ -21,10 +22,21 @@ export function fitted(original, room) {
     if (narrow && spec.facet) spec.resolve = { ...spec.resolve, axis: { x: "independent" } };
   } else if (!spec.facet) {
     Object.assign(spec, { width: room - 12, autosize: { type: "fit-x", contains: "padding" } });
+    // Vega-Lite fits the width only of a chart whose height is a number.
+    spec.height ??= rows ? rows * ROW : undefined;
+    for (const x of uses("x", spec)) slantIfCrowded(x, room - AXES);
   } else if (!spec.facet.column) {
     resize(spec.spec, room - 2 * AXES, true);
   }
   return JSON.parse(JSON.stringify(spec));
+}
+
+const namesOn = ({ sort, scale }) => [sort, scale?.domain].find((names) => Array.isArray(names) && typeof names[0] === "string") ?? [];
+
+function slantIfCrowded(x, width) {
+  const names = namesOn(x);
+  const longest = Math.max(0, ...names.map((name) => name.length + 1));
+  if (x.axis !== null && names.length * longest * LETTER > width) x.axis = { ...x.axis, labelAngle: -50 };
 }
 
 function panelsOf({ facet, data, datasets }) {
@@ -47,14 +59,15 @@ function resize(panel, most, keepsShape) {
   if (typeof panel.height === "number") panel.height *= factor;
 }
 
-function* colourings(part) {
-  if (part?.encoding?.color) yield part.encoding.color;
-  for (const inner of [part.spec, part.layer, part.concat, part.hconcat].flat().filter(Boolean)) yield* colourings(inner);
+// Each use of a channel, such as colour, in any layer or panel.
+function* uses(channel, part) {
+  if (part.encoding?.[channel]) yield part.encoding[channel];
+  for (const inner of [part.spec, part.layer, part.concat, part.hconcat].flat().filter(Boolean)) yield* uses(channel, inner);
 }
 
 // A legend is one line if that fits. Otherwise its title goes above as many columns as do fit.
 function legendShape(spec, room) {
-  const colours = [...colourings(spec)];
+  const colours = [...uses("color", spec)];
   const widthOf = (text) => LETTER * String(text).length + 32;
   const names = [...new Set(colours.flatMap(({ scale }) => (Array.isArray(scale?.domain) ? scale.domain : [])))];
   const widths = names.length ? names.map(widthOf) : Array(6).fill(widthOf("a name of some length"));

@@ -1,6 +1,6 @@
 // A job where it was asked for: its progress, and then its result or why it failed.
 import { get, isUnfinished, post } from "./api.js";
-import { blocks, foldedBlocks, isRemark } from "./blocks.js";
+import { blocks, foldedBlocks, remarkOf } from "./blocks.js";
 import { figure } from "./charts.js";
 import { download, el, fill, linkButton, redraw, tag } from "./dom.js";
 import { button, form, pointAt, problemBox, refill } from "./forms.js";
@@ -21,12 +21,14 @@ function shown(job, result) {
   const { conclusion, outdated, charts } = result;
   const said = conclusion ? [conclusion.title, `${conclusion.title}.`, conclusion.text] : [];
   const parts = result.blocks.filter((part) => typeof part !== "string" || !said.includes(part.trim()));
-  const later = CHARTS_FIRST.includes(job.kind) ? parts.filter((part) => !isRemark(part)) : [];
+  const warnings = parts.filter((part) => remarkOf(part) === "warning");
+  const later = CHARTS_FIRST.includes(job.kind) ? parts.filter((part) => !remarkOf(part)) : [];
   return [
     outdated.length > 0 && el("p.remark.warning", {}, el("b", {}, "Out of date: "), `${outdated.join(" and ")} changed after this was asked for.`),
     conclusion && el(`div.verdict.${conclusion.tone}`, {}, el("strong", {}, conclusion.title), conclusion.text.split("\n").map((text) => text && el("p", {}, text))),
     el("div.row", {}, onward(job, result)),
-    blocks(parts.filter((part) => !later.includes(part))),
+    blocks(warnings),
+    blocks(parts.filter((part) => !later.includes(part) && !warnings.includes(part))),
     el("div.charts", {}, charts.map(figure)),
     later.length > 0 && [el("h2", {}, "In numbers"), blocks(later)],
     result.details.map((one) => foldedBlocks(one.title, one.blocks)),

@@ -39,7 +39,7 @@ def check_rig(task: Task, operator: Operator) -> Fields:
     }
     table = TextTable(headers, rows, left=tuple(headers), kept=tuple(headers))
     view = [table, *labelled("warning", found.warnings)]
-    return result_of(found, view, conclusion=conclusion, has_messages_in_tables=True)
+    return result_of(found, view, conclusion=conclusion)
 
 
 def calibrate_rig(task: Task, operator: Operator) -> Fields:

@@ -41,9 +41,9 @@ def import_upload(task: Task, operator: Operator) -> Fields:
     conclusion = {
         "tone": "plain",
         "title": "Nothing is stored yet" if out is None else f"{out} is stored",
-        "text": "See below that the files were read as you meant them.",
+        "text": "Check below that the files were read as you meant them.",
     }
-    return result_of(summary, view, conclusion=conclusion, has_messages_in_tables=True)
+    return result_of(summary, view, conclusion=conclusion)
 
 
 def _store_captures(paths: list[Path], out: Path | None) -> Summary:
