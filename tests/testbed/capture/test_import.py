@@ -53,7 +53,7 @@ def test_an_unclear_name_is_not_guessed(name):
 @pytest.mark.parametrize("distance", ["-1", "nan", "3,5", "far"])
 def test_a_bad_distance_is_refused(distance):
     with pytest.raises(InputError, match="give metres"):
-        true_distance_m(distance, Path("a"))
+        import_files("a", distance=distance)
 
 
 def test_several_files_keep_their_own_distances(tmp_path):

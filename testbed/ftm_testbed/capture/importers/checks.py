@@ -223,18 +223,19 @@ def _still_ranges(seen: Seen) -> Iterator[str]:
     """A column called "distance" may be the tape's, with the radio's under an unknown name."""
     name, rtt_ps = _measure(seen), floats(seen.recording.frames, "rtt_ps")[:_SESSIONS_TRIED]
     has_labels = any(one.read_as == "label" for one in seen.recording.reading.columns)
-    still = len(rtt_ps) > 5 and (np.diff(rtt_ps) != 0).mean() < 0.35 and _is_round(rtt_ps)
+    steady = len(rtt_ps) > 5 and (np.diff(rtt_ps) != 0).mean() < 0.35
+    still = len(rtt_ps) > 2 and np.ptp(rtt_ps) and _is_round(rtt_ps, 0.1 if steady else 0.5)
     if name and has_labels and still and np.isnan(seen.true_m).all():
         yield (
-            f"{name!r} was read as the measured range, but it holds a few round numbers; if it is "
+            f"{name!r} was read as the measured range, but it holds only round numbers; if it is "
             "the true distance, name it true_distance_m with --columns, and name the measured "
             "column there too"
         )
 
 
-def _is_round(rtt_ps: Floats) -> bool:
-    tenths = rtt_ps * METRES_PER_RTT_PS * 10
-    return bool((np.abs(tenths - tenths.round()) < 0.002).all())
+def _is_round(rtt_ps: Floats, step_m: float) -> bool:
+    steps = rtt_ps * METRES_PER_RTT_PS / step_m
+    return bool((np.abs(steps - steps.round()) < 2e-4 / step_m).all())
 
 
 def _unchanging_truth(seen: Sequence[Seen]) -> Iterator[tuple[str | None, str]]:

@@ -17,4 +17,4 @@ def import_doubts(capture: Capture) -> list[str]:
     """Return notes that name no option, so that a model or a correction can keep them."""
     said = [capture.provenance, *(one["provenance"] for one in origins(capture))]
     doubts = dict.fromkeys(doubt for one in said for doubt in one.get("doubts", []))
-    return [f"The import had a doubt, which the data's summary explains: {one}." for one in doubts]
+    return [f"Doubted on import: {one}." for one in doubts]

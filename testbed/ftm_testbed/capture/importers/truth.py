@@ -54,7 +54,7 @@ def true_distance_m(
 ) -> float | None:
     """A worksheet's or a run's own name goes before that of its file."""
     if distance != FROM_NAME:
-        return None if distance is None else float(checked_distance(distance) or 0)
+        return None if distance is None else float(distance)
     metres, holds = distance_in(title or "")
     if holds == "no distance":
         metres, holds = distance_in(path.name)

@@ -103,7 +103,20 @@ def test_a_tapes_distance_beside_an_rtt_is_offered_as_the_truth(tmp_path):
 
 
 def test_a_tapes_distance_beside_an_unknown_name_is_doubted(tmp_path):
-    assert "a few round numbers" in said(read(tmp_path, sweep("reading,distance_m")))
+    assert "only round numbers" in said(read(tmp_path, sweep("reading,distance_m")))
+    text = "Distance (m),Trial 1,Trial 2\n1,1.3,1.2\n2,2.4,2.2\n3,3.1,3.3\n"
+    assert "only round numbers" in said(read(tmp_path, text))
+    capture = read(tmp_path, text, columns="Distance (m)=true_distance_m,Trial *=distance_m")
+    assert (of(capture, "true_distance_m"), of(capture, "label.run")[3]) == (
+        [1, 2, 3] * 2,
+        "Trial 2",
+    )
+
+
+def test_a_status_in_which_one_is_success(tmp_path):
+    text = "range_m,status\n3.1,1\n3.2,1\n3.2,0\n3.4,1\n"
+    columns = advised(said(read(tmp_path, text)))
+    assert ranges_m(read(tmp_path, text, columns=columns)) == [3.1, 3.2, 3.4]
 
 
 def test_an_error_of_exactly_zero(tmp_path):
@@ -157,4 +170,4 @@ def test_the_doubts_reach_those_who_never_import(tmp_path):
     path = write(tmp_path, "a.csv", sweep(truths=[2] * 36))
     assert any("throughout" in warning for warning in info(path).warnings)
     [note] = import_doubts(open_capture(path))
-    assert note.endswith("the ranges go from about 2.3 to 15.4 m.")
+    assert note.endswith("the ranges go from about 2.2 to 15.3 m.")

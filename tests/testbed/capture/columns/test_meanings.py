@@ -100,6 +100,7 @@ def test_times(tmp_path, name, cells, seconds):
         ("range_m,rssi", "{},-50", "0,0"),
         ("range_m,rssi", "{},-50", "timeout,"),
         ("range_m,rssi", "{},-50", "77.5,-200"),
+        ("range_m,rssi", "{},-50", "100,-100"),
         ("range_m,note", "{},a", "0,a"),
         ("range_m,success", "{},True", "4.4,False"),
         ("range_m,status", "{},1", "0,0"),
@@ -134,6 +135,7 @@ def test_failures_in_prose_take_their_places(tmp_path):
     [
         "Average,4.3333,4\nStdev,0.2517,4\n",
         "Mittelwert:,4.3333,\n",
+        "Keskiarvo,4.3,4\nHajonta,0.3,4\n",
         ",4.3333,\n,0.2517,\n,4.6,\n",
         "\n7,4.333333333,4\n",
     ],
@@ -148,6 +150,11 @@ def test_a_user_called_max_is_no_summary(tmp_path):
     for users in (["Ann", "Max", "Max", "Bo"], ["Ann", "Max", "Ann", "Max"]):
         text = table("user,range_m", zip(users, [4.1, 4.2, 4.4, 4.7], strict=True))
         assert of(read(tmp_path, text), "label.user") == users
+
+
+def test_a_summary_beside_a_measurement_does_not_take_it_away(tmp_path):
+    text = "range_m,what,value\n4.1,,\n4.2,Average,4.2\n4.3,Max,4.3\n"
+    assert ranges_m(read(tmp_path, text)) == [4.1, 4.2, 4.3]
 
 
 def test_a_value_given_once_holds_for_its_block(tmp_path):

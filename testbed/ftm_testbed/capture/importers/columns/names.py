@@ -49,9 +49,10 @@ QUANTITIES: dict[str, tuple[Mapping[str, float], str]] = {
         "dist range estrange estimatedrange measuredrange estdistance estimateddistance distest "
         "estdist measureddistance measureddist rttdistance ftmdistance rttdist ftmdist ftmrange "
         "rangeest distanceest distanceestimate estimateddist distancemeasured measdist "
-        "distanceestimated distancia distanz entfernung | rawdistance rawdist rawrange distanceraw "
+        "distanceestimated distancia distanz entfernung measured | rawdistance rawdist rawrange "
+        "distanceraw "
         "distraw rangeraw | meandistance avgdistance averagedistance distancemean distanceavg "
-        "rangingresult rangingresults | raw measured",
+        "rangingresult rangingresults | raw",
     ),
     **{f"t{n}_ps": (_PICOSECONDS, "") for n in range(1, 5)},
     "rssi_dbm": (

@@ -40,6 +40,12 @@ def matching(column: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
     return pc.match_substring_regex(column, pattern)
 
 
+def says(words: pa.ChunkedArray, pattern: str) -> Mask:
+    """Match each distinct word only once."""
+    distinct = words.unique().drop_null()
+    return as_mask(pc.is_in(words, distinct.filter(matching(distinct, pattern))))
+
+
 def tidy(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Trim text, and make an empty cell null."""
     if not is_text(column):

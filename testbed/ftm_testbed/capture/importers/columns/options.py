@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from string import ascii_lowercase
 
 from ftm_drivers.errors import InputError
 from ftm_testbed.capture.importers.columns.names import (
@@ -103,7 +104,7 @@ def _starred(pattern: str, name: str) -> str | None:
     fits = lowered.startswith(before) and lowered.endswith(after)
     if not fits or len(lowered) != len(name) or len(name) <= len(before) + len(after):
         return None
-    start, end = len(before.rstrip("abcdefghijklmnopqrstuvwxyz")), len(name) - len(after)
+    start, end = len(before.rstrip(" _").rstrip(ascii_lowercase)), len(name) - len(after)
     whole, matched = name[start:end], name[len(before) : end]
     return whole if is_key(whole) else matched.strip(" _")
 

@@ -42,11 +42,10 @@ def runs_of(table: Table) -> list[Table]:
         title = ", ".join(filter(None, [table.title, key]))
         run = replace(table, columns=of_run[key] + shared, title=title, notes=[], doubts=[])
         runs.append(run.only(filled))
-    if len(runs) < 2:
-        return [replace(run, title=table.title, notes=table.notes) for run in runs] or [
-            table.having(of_run[keys[0]] + shared)
-        ]
-    return [replace(runs[0], notes=table.notes), *runs[1:]]
+    if not runs:
+        return [table.having(of_run[keys[0]] + shared)]
+    title = runs[0].title if len(runs) > 1 else table.title
+    return [replace(runs[0], title=title, notes=table.notes), *runs[1:]]
 
 
 def _repeated(columns: Sequence[Column]) -> list[Column] | None:

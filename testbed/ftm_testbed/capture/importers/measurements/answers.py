@@ -12,7 +12,7 @@ from ftm_drivers.session import OK
 from ftm_drivers.timing import METRES_PER_RTT_PS, rtt_from_timestamps
 from ftm_sim.arrays import Floats, Mask
 from ftm_testbed.capture.importers.columns.names import RANGES, TIMESTAMPS, squashed
-from ftm_testbed.capture.importers.columns.numbers import FAILURE, as_mask, matching
+from ftm_testbed.capture.importers.columns.numbers import FAILURE, as_mask, says
 from ftm_testbed.capture.importers.columns.table import Table
 from ftm_testbed.capture.importers.measurements.fields import Requests
 from ftm_testbed.capture.labels import LABEL
@@ -25,6 +25,7 @@ _LIMITS = [
 #: What loggers write for "none", but a radio might also read.
 _USUAL = [0, -1, -200, 32767, -32768, 65535, 1e5, 1e6]
 _USUAL += [sign * (10**digits - 1) for digits in range(3, 10) for sign in (1, -1)]
+_USUAL_RSSI = [-100, -110, -120]
 _SUCCESS = rf"(?i)^(0|0\.0|{OK}|esp_ok|true|valid|((ftm_)?status_)?succe(ss|ssful|eded))$"
 _FALSE = rf"(?i)^(0|0\.0|false|no?|invalid)$|{FAILURE}"
 _KINDS = ("type", "kind", "event", "mode", "record", "recordtype", "result", "state", "source")
@@ -53,7 +54,8 @@ def answers_to(table: Table, requests: Requests) -> Answers:
     quantity = next((name for name in RANGES if name in requests.values), "rtt_ps")
     device_ps, (rtt_ps, stamped) = requests.scaled(quantity), _from_timestamps(requests)
     written = requests.values.get(quantity, device_ps)
-    marks = _marks(written, device_ps * METRES_PER_RTT_PS, silent, table.options.missing)
+    faint = silent | np.isin(rssi_dbm, _USUAL_RSSI)
+    marks = _marks(written, device_ps * METRES_PER_RTT_PS, faint, table.options.missing)
     # A device prints a negative RTT as 0, and its timestamps then give the value.
     marked = np.isin(written, marks) & ~(stamped & (written == 0))
     device_ps[marked] = np.nan
@@ -194,11 +196,6 @@ def _from_timestamps(requests: Requests) -> tuple[Floats, Mask]:
     return rtt_ps, known
 
 
-def says(words: pa.ChunkedArray, pattern: str) -> Mask:
-    distinct = words.unique().drop_null()
-    return as_mask(pc.is_in(words, distinct.filter(matching(distinct, pattern))))
-
-
 def _kinds(requests: Requests) -> dict[str, pa.ChunkedArray]:
     """Return the labels that say what kind of row each is."""
     names = {column: column.removeprefix(LABEL) for column in requests.labels}
@@ -253,13 +250,16 @@ def _reports(
 def _failed(table: Table, status: pa.ChunkedArray, has_rtt: Mask) -> Mask:
     """Anything but 0 or ok is a failure, unless the ranges show that the logger means otherwise."""
     failed = ~says(status, _SUCCESS) & as_mask(status.is_valid())
-    if (has_rtt & ~failed).any() or not has_rtt.any():
-        return failed
-    plain = says(status, f"(?i){FAILURE}|^false$")
-    if (has_rtt & ~plain).any():
-        name = _name(table, "status")
+    plain, name = says(status, f"(?i){FAILURE}|^false$"), _name(table, "status")
+    mend = f"if 1 stands for success, give {table.advice({name: 'valid'})}"
+    fine, others = (has_rtt & ~failed).sum(), (has_rtt & failed & ~plain).sum()
+    if others and not fine:
         table.notes.append(
-            f"{name!r} is never 0 or ok beside a range, so a row with a range was not taken for a "
-            f"failure because of it; if 1 stands for success, give {table.advice({name: 'valid'})}"
+            f"{name!r} is never 0 or ok beside a range, so its codes are not heeded; {mend}"
         )
-    return plain
+        return plain
+    if others > fine:
+        table.doubts.append(
+            f"most ranges were left out, because their {name!r} is not 0 or ok; {mend}"
+        )
+    return failed

@@ -12,7 +12,13 @@ from ftm_testbed.capture.columns import group_numbers
 from ftm_testbed.capture.importers.columns import numbers
 from ftm_testbed.capture.importers.columns.names import TIMESTAMPS
 from ftm_testbed.capture.importers.columns.table import Table
-from ftm_testbed.capture.importers.measurements.sessions import Columns, tables_of, typed
+from ftm_testbed.capture.importers.measurements.sessions import (
+    Columns,
+    ends_of,
+    in_batches,
+    tables_of,
+    typed,
+)
 from ftm_testbed.capture.labels import LABEL
 from ftm_testbed.capture.schema import TABLES
 
@@ -44,14 +50,9 @@ def read_export(table: Table) -> tuple[pa.Table, pa.Table, Columns]:
         table.notes.append("a table of frames does not hold the sessions that failed")
         rows.setdefault("rtt_ps", unknown)
         measured, alone = np.ones(size, bool), ["device_rtt_ps"]
-    ends = [rows[name] for name in ("responder", "initiator") if name in rows]
-    set_up = [rows["session"], *ends, *typed(rows, "points").values()]
-    session = group_numbers(set_up)
-    if (each := table.options.rows_per_session) is not None:
-        link = group_numbers(set_up[1:])
-        order, places = np.argsort(link, kind="stable"), np.arange(size)
-        places[order] = places - np.searchsorted(link[order], link[order])
-        session = group_numbers([link, places // each])
+    set_up = [rows["session"], *ends_of(rows), *typed(rows, "points").values()]
+    each = table.options.rows_per_session
+    session = in_batches(group_numbers(set_up[1:]), each) if each else group_numbers(set_up)
     return *tables_of(rows, labels, session, measured, alone), rows
 
 

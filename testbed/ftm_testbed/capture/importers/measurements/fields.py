@@ -26,6 +26,7 @@ from ftm_testbed.capture.labels import LABEL
 from ftm_testbed.phrases import count
 
 _ESSENTIAL = (*MEASURES, *TIMESTAMPS, "true_distance_m")
+_CLOCK = "a clock"
 _MOST_LABELS = 100
 _MOST_REQUESTS = 20_000_000
 #: The values that a radio can have, where loggers also write codes or other units.
@@ -101,9 +102,6 @@ def converted(table: Table, decimal: numbers.Decimal) -> tuple[Table, dict[str |
     timed = any(one.quantity == "time_s" and one.basis == _CLOCK for one in columns)
     columns = [one.as_label() if one.quantity == "date" and not timed else one for one in columns]
     return table.having(columns), garbled
-
-
-_CLOCK = "a clock"
 
 
 def _as_time(table: Table, column: Column, decimal: numbers.Decimal) -> Column:

@@ -137,7 +137,7 @@ def _of_points(table: Table, found: Answers) -> Columns:
     if "true_distance_m" in rows:
         _drop_absurd_truths(table, requests.values["true_distance_m"], rows["true_distance_m"])
     if not found.measured.all():
-        link = group_numbers([np.zeros(len(requests)), *_ends(requests.values)])
+        link = group_numbers([np.zeros(len(requests)), *ends_of(requests.values)])
         rows = {name: _as_its_neighbours(one, link, found.measured) for name, one in rows.items()}
     known = {one.quantity for one in table.columns if one.meaning and one.meaning.unit}
     for name, axes in (("position_m", POSITION), ("responder_position_m", RESPONDER_POSITION)):
@@ -159,7 +159,7 @@ def _drop_absurd_truths(table: Table, written: Floats, metres: Floats) -> None:
         metres[absurd] = np.nan
 
 
-def _ends(values: Columns) -> list[Any]:
+def ends_of(values: Columns) -> list[Any]:
     return [values[name] for name in ("responder", "initiator") if name in values]
 
 
@@ -200,12 +200,9 @@ def _session_numbers(table: Table, found: Answers, rows: Columns) -> tuple[Integ
         return places, "each range is a session" if origins is not None else "each row is a session"
     where = [values[axis] for axis in POSITION if axis in values and "position_m" not in rows]
     settings = typed(rows, "points").values()
-    set_up = group_numbers([np.zeros(len(places), np.int8), *_ends(values), *where, *settings])
+    set_up = group_numbers([np.zeros(len(places), np.int8), *ends_of(values), *where, *settings])
     if each is not None:
-        order = np.argsort(set_up, kind="stable")
-        places[order] = places - np.searchsorted(set_up[order], set_up[order])
-        how = f"up to {each:,} rows of one responder at one place"
-        return group_numbers([set_up, places // each]), how
+        return in_batches(set_up, each), f"up to {each:,} rows of one responder at one place"
     if "session" in values:
         named = group_numbers([values["session"]])
         runs = _runs(named)
@@ -218,6 +215,13 @@ def _session_numbers(table: Table, found: Answers, rows: Columns) -> tuple[Integ
     places[order] = np.cumsum(np.diff(values["frame"][order], prepend=np.inf) <= 0)
     how = f"a session starts where {table.holding('frame')[0].name!r} starts again"
     return group_numbers([set_up, places]), how
+
+
+def in_batches(link: Integers, size: int) -> Integers:
+    """Give one number to each `size` rows of a link."""
+    order, places = np.argsort(link, kind="stable"), np.arange(len(link))
+    places[order] = places - np.searchsorted(link[order], link[order])
+    return group_numbers([link, places // size])
 
 
 def _runs(numbers: Integers) -> Integers:
@@ -236,12 +240,12 @@ def _scan_numbers(table: Table, found: Answers, rows: Columns) -> Floats | None:
     """A scan is named in a column, or is one row of the file, or is the ranges of one moment."""
     values = found.requests.values
     if "scan" in values:
-        return _named_scans(values["scan"], _ends(values))
+        return _named_scans(values["scan"], ends_of(values))
     if _lists_responders(found):
         return np.asarray(found.requests.origins, float)
     if "start_s" not in rows or "responder" not in values or "session" in values:
         return None
-    moment = _runs(group_numbers([rows["start_s"], *_ends(values)[1:]]))
+    moment = _runs(group_numbers([rows["start_s"], *ends_of(values)[1:]]))
     moments, pairs = moment[-1] + 1, group_numbers([moment, values["responder"]]).max() + 1
     is_scan = pairs == len(moment) >= 2 * moments and np.isfinite(rows["start_s"]).all()
     return moment.astype(float) if is_scan else None

@@ -19,7 +19,7 @@ from ftm_testbed.capture.importers.columns.names import (
 from ftm_testbed.capture.importers.columns.options import TableOptions
 from ftm_testbed.capture.importers.columns.table import Column, Table, table_of
 from ftm_testbed.capture.importers.measurements import exports, fields, strays
-from ftm_testbed.capture.importers.measurements.answers import Answers, answers_to, says
+from ftm_testbed.capture.importers.measurements.answers import Answers, answers_to
 from ftm_testbed.capture.importers.measurements.sessions import Columns, sessions_of, with_failures
 from ftm_testbed.capture.importers.recording import ColumnReading, Reading, Recording
 from ftm_testbed.capture.importers.sheet import FTM_NS3, Failure, Sheet
@@ -125,7 +125,7 @@ def _of_run(table: Table, failures: Sequence[Failure]) -> Recording:
 def _unless_foreign(column: Column) -> Column:
     if (words := _VOCABULARY.get(column.quantity or "")) is None or column.is_empty:
         return column
-    known = says(numbers.as_text(column.cells), f"(?i)^({words})$")
+    known = numbers.says(numbers.as_text(column.cells), f"(?i)^({words})$")
     return column if known.any() else column.as_label()
 
 
@@ -214,7 +214,7 @@ def _hints(offered: Table, table: Table, found: Answers) -> Iterator[str]:
 def _may_be_true(cells: pa.ChunkedArray, found: Answers) -> bool:
     """A device's own estimate moves whenever its RTT does, or follows their means."""
     values = numbers.as_floats(
-        numbers.parse(cells, "comma" if says(cells[:100], ",").any() else "point")[0]
+        numbers.parse(cells, "comma" if numbers.says(cells[:100], ",").any() else "point")[0]
     )
     known = found.measured & np.isfinite(values) & np.isfinite(found.rtt_ps)
     values, rtt_ps = values[known], found.rtt_ps[known]

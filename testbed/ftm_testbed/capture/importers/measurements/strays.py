@@ -20,9 +20,8 @@ _STATISTIC = (
     r"|mittelwert|durchschnitt|stabw|standardabweichung|summe|promedio|m[eé]dia|mediana|moyenne"
     r"|desviaci[oó]n.*|desvio.*|[eé]cart.type|gemiddelde|среднее|平均值?|标准差|標準偏差|평균|표준편차"
 )
-_SUMMARY = (
-    rf"(?i)^(\w+ )?({_STATISTIC})( (of|error|value|distance|rtt|range)\b.*)? ?(\(.*\))?[.:=]?$"
-)
+_OF_WHAT = r"( \w{1,4}| (of|error|value|distance|range)\b.*)?"
+_SUMMARY = rf"(?i)^(\w+ )?({_STATISTIC}){_OF_WHAT} ?(\(.*\))?[.:=]?$"
 _OF_A_BLOCK = (
     *("true_distance_m", "session", "scan", "responder", "initiator", "channel", "bandwidth_mhz"),
     *POSITION,
@@ -33,36 +32,48 @@ _LARGEST_SHEET = 100_000
 
 def without_named_summaries(table: Table) -> Table:
     """Leave out the rows that say "Average" or the like."""
-    found, example = np.zeros(len(table.lines), bool), ""
-    for column in table.columns:
+    found, example, before = np.zeros(len(table.lines), bool), "", True
+    for place, column in enumerate(table.columns):
+        before &= column.quantity not in RANGES
         if numbers.plain_numbers(column.cells) is not None:
             continue
-        distinct = column.cells.unique().drop_null()
-        words = distinct.filter(numbers.matching(distinct, _SUMMARY))
-        if not len(words):
-            continue
-        rows = numbers.as_mask(pc.is_in(column.cells, words))
-        # A word that labels measurements, such as a user called Max, comes in row after row.
-        codes = group_numbers([column.cells])
-        again = rows[1:] & (codes[1:] == codes[:-1])
-        rows &= ~np.isin(codes, codes[1:][again])
-        if rows.any() and not rows[0] and _is_out_of_place(table, column, rows):
+        rows = _summary_words(table, column, before)
+        if before and (place == 0 or column.quantity in ("session", "scan")):
+            rows |= _words_below_numbers(column.cells)
+        if rows.any():
             found |= rows
             example = example or column.cells[int(rows.argmax())].as_py()
     table.skipped.add(f"they are summaries, such as {example!r:.40}", table.lines[found])
     return table.only(~found)
 
 
-def _is_out_of_place(table: Table, column: Column, rows: Mask) -> bool:
-    """Among other words, a summary shows by its empty cells, or by standing at the end."""
-    others = column.cells.filter(~rows).drop_null()
-    if column.meaning or not numbers.any_of(numbers.matching(others, r"^\D*$")):
-        return True
-    return bool(rows[rows.argmax() :].all() or _has_holes(table)[rows].all())
+def _summary_words(table: Table, column: Column, before_the_range: bool) -> Mask:
+    rows = numbers.says(column.cells, _SUMMARY)
+    if not rows.any():
+        return rows
+    # A word that labels measurements, such as a user called Max, comes in row after row.
+    codes = group_numbers([column.cells])
+    rows &= ~np.isin(codes, codes[1:][rows[1:] & (codes[1:] == codes[:-1])]) & ~rows[0]
+    among_words = numbers.says(column.cells.filter(~rows), r"^\D*$").any()
+    if column.meaning or (before_the_range and (not among_words or rows[rows.argmax() :].all())):
+        return rows
+    return rows & _has_holes(table)  # A remark may also stand beside a measurement.
+
+
+def _words_below_numbers(cells: pa.ChunkedArray) -> Mask:
+    """A column of numbers that ends in a few words ends in summaries, in whatever language."""
+    rows = np.zeros(len(cells), bool)
+    end = numbers.as_mask(numbers.matching(cells[max(len(cells) - 10, 0) :], r"^\pL\D*$"))
+    words = int(end.sum())
+    above, below = cells[: len(cells) - words], cells[len(cells) - words :]
+    counted = len(above) > max(above.null_count, 1) and numbers.as_integers(above) is not None
+    if words and counted and len(below.unique()) == words:
+        rows[-words:] = ~numbers.says(below, f"(?i){numbers.FAILURE}")
+    return rows
 
 
 def _has_holes(table: Table) -> Mask:
-    """Mark the rows with an empty cell in a column that is mostly filled, or just the reverse."""
+    """Mark the rows with an empty cell in a column that is mostly filled."""
     holes = np.zeros(len(table.lines), bool)
     for column in table.columns:
         if 0 < column.cells.null_count <= len(holes) / 2 and column.quantity not in RANGES:
