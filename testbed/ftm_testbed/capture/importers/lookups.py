@@ -119,8 +119,9 @@ def _read(
     try:
         decimal = numbers.find_decimal(found.name, texts, sheet.lines, sheet.delimiter, whole)
     except InputError:
-        if (decimal := options.decimal) is None:
+        if options.decimal is None:
             raise
+        decimal = options.decimal
     values: dict[str, Floats] = {}
     for at, one in meanings.items():
         if one.quantity in values:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -106,7 +106,9 @@ def _own_truth(recording: Recording) -> Floats:
     return floats(recording.sessions, "true_distance_m")
 
 
-def _given(recording: Recording, metres: Floats, option: str, origin: str) -> Recording:
+def _given(
+    recording: Recording, metres: Floats, option: Literal["--distance", "--distances"], origin: str
+) -> Recording:
     if np.isfinite(_own_truth(recording)).any():
         recording.notes.append(f"{option} takes the place of its own true distances")
     found = _with(recording, "true_distance_m", metres)

@@ -44,8 +44,8 @@ def runs_of(table: Table) -> list[Table]:
         runs.append(run.only(filled))
     if not runs:
         return [table.having(of_run[keys[0]] + shared)]
-    title = runs[0].title if len(runs) > 1 else table.title
-    return [replace(runs[0], title=title, notes=table.notes), *runs[1:]]
+    first = runs[0] if len(runs) > 1 else replace(runs[0], title=table.title)
+    return [replace(first, notes=table.notes), *runs[1:]]
 
 
 def _repeated(columns: Sequence[Column]) -> list[Column] | None:
