@@ -1,5 +1,6 @@
 """The first half of an import: from files, folders, archives and tables in memory to rows."""
 
+import gc
 import hashlib
 import os
 import re
@@ -76,7 +77,15 @@ def _read_member(source: Source, guide: Guide) -> Contents | str:
 
 def _read(source: Source, guide: Guide) -> Contents:
     digest = hashlib.sha256(source.data).hexdigest()
-    return replace(read_source(source, guide), sha256=digest, member=source.member)
+    # Records are many small objects without cycles. Searching them for garbage again and again
+    # would make ten times the lines cost far more than ten times as much.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return replace(read_source(source, guide), sha256=digest, member=source.member)
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _is_wanted(sheet: Sheet, guide: Guide) -> bool:
