@@ -15,9 +15,12 @@ spare_pandas()
 
 def floats(table: pa.Table, column: str) -> Floats:
     """Return a column with NaN for null. The array may be read-only."""
-    if is_empty(table[column]):
+    values = table[column]
+    if is_empty(values):
         return np.broadcast_to(np.nan, len(table))
-    return np.asarray(table[column].cast(pa.float64(), safe=False).to_numpy(), dtype=np.float64)
+    if pa.types.is_integer(values.type) and is_constant(values):
+        return np.broadcast_to(float(values[0].as_py()), len(table))
+    return np.asarray(values.cast(pa.float64(), safe=False).to_numpy(), dtype=np.float64)
 
 
 def with_columns(table: pa.Table, **columns: Any) -> pa.Table:
@@ -76,7 +79,7 @@ def group_numbers(columns: Iterable[Any]) -> Integers:
 def is_constant(column: Any) -> bool:
     if not isinstance(column, np.ndarray):
         return is_empty(column) or bool(column.slice(1).equals(column.slice(0, len(column) - 1)))
-    # A column that `floats` found empty is one value, repeated without a stride.
+    # `floats` repeats a constant without a stride, and that constant may be NaN.
     return not len(column) or not column.strides[0] or bool((column == column[0]).all())
 
 

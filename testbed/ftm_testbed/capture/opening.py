@@ -52,4 +52,4 @@ def open_without(capture: CaptureLike, unread: Sequence[str]) -> Capture:
             raise InputError(f"{path} is {_JSON_KINDS[kind]}, and a capture is needed here")
         return replace(import_to_memory(path), _path=path.resolve())
     with step(f"reading {path.name}"), snapshot(path) as connection:
-        return replace(read_capture(connection, path.name, unread=unread), _path=path.resolve())
+        return replace(read_capture(connection, path.name, unread), _path=path.resolve())
