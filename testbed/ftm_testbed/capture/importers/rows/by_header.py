@@ -17,7 +17,7 @@ from ftm_testbed.capture.importers.rows.cells import (
 )
 from ftm_testbed.capture.importers.rows.layouts import ROWS_TRIED, Layout
 from ftm_testbed.capture.importers.rows.lines import Lines
-from ftm_testbed.capture.importers.rows.prefixes import STAMP
+from ftm_testbed.capture.importers.rows.prefixes import MAC, STAMP
 from ftm_testbed.capture.importers.sheet import Guide
 
 _LINES_BELOW = 2000
@@ -87,7 +87,8 @@ def _is_key(names: Sequence[str], at: int) -> bool:
     """Whether a name has its value beside it, as in "Distance,5" or "rtt: 100ps"."""
     after = "".join(names[at + 1 : at + 2])
     is_marked = names[at].endswith(":") and _LIKE_A_NUMBER.match(after)
-    return bool(is_number(after) or is_marked or re.search(r"[:=] ?-?[\d.]+\W*[a-z]*$", names[at]))
+    holds_value = re.search(r"[:=] ?-?[\d.]+\W*[a-z]*$", re.sub(MAC, "", names[at]))
+    return bool(is_number(after) or is_marked or holds_value)
 
 
 def under_header(

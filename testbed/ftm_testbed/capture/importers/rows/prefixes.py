@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftm_sim.arrays import Floats, Integers
-from ftm_testbed.capture.importers.rows.lines import Lines
+from ftm_testbed.capture.importers.rows.lines import Lines, matching
 
 _DATE = r"(?:\d{1,4}[-/.]\d\d?(?:[-/.]\d{1,4})?[ T_]|(?:[A-Z][a-z]{2} ){1,2} ?\d\d? )"
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[.:]\d{1,9})?"
@@ -56,7 +56,12 @@ _TIME = (
 
 
 def without_prefixes(lines: Lines) -> Lines:
-    return lines.replaced(_PYTHON_BYTES, r"\1\2").replaced(rf"^(?:{_CERTAIN})+")
+    """A long text is searched throughout only if some of its lines show a prefix."""
+    sample = lines.array.take(np.arange(0, len(lines), 1 + len(lines) // 20_000))
+    for pattern, by in ((_PYTHON_BYTES, r"\1\2"), (rf"^(?:{_CERTAIN})+", "")):
+        if matching(sample, pattern).any() or matching(lines.array[:10_000], pattern).any():
+            lines = lines.replaced(pattern, by)
+    return lines
 
 
 def without_times(lines: Lines) -> Lines:
