@@ -73,8 +73,11 @@ def structured_model(folder):
     capture = planted.capture(
         folder, trend=planted.knee, noise_ps=lambda dbm: planted.knee(dbm) / 2, **parts
     )
-    of_version_2 = {"over": True, "fitted_on": {"responders"}}
-    model, path = ftm_testbed.fit(capture).model_dump(exclude=of_version_2), folder / "model.json"
+    later = {"places": {"__all__": {"rssi_dbm"}}, "session_scale": True, "floor_ps": True}
+    of_version_2 = {"structure": {"__all__": later}, "fitted_on": {"responders"}}
+    of_version_2 |= {"over": True, "held_out": True}
+    model = ftm_testbed.fit(capture).model_dump(exclude=of_version_2, exclude_defaults=True)
+    model["format"], path = "ftm-testbed-model", folder / "model.json"
     # Real noise is not normal: a fit of a recording has several bands, often of two normals each.
     mixed = {"weight": 0.8, "loc1_ps": -200, "scale1_ps": 700, "loc2_ps": 800}
     model["structure"][0]["noise"]["shapes"] = [
