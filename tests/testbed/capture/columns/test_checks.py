@@ -5,8 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from ftm_testbed import InputError, info, open_capture
-from ftm_testbed.capture.importers.doubts import import_doubts
+from ftm_testbed import InputError, fit, info
 from ftm_testbed.capture.importers.importing import import_files
 from support import logs
 from support.importing import advised, of, ranges_m, read, said, table, write
@@ -169,5 +168,5 @@ def test_a_few_absurd_ranges(tmp_path):
 def test_the_doubts_reach_those_who_never_import(tmp_path):
     path = write(tmp_path, "a.csv", sweep(truths=[2] * 36))
     assert any("throughout" in warning for warning in info(path).warnings)
-    [note] = import_doubts(open_capture(path))
+    [note] = [note for note in fit(path).notes if note.startswith("Doubted")]
     assert note.endswith("the ranges go from about 2.2 to 15.3 m.")

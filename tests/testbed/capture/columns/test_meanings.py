@@ -65,6 +65,7 @@ def test_an_apps_default_is_no_truth(tmp_path, text):
         ("Distancia (metros),RSS", "3,-50"),
         ("distance,rssi", "300 cm,-50 dBm"),
         ("distance_m (m),rssi_dbm (dBm)", "3,-50"),
+        ("session,point,source,true_distance_m,distance_m,rssi", "1,A,phone,2.5,3,-50"),
         ("distance_cm*2,rssi", "150,-50"),
         ("rtt,t1,t2,t3,t4,rssi", "20014,5000000000,7000000000,7100000000,5100020014,-50"),
         ("distance_m,rtt_est,rssi", "3,77,-50"),

@@ -1,6 +1,7 @@
 """Read a table that `testbed export` wrote, whose columns keep their names."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -29,7 +30,9 @@ _DERIVED = ("point", "frame", "line", "distance_m", "error_m")
 
 
 def is_export(names: Sequence[str]) -> bool:
-    return {"session", "point", "source", "true_distance_m"} <= {n.strip().lower() for n in names}
+    ours = set(takewhile(lambda name: name != "over", (name.strip().lower() for name in names)))
+    measures = ours & {"rtt_ps", "frames"}
+    return bool(measures) and {"session", "point", "source", "true_distance_m"} <= ours
 
 
 def read_export(table: Table) -> tuple[pa.Table, pa.Table, Columns]:
@@ -48,7 +51,6 @@ def read_export(table: Table) -> tuple[pa.Table, pa.Table, Columns]:
         measured, alone = np.isfinite(rtt_ps), []
     else:
         table.notes.append("a table of frames does not hold the sessions that failed")
-        rows.setdefault("rtt_ps", unknown)
         measured, alone = np.ones(size, bool), ["device_rtt_ps"]
     set_up = [rows["session"], *ends_of(rows), *typed(rows, "points").values()]
     each = table.options.rows_per_session
