@@ -50,3 +50,37 @@ def ranged(errors_m, *, rssi_dbm=None, failed=(), name="made.ftm", over=None, of
         ),
         frames=pa.table(columns).filter(pa.array(ok.repeat(frames))),
     )
+
+
+def at_places(seed, places=16, per_m=0.0, per_db=0.0, shadow_db=3.0, sessions=12):
+    """Each place has a bias of its own, which all its sessions share."""
+    rng = np.random.default_rng(seed)
+    distance_m = np.linspace(2, 32, places)
+    rssi_dbm = -40 - distance_m + rng.normal(0, shadow_db, places)
+    bias_m = rng.normal(0, 1, places) + per_m * distance_m + per_db * (rssi_dbm + 40)
+    return ranged(
+        rng.normal(bias_m.repeat(sessions)[:, None], 0.3, (places * sessions, 8)),
+        rssi_dbm=rssi_dbm.repeat(sessions),
+        true_distance_m=distance_m.repeat(sessions),
+        **{"label.wall": rng.choice(["yes", "no"], places).repeat(sessions)},
+    )
+
+
+def in_visits(seed, effect_m=0.0, drift_m=0.0, shuffled=True):
+    """Each visit to a point has a bias of its own."""
+    rng = np.random.default_rng(seed)
+    visits = np.tile([1, 6, 11], 8)
+    channel = (rng.permutation(visits) if shuffled else np.sort(visits)).repeat(8)
+    bias_m = rng.normal(0, 0.3, 24).repeat(8) + effect_m * (channel == 6)
+    bias_m += np.linspace(0, drift_m, len(channel))
+    errors_m = rng.normal(bias_m[:, None], 0.3, (len(channel), 8))
+    return ranged(errors_m, channel=channel, start_s=np.arange(len(channel)) * 2.0, over="cable")
+
+
+def on_a_walk(seed, alike_m=1.5):
+    """A walk of 50 m, along which the bias takes a new value every `alike_m`."""
+    rng = np.random.default_rng(seed)
+    x_m, knots_m = np.linspace(1, 50, 1000), np.arange(0, 50 + alike_m, alike_m)
+    bias_m = np.interp(x_m, knots_m, rng.normal(0, 1, len(knots_m)))
+    spots = [f"[{x:.2f}, 0]" for x in x_m]
+    return ranged(rng.normal(bias_m, 0.1)[:, None], true_distance_m=x_m, position_m=spots)

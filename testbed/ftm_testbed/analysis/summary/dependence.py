@@ -216,12 +216,14 @@ class _Search:
             )
             for level in (order[0], order[-1])
         )
+        known = response.tally.only(term.known)
+        held = float(known.whole().squares[0] / max(response.tally.whole().squares[0], 1e-300))
         runs = 1 + np.count_nonzero(np.diff(term.level))
         return Effect(
             keys=term.keys,
             low=low,
             high=high,
-            share=_share(response.tally, term.level)[0],
+            share=_share(known, term.level)[0] * held,
             within=term.within,
             unrepeated=bool(term.within and not _went_along(term) and runs <= levels),
         )

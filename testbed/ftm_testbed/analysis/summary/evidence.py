@@ -44,7 +44,7 @@ class Evidence:
 
 def weigh(response: Response, places: Places, term: Term, given: Sequence[Term]) -> Evidence | None:
     """An F test of the term, after allowing for those `given`. None means too few units."""
-    response = Response(response.of, response.residuals or response.tally)
+    response = Response(response.of, (response.residuals or response.tally).only(term.known))
     many_areas = count_of(places.area) >= FEWEST_AREAS
     if term.within:
         alongside = [one for one in given if one.within]

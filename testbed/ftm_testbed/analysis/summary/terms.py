@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ftm_sim.arrays import Floats, Integers
+from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_testbed.analysis.statistics.observations import Observations
 from ftm_testbed.analysis.summary.grouping import groups_of
 from ftm_testbed.analysis.summary.places import Places, count_of
@@ -37,6 +37,11 @@ class Term:
     level: Integers
     within: bool
     x: Floats | None = None
+
+    @property
+    def known(self) -> Mask:
+        """Mark the sessions that have a value."""
+        return np.array([*(None not in values for values in self.values), False])[self.level]
 
 
 def find_terms(capture: Capture, seen: Observations, places: Places) -> list[Term]:

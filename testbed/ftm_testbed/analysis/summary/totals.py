@@ -6,7 +6,7 @@ import numpy as np
 
 from ftm_drivers.session import ANSWERED
 from ftm_drivers.timing import METRES_PER_RTT_PS
-from ftm_sim.arrays import Floats, Integers
+from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_testbed.capture.columns import floats
 from ftm_testbed.capture.reader import Capture, session_of_frames
 from ftm_testbed.capture.statuses import has_status
@@ -62,6 +62,9 @@ class Tally:
         known = np.isfinite(origin) & (self.count > 0)
         mean = np.where(known, (self.mean - origin) * scale, 0.0)
         return Tally(self.count * known, mean, self.squares * known * scale**2)
+
+    def only(self, chosen: Mask) -> "Tally":
+        return self.less(np.where(chosen, 0.0, np.nan))
 
     def stds(self) -> Floats:
         """NaN stands for a group of fewer than two values."""

@@ -138,6 +138,12 @@ def _group(end: End) -> str:
 
 
 def _doubts(profile: Profile, found: Dependence) -> Iterator[str]:
+    if leaks := profile.summary.leaks:
+        yield (
+            "Power leaks round the attenuator, so the errors at "
+            f"{min(leak.spoiled_from_db for leak in leaks):.0f} dB or more may be the rig's and "
+            "not the radio's. They are included in all figures here."
+        )
     for key, rival in found.entangled[:2]:
         pair = _listed([*rival, key])
         yield f"{_opened(pair)} change together here, so their effects cannot be told apart."

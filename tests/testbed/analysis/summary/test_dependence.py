@@ -5,7 +5,7 @@ import pytest
 
 from ftm_testbed.analysis.summary.profile import Profile
 from ftm_testbed.reports.captures.answer import answer
-from support.ranges import ranged
+from support.ranges import at_places, in_visits, on_a_walk, ranged
 
 SEEDS = range(10)
 
@@ -16,31 +16,6 @@ def keys_of(capture):
 
 def said(capture):
     return " ".join(answer(Profile(capture)))
-
-
-def at_places(seed, places=16, per_m=0.0, per_db=0.0, shadow_db=3.0, sessions=12):
-    """Each place has a bias of its own, which all its sessions share."""
-    rng = np.random.default_rng(seed)
-    distance_m = np.linspace(2, 32, places)
-    rssi_dbm = -40 - distance_m + rng.normal(0, shadow_db, places)
-    bias_m = rng.normal(0, 1, places) + per_m * distance_m + per_db * (rssi_dbm + 40)
-    return ranged(
-        rng.normal(bias_m.repeat(sessions)[:, None], 0.3, (places * sessions, 8)),
-        rssi_dbm=rssi_dbm.repeat(sessions),
-        true_distance_m=distance_m.repeat(sessions),
-        **{"label.wall": rng.choice(["yes", "no"], places).repeat(sessions)},
-    )
-
-
-def in_visits(seed, effect_m=0.0, drift_m=0.0, shuffled=True):
-    """Each visit to a point has a bias of its own."""
-    rng = np.random.default_rng(seed)
-    visits = np.tile([1, 6, 11], 8)
-    channel = (rng.permutation(visits) if shuffled else np.sort(visits)).repeat(8)
-    bias_m = rng.normal(0, 0.3, 24).repeat(8) + effect_m * (channel == 6)
-    bias_m += np.linspace(0, drift_m, len(channel))
-    errors_m = rng.normal(bias_m[:, None], 0.3, (len(channel), 8))
-    return ranged(errors_m, channel=channel, start_s=np.arange(len(channel)) * 2.0, over="cable")
 
 
 def test_the_bias_of_places_is_not_taken_for_distance_power_or_a_label():
@@ -94,15 +69,7 @@ def test_three_places_give_no_trend_and_no_interval():
 
 def test_neighbouring_positions_count_as_one_area():
     """A smooth bias along a walk would pass for a trend, if each row were a place."""
-    found = 0
-    for seed in SEEDS:
-        rng = np.random.default_rng(seed)
-        x_m = np.linspace(1, 50, 1000)
-        bias_m = np.interp(x_m, np.arange(0, 52, 1.5), rng.normal(0, 1, 35))
-        spots = [f"[{x:.2f}, 0]" for x in x_m]
-        walk = ranged(rng.normal(bias_m, 0.1)[:, None], true_distance_m=x_m, position_m=spots)
-        found += bool(keys_of(walk))
-    assert found <= 1
+    assert sum(bool(keys_of(on_a_walk(seed))) for seed in SEEDS) <= 1
 
 
 def test_settings_that_act_only_together_are_named_together():
@@ -132,3 +99,17 @@ def test_labels_that_always_change_together_are_not_told_apart():
     errors_m = np.random.default_rng(0).normal((phone == "a")[:, None], 0.3, (120, 4))
     labels = {"label.phone": phone, "label.case": np.where(phone == "a", "on", "off")}
     assert "“phone” and “case” change together" in said(ranged(errors_m, **labels))
+
+
+def test_sessions_that_lack_a_key_do_not_give_it_an_effect():
+    attenuation_db = [0.0, 20.0, None, None] * 30
+    bias_m = np.tile([0, 0, 5, 5], 30)[:, None]
+    errors_m = np.random.default_rng(0).normal(bias_m, 0.3, (120, 4))
+    assert keys_of(ranged(errors_m, attenuation_db=attenuation_db)) == []
+
+
+def test_a_leak_is_not_blamed_on_the_radio():
+    attenuation_db = np.repeat(np.arange(0.0, 70, 10), 4)
+    rssi_dbm = 10 * np.log10(10 ** (-4 - attenuation_db / 10) + 1e-8)
+    capture = ranged(np.zeros((28, 4)), attenuation_db=attenuation_db, rssi_dbm=rssi_dbm)
+    assert "errors at 30 dB or more may be the rig's" in said(capture)

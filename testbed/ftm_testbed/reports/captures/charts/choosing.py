@@ -62,7 +62,9 @@ def capture_figures(sides: Sides, asked: Sequence[str]) -> list[Figure]:
         sessions_figure(sides, what, origin),
         averaging_figure(sides, what, origin),
     ]
-    return _named_apart([figure for figure in figures if figure])
+    own = {TIME: f"{what}-against-time", "position_m": "error-map"}
+    first = [own[key] for key in asked if key in own]
+    return _named_apart(sorted(filter(None, figures), key=lambda one: one.name not in first))
 
 
 def summary_figures(found: Summary) -> list[Figure]:

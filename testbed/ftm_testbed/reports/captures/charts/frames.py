@@ -103,7 +103,7 @@ def histogram_figure(sides: Sides, what: str, origin: str) -> Figure | None:
     return Figure(
         f"{what}-distribution",
         f"Distribution of the {what}",
-        "The share of frames in each bin, without the outer 0.5 % at either end.",
+        "The share of frames in each bin, without up to 0.5 % at either end.",
         signed(chart.properties(**CHART_SIZE | {"height": 200}), origin),
         TextTable(headers, rows, left=("capture",)),
     )
@@ -111,8 +111,8 @@ def histogram_figure(sides: Sides, what: str, origin: str) -> Figure | None:
 
 def _edges_m(values_m: Mapping[str, Floats], step_ps: float) -> Floats:
     """Bins hold a whole number of the radio's steps, and so do not show them as a comb."""
-    ends_m = np.array([np.quantile(own_m, [0.005, 0.995]) for own_m in values_m.values()])
-    low_m, high_m = ends_m.min(), ends_m.max()
+    low_m = min(np.quantile(own_m, 0.005, method="lower") for own_m in values_m.values())
+    high_m = max(np.quantile(own_m, 0.995, method="higher") for own_m in values_m.values())
     step_m = step_ps * METRES_PER_RTT_PS or 0.001
     bins = min(_BINS, max(5, round(2 * max(map(len, values_m.values())) ** 0.5)))
     width_m = max(np.ceil((high_m - low_m) / bins / step_m), 1) * step_m
