@@ -6,6 +6,8 @@ This module is the presenter that `ftm_sim.showing` asks.
 from __future__ import annotations
 
 import base64
+import json
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from html import escape
@@ -33,6 +35,7 @@ _DISPLAYS = {
     "Study": "studies.display:STUDY",
 }
 _MOST_ROWS = 20
+_ENDS_A_SCRIPT = re.compile(r"<(?=/?script|!--)", re.IGNORECASE)
 _CHART_CLASSES = {
     "layer": "LayerChart",
     "facet": "FacetChart",
@@ -77,8 +80,10 @@ def table_of(result: Shown, *args: Any, **options: Any) -> pa.Table:
 def _chart(figure: Figure) -> Any:
     import altair as alt
 
+    # Altair puts a specification into a script tag as it is. A word joiner does not show.
+    spec = json.loads(_ENDS_A_SCRIPT.sub(r"<\\u2060", json.dumps(figure.spec)))
     kind = next((name for key, name in _CHART_CLASSES.items() if key in figure.spec), "Chart")
-    return getattr(alt, kind).from_dict(figure.spec, validate=False)
+    return getattr(alt, kind).from_dict(spec, validate=False)
 
 
 def _html(part: str | TextTable | Figure) -> str:

@@ -37,12 +37,12 @@ def figures():
 
 
 def test_no_chart_contradicts_its_table(figures):
-    assert list(figures) == [
+    assert set(figures) == {
         *("range-against-distance", "error-against-distance", "error-against-channel"),
         *("error-cdf", "error-against-power", "error-against-time", "failures-against-channel"),
         *("failures-against-distance", "failures-against-time", "error-distribution"),
         *("sessions", "averaging"),
-    ]
+    }
     for figure in figures.values():
         assert_table_agrees(figure)
 
@@ -194,6 +194,7 @@ def test_names_stay_text_and_the_files_stay_in_their_folder(tmp_path):
     assert not {"script", "img"} & page.tags
     assert not {"src", "href"} & page.attributes
     assert odd in page.text
+    assert "img" not in Tags(next(iter(found.charts().values())).to_html()).tags
     assert {path.name for path in tmp_path.iterdir()} == {"a.html", "figures"}
     for figure in found.figures:
         svg, pdf, png = (

@@ -174,7 +174,11 @@ class _Search:
                     pairs.append((term.keys[0], rival.keys))
         trends = {term.keys[0]: term for term in terms if term.x is not None}
         found = [key for key, term in trends.items() if term in chosen]
-        if len(trends) == 2 and found and _go_together(*trends.values(), self.places.area):
+        if (
+            len(trends) == 2
+            and found
+            and _go_together(trends[DISTANCE], trends[POWER], self.places.area)
+        ):
             pair = POWER if found[0] == DISTANCE else DISTANCE, (found[0],)
             entangled += [pair] * (pair not in entangled + explained)
         return entangled, explained

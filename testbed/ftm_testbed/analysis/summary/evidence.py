@@ -70,7 +70,9 @@ def weigh(response: Response, places: Places, term: Term, given: Sequence[Term])
         return None
     # A unit counts as one however many frames it has, unless it has very few.
     weights = counts[kept] / (counts[kept] + np.median(counts[kept]) / 4)
-    return _f_test(design[kept], own.shape[1], group_numbers([home_of_unit[kept]]), weights)
+    homes = group_numbers([home_of_unit[kept]])
+    along = term.x is not None and not term.within
+    return _f_test(design[kept], own.shape[1], homes, weights, along)
 
 
 def _columns(term: Term, response: Response, unit: Integers) -> Floats:
@@ -96,8 +98,13 @@ def _unit_means(values: Floats, response: Response, unit: Integers) -> Floats:
     return np.bincount(unit, weights * np.nan_to_num(values)) / np.where(sums > 0, sums, np.nan)
 
 
-def _f_test(design: Floats, own: int, home: Integers, weights: Floats) -> Evidence | None:
-    """The first column is the response, and the next `own` are tested. Each home has its mean."""
+def _f_test(
+    design: Floats, own: int, home: Integers, weights: Floats, along: bool
+) -> Evidence | None:
+    """The first column is the response, and the next `own` are tested. Each home has its mean.
+
+    `along` a trend, neighbours may still be alike, and then count as fewer units.
+    """
     sums = np.zeros((count_of(home), design.shape[1]))
     np.add.at(sums, home, design * weights[:, None])
     centred = design - (sums / np.bincount(home, weights)[:, None])[home]
@@ -112,9 +119,15 @@ def _f_test(design: Floats, own: int, home: Integers, weights: Floats) -> Eviden
     if not gained or before - after <= 1e-9 * float(y @ y):
         return Evidence(1.0, effects[:own])
     ratio = (before - after) / gained / max(after / freedom, 1e-300)
-    return Evidence(float(fdtrc(gained, freedom, ratio)), effects[:own])
+    worth = 1.0
+    if along and after:
+        left = (y - centred[:, 1:] @ effects)[np.argsort(design[:, 1], kind="stable")]
+        alike = float(np.clip(left[1:] @ left[:-1] / after, 0, 0.9))
+        worth = (1 - alike) / (1 + alike)
+    p_value = fdtrc(gained, max(freedom * worth, 1), ratio * worth)
+    return Evidence(float(p_value), effects[:own])
 
 
 def _least_squares(columns: Floats, y: Floats) -> tuple[Floats, float, int]:
     solution, _, rank, _ = np.linalg.lstsq(columns, y, rcond=1e-9)
-    return solution, float(((y - columns @ solution) ** 2).sum()), int(rank)
+    return solution.astype(np.float64), float(((y - columns @ solution) ** 2).sum()), int(rank)

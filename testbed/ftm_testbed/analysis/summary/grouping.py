@@ -8,16 +8,21 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ftm_drivers.errors import InputError
+from ftm_drivers.session import ANSWERED
 from ftm_sim.arrays import Integers
 from ftm_testbed.analysis.summary.totals import Totals, session_totals
 from ftm_testbed.capture.columns import group_numbers, is_constant
-from ftm_testbed.capture.keys import Groups, Keys, find_key, group_by, varying_keys
+from ftm_testbed.capture.keys import Groups, Key, Keys, find_key, group_by, varying_keys
+from ftm_testbed.capture.labels import LABEL, as_number
 from ftm_testbed.capture.reader import Capture, has_purpose
+from ftm_testbed.capture.statuses import has_status
 
 # Whoever wrote a campaign chose each of its points, so they get a longer table than an import.
 _MOST_SWEPT_GROUPS = 100
 _MOST_GROUPS = 40
 _MOST_VALUES = 64
+# A label with few values may well be set anew for each session.
+_MOST_SETTINGS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,10 +82,25 @@ def break_down(capture: Capture, sessions: Totals, by: Keys) -> Breakdown:
 def count_varying(capture: Capture) -> dict[str, int]:
     """Return the keys that vary, each with the number of its values."""
     names = varying_keys(capture, most_values=len(capture.sessions) + len(capture.frames) + 1)
-    counts = {name: len(find_key(capture, name).values.unique()) for name in names}
+    keys = (find_key(capture, name) for name in names)
+    counts = {key.name: len(key.values.unique()) for key in keys if not is_outcome(capture, key)}
     if "target_dbm" in counts:  # The attenuations and the references only serve the targets.
         counts["target_dbm"] = len(capture.sessions["target_dbm"].drop_null().unique())
     return {name: number for name, number in counts.items() if number > 1}
+
+
+def is_outcome(capture: Capture, key: Key) -> bool:
+    """Whether a label is a result and not a circumstance: a mark of failure, or a measurement."""
+    if not key.column.startswith(LABEL):
+        return False
+    values = key.values
+    if not key.of_frames and (answered := has_status(capture, *ANSWERED)).any():
+        values = values.filter(answered)
+    distinct = values.drop_null().unique()
+    if len(distinct) <= _MOST_SETTINGS:
+        return is_constant(values)
+    numeric = all(as_number(text) is not None for text in distinct[:100].to_pylist())
+    return numeric and 2 * np.count_nonzero(np.diff(group_numbers([values]))) > len(values)
 
 
 def default_keys(capture: Capture, varying: dict[str, int]) -> list[str]:

@@ -66,7 +66,8 @@ def positions_m(capture: Capture) -> Floats:
     number = r"\s*(?P<{}>-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?)\s*"
     parts = pc.extract_regex(coded.dictionary, rf"^\[{number.format('x')},{number.format('y')}")
     table = pa.table({axis: pc.struct_field(parts, axis) for axis in "xy"})
-    return np.stack([floats(table, axis) for axis in "xy"], axis=1)[np.asarray(coded.indices)]
+    spots_m: Floats = np.stack([floats(table, axis) for axis in "xy"], axis=1)
+    return spots_m.take(np.asarray(coded.indices, np.int64), axis=0)
 
 
 def coarse_cells(spots_m: Floats, most: int) -> tuple[Integers, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_testbed.analysis.statistics.observations import Observations
-from ftm_testbed.analysis.summary.grouping import groups_of
+from ftm_testbed.analysis.summary.grouping import groups_of, is_outcome
 from ftm_testbed.analysis.summary.places import Places, count_of
 from ftm_testbed.capture.columns import floats, group_numbers
 from ftm_testbed.capture.keys import find_key, has_key, varying_keys
@@ -56,6 +56,7 @@ def find_terms(capture: Capture, seen: Observations, places: Places) -> list[Ter
         term_of(capture, places, [name])
         for name in dict.fromkeys(names)
         if not (key := find_key(capture, name)).of_frames
+        and not is_outcome(capture, key)
         and 1 < len(key.values.unique()) <= min(_MOST_LEVELS, len(seen.failed))
     ]
     distance_m = floats(capture.sessions, DISTANCE)

@@ -111,7 +111,7 @@ def session_totals(capture: Capture) -> Totals:
     range_m = rtt_ps.less(_offsets_ps(capture), METRES_PER_RTT_PS)
     return Totals(
         sessions=np.ones(len(sessions)),
-        failed=1.0 - has_status(capture, *ANSWERED),
+        failed=(~has_status(capture, *ANSWERED)).astype(np.float64),
         frames=_sums(session, None, len(sessions)),
         rtt_ps=rtt_ps,
         range_m=range_m,

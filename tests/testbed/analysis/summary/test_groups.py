@@ -97,6 +97,15 @@ def test_many_places_and_a_label_for_each_row_leave_the_default_short(sessions):
     assert len(info(capture, by="serial").groups) == sessions
 
 
+def test_a_label_that_is_a_result_is_not_grouped_by_unasked():
+    labels = {
+        "label.flag": ["0"] * 5 + ["1"] * 95,
+        "label.filtered": [f"{row % 20}.5" for row in range(100)],
+        "label.phone": ["a", "b"] * 50,
+    }
+    assert info(ranged(np.zeros((100, 1)), failed=range(5), **labels)).varying == {"phone": 2}
+
+
 def test_a_search_for_a_target_power_does_not_count_as_that_power():
     purposes, targets = ["search", "sweep"] * 2, [-80.0, -80.0, -60.0, -60.0]
     found = info(ranged([[9.0], [1.0], [9.0], [2.0]], purpose=purposes, target_dbm=targets))
@@ -131,7 +140,8 @@ def test_averaging_removes_noise_and_leaves_bias():
 
 def test_info_on_a_log_needs_no_heavy_library(tmp_path):
     (tmp_path / "a.log").write_text(logs.recording(2))
-    code = "import atexit, sys; atexit.register(lambda: print(*(n for n, m in sys.modules.items() if m)))"
+    code = "import atexit, sys; "
+    code += "atexit.register(lambda: print(*filter(sys.modules.get, sys.modules)))"
     code += "; from ftm_testbed.cli import main; main()"
     words = subprocess.check_output(
         [sys.executable, "-c", code, "info", tmp_path / "a.log"], text=True

@@ -56,7 +56,7 @@ def capture_figures(sides: Sides, asked: Sequence[str]) -> list[Figure]:
         plan,
         cdf_figure(*_curves(sides, asked), origin) if in_errors else None,
         *errors,
-        over_time and _time_figure(sides, what, origin),
+        _time_figure(sides, what, origin),
         *(failure_figure(cut, origin) for cut in [*cuts, *filter(None, [over_time])]),
         histogram_figure(sides, what, origin),
         sessions_figure(sides, what, origin),
@@ -182,7 +182,7 @@ def _time_figure(sides: Sides, what: str, origin: str) -> Figure | None:
     )
     totals = {side: _less_points(one, points[side]) for side, one in sides.items() if revisited}
     cut = _time_cut(sides, totals)
-    return cut and error_figure(cut, f"{what}_m", None, origin, residual=revisited)
+    return error_figure(cut, f"{what}_m", None, origin, residual=revisited) if cut else None
 
 
 def _points(profile: Profile) -> Integers:

@@ -44,7 +44,7 @@ def error_figure(
     y = alt.Y("mean:Q", title=f"{shown} (m)", scale=scale)
     layers = _dots(cut, records, y, bars=True)
     if figure == "error_m":
-        layers.insert(0, zero_line())
+        layers.insert(0, _zero_line())
     return Figure(
         *_named(cut, what),
         f"Each point is the mean {shown} of a group's frames, and its bar is one standard "
@@ -112,7 +112,7 @@ def range_figure(cut: Cut, origin: str) -> Figure | None:
     )
 
 
-def zero_line() -> alt.Chart:
+def _zero_line() -> Any:
     line = chart_of([{}]).mark_rule(color="#888", **QUIET)
     return line.encode(y=alt.datum(0))
 

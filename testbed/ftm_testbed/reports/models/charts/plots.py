@@ -147,7 +147,7 @@ def band_name(bandwidth_mhz: int | None) -> str:
 
 def evenly(count: int, most: int) -> list[int]:
     """Choose up to so many of `count` places, with the first and the last."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round()).astype(int).tolist()
+    return sorted({round(place) for place in np.linspace(0, count - 1, min(count, most)).tolist()})
 
 
 def _thinned(points: Sequence[Point], series: str) -> list[Point]:
