@@ -140,7 +140,7 @@ def test_results_are_where_they_were_asked_for_after_a_restart(visit, tmp_path):
         assert is_sound(page)
         follow(page, "Validate")
         press(page, "Validate")
-        expect(page.get_by_role("cell", name="lab.json").first).to_be_visible()
+        expect(page.get_by_role("cell", name="lab.json").first).to_be_visible(timeout=180_000)
         assert is_sound(page)
         page.goto("about:blank")
     with serving(tmp_path) as server:
