@@ -16,7 +16,6 @@ from ftm_sim.arrays import Floats
 from ftm_sim.models.error_model import Estimate
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis.compare.design.chance import Contrast, Scales, Scatter
-from ftm_testbed.analysis.compare.design.pairing import TIME
 from ftm_testbed.analysis.compare.design.pool import Frames
 from ftm_testbed.analysis.compare.distances import Distances
 
@@ -86,7 +85,7 @@ def bounds(slices: Slices, distance_m: float, risk: float = RISK) -> Estimate:
     areas, lows, highs = slices.areas, [], []
     fine = _of_the_mean(areas.scatters[0].b - areas.scatters[0].a)
     for units in areas.scatters:
-        rows = (units.b - units.a) * (1 if units is areas.scatters[0] else _unshared(units))
+        rows = (units.b - units.a) * (_drawn_anew(units) if units.shared else 1)
         own = _of_the_mean(rows)
         freedom = float(areas.freedom(units, np.maximum(own, fine), fine)[0])
         one_sided, two_sided = -stdtrit(freedom, [risk, risk / 2])
@@ -106,9 +105,8 @@ def bounds(slices: Slices, distance_m: float, risk: float = RISK) -> Estimate:
 
 def noise_floor(slices: Slices) -> Distances:
     """Return the median distances between two recordings like A, of these sizes and this design."""
-    fine, *coarse = slices.areas.scatters
     found = []
-    for units in [fine, *(one for one in coarse if one.apart and one.name != TIME)]:
+    for units in (one for one in slices.areas.scatters if not one.shared):
         gaps = np.abs(_draws((rows := units.of_a_twice()).T @ rows))
         found.append(np.median([gaps.sum(axis=1), (gaps / slices.widths_m).max(axis=1)], axis=1))
     wasserstein_m, ks = np.max(found, axis=0).tolist()
@@ -119,14 +117,12 @@ def _of_the_mean(rows: Floats) -> Floats:
     return np.array([max((rows.sum(axis=1) ** 2).sum(), _TINY_M**2)])
 
 
-def _unshared(units: Scatter) -> float:
+def _drawn_anew(units: Scatter) -> float:
     """Return the part of the places' scatter that is chance, where both sides have the same places.
 
     Var(b - a) = (sd b - sd a)^2 + 2 (sd a sd b - cov). The first term says that one side's places
     vary more than the other's, which is a difference. The second is what each drew for itself.
     """
-    if units.apart or units.name == TIME or (units.holds != units.holds[0]).any():
-        return 1.0
     a, b = units.a.sum(axis=1), units.b.sum(axis=1)
     drawn = 2 * (np.sqrt((a @ a) * (b @ b)) - a @ b)
     return float(np.sqrt(max(drawn, 0) / max((b - a) @ (b - a), _TINY_M**2)))

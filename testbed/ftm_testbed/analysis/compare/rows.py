@@ -11,7 +11,7 @@ from ftm_sim.models.error_model import Estimate
 from ftm_testbed.analysis.compare import differences
 from ftm_testbed.analysis.compare.agreement import agreement_of, bounds, noise_floor, slice_up
 from ftm_testbed.analysis.compare.design.chance import FEWEST_UNITS, Scales
-from ftm_testbed.analysis.compare.design.pairing import Pairing
+from ftm_testbed.analysis.compare.design.pairing import TIME, Pairing
 from ftm_testbed.analysis.compare.design.pool import Frames, renumbered
 from ftm_testbed.analysis.compare.distances import Distances, Tally, ks_distance, wasserstein_m
 from ftm_testbed.analysis.compare.result import Row, Side
@@ -65,8 +65,8 @@ def row_of(
     row = replace(
         row, distances=Distances(wasserstein_m=plain_m, ks=ks_distance(a._cells, b._cells))
     )
-    # At one or two places that both sides have, the distance is known, if only for those places.
-    if lacks and lacks not in {one.unit for one in pairing.shared}:
+    # At a place or two that both sides have, or for a short time, the distance is still known.
+    if lacks and lacks not in {TIME, *(one.unit for one in pairing.shared)}:
         return row, None
     slices = slice_up(frames, scales, pool.step_m)
     least_m, bias = differences.least_error_m(scales, frames, pool.step_m), slices.bias

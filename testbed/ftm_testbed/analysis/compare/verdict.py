@@ -162,15 +162,22 @@ def _differences(found: Comparison, noticed_m: float | None) -> str:
     return " ".join(words)
 
 
+def _telling(classifier: Classifier) -> Clue:
+    """A trait's trend with RSSI is not to blame where the trait itself keeps the sides apart."""
+    first = classifier.clues[0]
+    plain = (one for one in classifier.clues if first.trait.startswith(f"{one.trait} above"))
+    return next((one for one in plain if one.a[0] > one.b[2] or one.b[0] > one.a[2]), first)
+
+
 def _giveaway(classifier: Classifier) -> str:
     what = f"runs of {classifier.joined} rows" if classifier.joined else "sessions"
     return (
         f"A classifier tells their {what} apart with an AUC of {classifier.auc.value:.2f}, where "
-        f"0.5 is chance. What gives B away most is the {_clue(classifier.clues[0])}."
+        f"0.5 is chance. What gives B away most is the {_in_words(_telling(classifier))}."
     )
 
 
-def _clue(clue: Clue) -> str:
+def _in_words(clue: Clue) -> str:
     unit = f" {clue.unit}".rstrip()
     a, b = (f"{low:z.2f} to {high:z.2f}{unit}" for low, _, high in (clue.a, clue.b))
     return f"{clue.trait}: typically {b}, against A's {a}"
@@ -232,5 +239,5 @@ def _scarce(found: Comparison) -> str:
 def _family(found: Comparison) -> Family:
     classifier = found.sessions.classifier
     if classifier and classifier.auc.low > 0.5:
-        return TRAITS[classifier.clues[0].trait][1]
+        return TRAITS[_telling(classifier).trait][1]
     return _FAMILIES.get(next(iter(found.overall.differences), ""), "power")

@@ -127,11 +127,10 @@ def distances_chart(records: Records, title: str | None, tolerance_m: float) -> 
         y=alt.Y("row:N", sort=[one["row"] for one in records], axis=axis)
     )
     scale = alt.Scale(domain=list(_AGREEMENTS), range=list(_AGREEMENTS.values()))
-    legend = f"tolerance of {tolerance_m:g} m (dashed)"
-    judged = base.encode(color=alt.Color("agreement:N", scale=scale, title=legend))
+    judged = base.encode(color=alt.Color("agreement:N", scale=scale, title="agreement"))
 
     def x(name: str) -> alt.X:
-        return alt.X(f"{name}:Q", title="distance (m)")
+        return alt.X(f"{name}:Q", title=f"apart (m); the dashed tolerance is {tolerance_m:g} m")
 
     limit = chart_of([{"tolerance": tolerance_m}]).mark_rule(strokeDash=[5, 4], color="#222")
     return alt.layer(
@@ -302,19 +301,29 @@ def _quantiles_m(cells: Cells) -> list[float]:
 
 
 def _qq(comparison: Comparison) -> Any:
-    panels = _panels(comparison.levels) or _panels([comparison.overall])
-    records = [
-        {"level": row.label, "a": a, "b": b, "tip": f"{share:.0%}: A {a:.2f} m, B {b:.2f} m"}
-        for row, *both in panels
-        for share, a, b in zip(_SHARES, *map(_quantiles_m, both), strict=True)
-    ]
-    if not records:
-        return None
-    a_title, b_title = f"A, {comparison.a_source} (m)", f"B, {comparison.b_source} (m)"
-    base = chart_of(records).encode(x=alt.X("a:Q", title=a_title, scale=_FREE))
-    diagonal = base.mark_line(color="#999", strokeWidth=1).encode(
-        y=alt.Y("a:Q", title=b_title, scale=_FREE)
-    )
-    points = with_tips(base).mark_circle(size=14, color="#222")
-    points = points.encode(y=alt.Y("b:Q", title=b_title, scale=_FREE))
-    return _grid(diagonal + points, [row.label for row, _, _ in panels], 150)
+    """One panel has all frames, and another a line for each level."""
+    across, up = f"A, {comparison.a_source} (m)", f"B, {comparison.b_source} (m)"
+    charts = []
+    for title, rows in (("overall", [comparison.overall]), ("by level", comparison.levels)):
+        records = [
+            {
+                "level": row.label,
+                "a": a,
+                "b": b,
+                "tip": f"{row.label}, {share:.0%}: A {a:.2f} m, B {b:.2f} m",
+            }
+            for row, *both in _panels(rows)
+            for share, a, b in zip(_SHARES, *map(_quantiles_m, both), strict=True)
+        ]
+        if not records:
+            continue
+        base = chart_of(records).encode(x=alt.X("a:Q", title=across, scale=_FREE))
+        diagonal = base.mark_line(color="#999", strokeWidth=1).encode(y=alt.Y("a:Q", title=up))
+        points = with_tips(base).mark_circle(size=18, color="#222", opacity=0.9)
+        points = points.encode(y=alt.Y("b:Q", title=up, scale=_FREE))
+        if charts:
+            levels = alt.Scale(domain=[row.label for row, _, _ in _panels(rows)], scheme="viridis")
+            legend = alt.Legend(orient="right", titleOrient="top", direction="vertical")
+            points = points.encode(color=alt.Color("level:O", scale=levels, legend=legend))
+        charts.append((diagonal + points).properties(width=400, height=320, title=title))
+    return alt.hconcat(*charts).resolve_scale(x="shared", y="shared") if charts else None

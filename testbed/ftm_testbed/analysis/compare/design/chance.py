@@ -36,6 +36,7 @@ class Scatter:
     freedom: float
     #: Most units belong to one side alone.
     apart: bool
+    shared: bool
 
     def variances(self) -> Floats:
         """A small side may have missed a rare event, so it borrows the other's scatter."""
@@ -60,15 +61,18 @@ class Contrast:
 
     values: Floats
     scatters: list[Scatter]
+    #: What each stratum's own difference adds to the scatter if its sessions are dealt anew. Two
+    #: sessions a side may agree by chance, and then show none.
+    uneven: Floats
 
     def combined(self, mixing: Floats) -> "Contrast":
         """Return the contrast of sums of these means: one for each column of `mixing`."""
         scatters = [replace(one, a=one.a @ mixing, b=one.b @ mixing) for one in self.scatters]
-        return Contrast(values=self.values @ mixing, scatters=scatters)
+        return Contrast(values=self.values @ mixing, scatters=scatters, uneven=self.uneven @ mixing)
 
     def errors(self, least: float) -> tuple[Floats, Floats]:
         """Return standard errors and their degrees of freedom, a row for each kind of unit."""
-        fine = np.maximum(self.scatters[0].variances(), least**2)
+        fine = np.maximum(self.scatters[0].variances() + (self.uneven**2).sum(axis=0), least**2)
         variances = np.array([np.maximum(one.variances(), fine) for one in self.scatters])
         freedoms = [
             self.freedom(one, own, fine) for one, own in zip(self.scatters, variances, strict=True)
@@ -132,6 +136,7 @@ class Scales:
         # Where a side has one session in a stratum, only the pair can show its scatter.
         lone = (np.bincount(self._cell).reshape(-1, 2) == 1).any(axis=1)
         single = np.where(lone[stratum], stratum, len(lone) + np.arange(len(used)))
+        self._dealt = ~lone / np.sqrt(np.bincount(stratum) - 1)
         most = len(used) - len(self._shares) + max(int(lone.sum()) - 1, 0)
         self._gatherings = [
             self._gather(Units(name="session", of_session=single, span=True), most),
@@ -146,7 +151,7 @@ class Scales:
         """Name the kind of unit of which a side has too few for a test, if any."""
         if not self._gatherings or min(np.bincount(self._is_b)) < FEWEST_UNITS:
             return "session"
-        single, *others = (one.blank for one in self._gatherings if one.blank.name != TIME)
+        single, *others = (one.blank for one in self._gatherings)
         if single.freedom <= 1:
             return "session"
         return next((one.name for one in others if min(one.counts) < FEWEST_UNITS), None)
@@ -162,7 +167,11 @@ class Scales:
             if min(one.blank.counts) >= FEWEST_UNITS or not scatters:
                 rows = one.adder @ (sums - self._sizes[:, None] * means[one.centre])
                 scatters.append(replace(one.blank, a=rows[::2], b=rows[1::2]))
-        return Contrast(values=sides[1] - sides[0], scatters=scatters)
+        values = sides[1] - sides[0]
+        uneven = (parts[1::2] - parts[::2] - self._shares[::2, None] * values) * self._dealt[
+            :, None
+        ]
+        return Contrast(values=values, scatters=scatters, uneven=uneven)
 
     def _gather(self, units: Units, most_freedom: float = np.inf) -> _Gathering:
         unit, side, cell = renumbered(units.of_session), self._is_b * 1, self._cell
@@ -196,6 +205,7 @@ class Scales:
                 squares=(squares[0], squares[1]),
                 freedom=max(float(freedom), 1.0),
                 apart=mixed < 0.5,
+                shared=units.shared,
             ),
         )
 

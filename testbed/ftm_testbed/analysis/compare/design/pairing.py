@@ -33,11 +33,15 @@ TIME = "stretch of time"
 
 @dataclass(frozen=True, kw_only=True)
 class Units:
-    """One way to gather sessions. Units that `span` are set against each other across strata."""
+    """One way to gather sessions. Units that `span` are set against each other across strata.
+
+    They are `shared` if both sides were measured at the very same ones.
+    """
 
     name: str
     of_session: Integers
     span: bool
+    shared: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +82,8 @@ class Pairing:
     pool: Pool
     shared: list[Factor]
     whole: list[Factor]
+    #: Each session's stretch of time, where strata are long enough to have any.
+    stretch: Integers | None
 
     def without(self, names: Container[str]) -> "Pairing":
         return replace(self, shared=[one for one in self.shared if one.name not in names])
@@ -105,24 +111,19 @@ class Pairing:
         return sessions[rng.random(len(sessions)) < shares[layout.is_b * 1]]
 
     def layout(self, sessions: Integers) -> Layout:
-        bare = self.strata(sessions)
-        if not len(sessions):
-            return bare
-        is_b, stratum = bare.is_b, bare.stratum
         shared = {one.name for one in self.shared}
         units = [
             Units(
                 name=one.unit,
                 of_session=renumbered(one.units[sessions]),
                 span=one.kind == "place" or one.name in shared,
+                shared=one.name in shared,
             )
             for one in self.whole
         ]
-        on_a_walk = any(one.unit == "stretch" for one in self.whole)
-        if len(sessions) >= 2 * _STRETCHES * (stratum.max() + 1) and not on_a_walk:
-            of_session = stretches(stratum, is_b, self.pool.clock[sessions], _STRETCHES)
-            units.append(Units(name=TIME, of_session=of_session, span=False))
-        return Layout(is_b=is_b, stratum=stratum, units=units)
+        if self.stretch is not None:
+            units.append(Units(name=TIME, of_session=self.stretch[sessions], span=False))
+        return replace(self.strata(sessions), units=units)
 
 
 def pair(pool: Pool) -> Pairing:
@@ -143,7 +144,10 @@ def pair(pool: Pool) -> Pairing:
         *(f for f in others if f.kind == "place" or _divides(f, stratum[kept], is_b[kept], kept)),
     ]
     whole.sort(key=lambda factor: factor.kind != "place")
-    return Pairing(pool=pool, shared=shared, whole=whole)
+    is_long = kept.sum() >= 2 * _STRETCHES * max(_distinct(stratum[kept]), 1)
+    timed = is_long and not any(one.unit == "stretch" for one in whole)
+    stretch = stretches(stratum, is_b, pool.clock, _STRETCHES) if timed else None
+    return Pairing(pool=pool, shared=shared, whole=whole, stretch=stretch)
 
 
 def partnered(stratum: Integers, is_b: Mask) -> Mask:
