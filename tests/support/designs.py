@@ -1,6 +1,6 @@
 """Pairs of captures from one source in each kind of design, drawn without the simulator.
 
-Each design takes a generator, and returns two dicts of columns by session, with `bias_m` among them.
+Each design takes a generator, and returns both sides' columns by session, `bias_m` among them.
 """
 
 import numpy as np

@@ -1,11 +1,11 @@
 """The real recordings, and ways to halve a capture that are written apart from the product's."""
 
-import csv
 import itertools
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
+import pyarrow.compute as pc
 
 import ftm_testbed
 from ftm_drivers.timing import METRES_PER_RTT_PS
@@ -16,11 +16,9 @@ _WALK = "time_s,x_m,y_m,z_m,distance_m,responder_x_m,responder_y_m,responder_z_m
 _CAR_PARK = (
     "RTT=distance_m,real_dis=true_distance_m,AP_idx=responder,RSS=rssi_dbm,true_x=x_m,true_y=y_m"
 )
-_SCANS = 30
-_GRID_M = 0.6
 
 
-def recordings(field_data, folder):
+def recordings(field_data):
     """Import each recording, and return them by name."""
     tables = field_data / "tables"
     sources = {
@@ -33,41 +31,26 @@ def recordings(field_data, folder):
             field_data.glob("esp32s3-circle/*.out"),
             {"distance": 5, "columns": OUTDOOR_COLUMNS},
         ),
-        "phone, office": ([room(field_data, "office", folder)], {}),
         "phone, car park": ([tables / "android-carpark.csv"], {"columns": _CAR_PARK}),
         "phone, eight distances": ([tables / "android-poco.csv"], {}),
         "Intel, walk": ([tables / "intel-office1.csv"], {"columns": _WALK}),
     }
-    return {
-        name: ftm_testbed.import_files(sorted(files), folder / f"{number}.ftm", force=True, **how)
-        for number, (name, (files, how)) in enumerate(sources.items())
+    found = {
+        name: ftm_testbed.import_files(sorted(files), None, **how)
+        for name, (files, how) in sources.items()
     }
+    return {**found, "phone, office": room(field_data, "office")}
 
 
-def room(field_data, name, folder):
-    """Write a room's survey as a plain table, in which each link has sessions of 30 scans."""
-
-    def rows_of(part):
-        with (field_data / "rooms" / f"{name}-{part}.csv").open(encoding="utf-8") as file:
-            return list(csv.DictReader(file))
-
-    lines = ["session,responder,x_m,y_m,true_distance_m,distance_m,rssi_dbm"]
-    anchors, numbers = rows_of("anchors"), itertools.count()
-    for spot, group in itertools.groupby(rows_of("train"), lambda row: (row["X"], row["Y"])):
-        (x, y), scans = (_GRID_M * float(one) for one in spot), list(group)
-        for first, anchor in itertools.product(range(0, len(scans), _SCANS), anchors):
-            ap, true_m = (
-                anchor["responder"],
-                np.hypot(x - float(anchor["x_m"]), y - float(anchor["y_m"])),
-            )
-            start = f"{next(numbers)},{ap},{x:.2f},{y:.2f},{true_m:.4f}"
-            lines += [
-                f"{start},{range_mm / 1000},{scan[f'{ap} RSS(dBm)']}"
-                for scan in scans[first : first + _SCANS]
-                if (range_mm := float(scan[f"{ap} RTT(mm)"])) != 100_000
-            ]
-    (folder / f"{name}.csv").write_text("\n".join(lines) + "\n")
-    return folder / f"{name}.csv"
+def room(field_data, name):
+    """A room's survey, in which each link has sessions of 30 scans."""
+    return ftm_testbed.import_files(
+        field_data / "rooms" / f"{name}-train.csv",
+        None,
+        anchors=field_data / "rooms" / f"{name}-anchors.csv",
+        columns="X=x_m*0.6,Y=y_m*0.6",
+        rows_per_session=30,
+    )
 
 
 def places(capture):
@@ -88,7 +71,17 @@ def halved(capture, by, seed):
     return only_sessions(capture, first), only_sessions(capture, ~first)
 
 
+def alternate(capture):
+    """Return every other session of each link, and the rest."""
+    links = zip(
+        *(capture.sessions[name].to_pylist() for name in ("point", "responder")), strict=True
+    )
+    turns = defaultdict(itertools.count)
+    odd = np.array([next(turns[link]) % 2 == 1 for link in links])
+    return only_sessions(capture, ~odd), only_sessions(capture, odd)
+
+
 def shifted(capture, metres):
     frames = capture.frames
-    rtt_ps = pa.compute.add(frames["rtt_ps"], round(metres / METRES_PER_RTT_PS))
+    rtt_ps = pc.add(frames["rtt_ps"], round(metres / METRES_PER_RTT_PS))
     return replace(capture, frames=frames.set_column(2, "rtt_ps", rtt_ps))

@@ -144,7 +144,8 @@ def pair(pool: Pool) -> Pairing:
         *(f for f in others if f.kind == "place" or _divides(f, stratum[kept], is_b[kept], kept)),
     ]
     whole.sort(key=lambda factor: factor.kind != "place")
-    is_long = kept.sum() >= 2 * _STRETCHES * max(_distinct(stratum[kept]), 1)
+    fewer = np.bincount(is_b[kept], minlength=2).min()
+    is_long = fewer >= 0.8 * _STRETCHES * max(_distinct(stratum[kept]), 1)
     timed = is_long and not any(one.unit == "stretch" for one in whole)
     stretch = stretches(stratum, is_b, pool.clock, _STRETCHES) if timed else None
     return Pairing(pool=pool, shared=shared, whole=whole, stretch=stretch)
