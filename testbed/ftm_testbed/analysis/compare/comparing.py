@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ftm_drivers.errors import InputError
+from ftm_sim.arrays import Integers
 from ftm_testbed.analysis.compare import differences
 from ftm_testbed.analysis.compare.agreement import DEFAULT_TOLERANCE_M, checked_tolerance
 from ftm_testbed.analysis.compare.design.pairing import Pairing, pair
@@ -17,8 +18,9 @@ from ftm_testbed.analysis.compare.rows import MOST_TESTED, judged, row_of
 from ftm_testbed.analysis.compare.sessions.anatomy import Noise, anatomies
 from ftm_testbed.analysis.compare.sessions.classifier import Classifier, classify
 from ftm_testbed.analysis.compare.verdict import design_of, with_words
-from ftm_testbed.analysis.statistics.levels import choose_bands
+from ftm_testbed.analysis.statistics.levels import Band, choose_bands
 from ftm_testbed.analysis.statistics.observations import Observations, observe
+from ftm_testbed.capture.columns import first_rows, group_numbers
 from ftm_testbed.capture.keys import Keys, group_by, has_key, varying_keys
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.steps import counted, step
@@ -33,19 +35,21 @@ def compare_captures(
 ) -> Comparison:
     """A is the reference: the noise floor is measured on it."""
     tolerance_m, both = checked_tolerance(tolerance_m), (observe(a), observe(b))
-    pairing = pair(pool_of((a, b), both))
+    pairing, in_sample = pair(pool_of((a, b), both)), in_sample_notes(a, b)
+    notes = in_sample + notes_on((a, b), both, with_truth=pairing.pool.with_truth)
+    bands, band = _bands(both, pairing)
+    del both  # On a million frames this is a good part of the memory.
     groups = [
         row
         for keys in (_shared_keys(a, b) if by is None else [by])
         for row in _group_rows((a, b), keys, pairing, tolerance_m)
     ]
-    levels = list(_level_rows(both, pairing, tolerance_m))
+    levels = list(_level_rows(bands, band, pairing, tolerance_m))
     with step("comparing sessions"):
         overall, sessions, noticed_m = _overall(pairing, tolerance_m)
     # Half of the false alarms go to the tests of the whole, and half to those of its parts.
     [overall], parts = judged([overall], 0.5), judged(levels + groups, 0.5)
     differs = any(row.verdict == "different" for row in parts)
-    in_sample = in_sample_notes(a, b)
     found = Comparison(
         a_name=a.name,
         a_source=a.source,
@@ -63,9 +67,8 @@ def compare_captures(
         groups=parts[len(levels) :],
         sessions=sessions,
         in_sample=bool(in_sample),
-        notes=in_sample,
+        notes=notes,
     )
-    found = replace(found, notes=in_sample + notes_on(found, (a, b), both))
     return with_words(found, noticed_m)
 
 
@@ -94,21 +97,31 @@ def _overall(pairing: Pairing, tolerance_m: float) -> tuple[Row, Sessions, float
     return replace(row, p_values=found), Sessions(a=a, b=b, classifier=classifier), noticed_m
 
 
+def _bands(
+    whole: tuple[Observations, Observations], pairing: Pairing
+) -> tuple[list[Band], Integers]:
+    """Return the levels of power, and the number of each session's level, or -1."""
+    both = [seen.only(taken) for seen, taken in zip(whole, pairing.pool.taken, strict=True)]
+    bands = choose_bands(both) if all(np.isfinite(one.power_dbm).any() for one in both) else []
+    of_session = []
+    for seen in both:
+        # One session stands for all that have its rounded power and its bandwidth.
+        alike = group_numbers([np.rint(seen.power_dbm), seen.bandwidth_mhz])
+        few = seen.only(np.bincount(first_rows(alike), minlength=len(alike)) > 0)
+        numbers = np.full(len(few.failed), -1, np.int16)
+        for number, band in enumerate(bands):
+            numbers[band.select(few)] = number
+        of_session.append(numbers[alike])
+    return bands, np.concatenate(of_session)
+
+
 def _level_rows(
-    whole: tuple[Observations, Observations], pairing: Pairing, tolerance_m: float
+    bands: list[Band], of_session: Integers, pairing: Pairing, tolerance_m: float
 ) -> Iterator[Row]:
-    pool = pairing.pool
-    both = [seen.only(taken) for seen, taken in zip(whole, pool.taken, strict=True)]
-    if not all(np.isfinite(seen.power_dbm).any() for seen in both):
-        return
     # Two rigs may reach one level with different settings.
-    pairing = pairing.without([POWER])
-    bands = choose_bands(both)
-    dbm = np.rint(pool.power_dbm)
-    for band in counted("comparing levels", bands):
-        sessions = np.flatnonzero((dbm >= band.low_dbm) & (dbm <= band.high_dbm))
-        if band.split:
-            sessions = np.flatnonzero(np.concatenate([band.select(seen) for seen in both]))
+    pool, pairing = pairing.pool, pairing.without([POWER])
+    for number, band in counted("comparing levels", list(enumerate(bands))):
+        sessions = np.flatnonzero(of_session == number)
         span = f"{band.high_dbm}" + (f" to {band.low_dbm}" if band.low_dbm < band.high_dbm else "")
         width = f", {band.bandwidth_mhz or '?'} MHz" if band.split else ""
         row, _ = row_of(f"{span} dBm{width}", pairing, sessions, tolerance_m, _most(len(bands)))
@@ -129,7 +142,7 @@ def _shared_keys(a: Capture, b: Capture) -> list[str]:
         ours, theirs = (group_by(one, [key]) for one in (a, b))
         common = sum(values in theirs.values for values in ours.values)
         if common > 1 and max(len(ours.values), len(theirs.values)) <= 2 * _MOST_VALUES:
-            found.setdefault(np.sort(np.unique(ours.of_session, True)[1]).tobytes(), key)
+            found.setdefault(group_numbers([ours.of_session]).astype(np.int8).tobytes(), key)
     return list(found.values())[:_MOST_KEYS]
 
 

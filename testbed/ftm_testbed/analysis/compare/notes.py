@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ftm_testbed.analysis.compare.result import Comparison
 from ftm_testbed.analysis.statistics.leakage import find_leaks
 from ftm_testbed.analysis.statistics.observations import Observations
 from ftm_testbed.capture.origins import digests, origins, shares_data
@@ -32,7 +31,7 @@ def in_sample_notes(a: Capture, b: Capture) -> list[str]:
 
 
 def notes_on(
-    found: Comparison, captures: tuple[Capture, Capture], both: tuple[Observations, Observations]
+    captures: tuple[Capture, Capture], both: tuple[Observations, Observations], *, with_truth: bool
 ) -> list[str]:
     a, b = (float(np.median(seen.averaged)) if seen.averaged.size else np.nan for seen in both)
     placed = [np.isfinite(seen.power_dbm[seen.session]) for seen in both]
@@ -41,9 +40,9 @@ def notes_on(
     cases = {
         **{f"{capture.name} is incomplete.": not capture.complete for capture in captures},
         "A true distance is missing, so measured ranges are compared instead of errors. To compare "
-        "errors, give it to `testbed import --distance`.": found.quantity == "range",
+        "errors, give it to `testbed import --distance`.": not with_truth,
         f"{no_truth:,} of the sessions have no true distance, and are left out.": no_truth
-        and found.quantity == "error",
+        and with_truth,
         "These are the same capture.": same and captures[0].sessions.equals(captures[1].sessions),
         f"A's rows are means of {a:g} frames and B's of {b:g}, so expect their spreads to "
         "differ.": abs(a - b) > 0.2 * min(a, b),

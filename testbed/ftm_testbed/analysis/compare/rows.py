@@ -51,7 +51,7 @@ def row_of(
             side = _described(side, part, tallies[-1], units[own], pool.step_m)
         sides.append(side)
     a, b = sides
-    tested = pairing.sample(sessions, most)
+    tested = pairing.sample(sessions, most, strata)
     layout, frames = (
         pairing.layout(tested),
         frames if tested is sessions else pool.frames.of(tested),

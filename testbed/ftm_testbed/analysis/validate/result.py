@@ -33,7 +33,7 @@ class Ranked:
 
 @dataclass(frozen=True, kw_only=True)
 class Validation(Shown):
-    """The closest model is the first of the `rows`. `held_out` says in words what was held out.
+    """The best model is the first of the `rows`. `held_out` says in words what was held out.
 
     `floor_m` and `floor_auc` set the real data that was fitted against the real data held out.
     """

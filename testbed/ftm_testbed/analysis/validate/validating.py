@@ -30,10 +30,12 @@ _PUBLISHED_ROOMS = ("esp32-hall", "intel-8260-hallway")
 _MOST_FRAMES = 200_000
 # A capture with few sessions is divided and replayed more often, which steadies its figures.
 _FEW_SESSIONS, _DEALS = 400, 3
-_CLASSIFIED = 4
+#: The classifier takes most of the time, so it runs in only so many rounds.
+_CLASSIFIED = {"fitted": 4, "given": 4, "published": 2}
 _FEWEST_SESSIONS = 6
 #: From this AUC on, it is worth saying what gives a model away.
 _TELLING = 0.65
+_CLEAR_AUC = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,8 +79,9 @@ def validate_capture(
                 continue  # Every session of one part failed, so no model can be judged on it.
             for entrant in (one for one in entrants if one.name not in problems):
                 seeds = [seed_for(seed, "draw", number * draws + draw) for draw in range(draws)]
+                most = _CLASSIFIED[entrant.origin]
                 try:
-                    _try(entrant, fitted, held, seeds, classified=number < _CLASSIFIED)
+                    _try(entrant, fitted, held, seeds, classified=number < most)
                 except InputError as error:
                     problems[entrant.name] = " ".join(str(error).split())
                 progress.advance()
@@ -91,7 +94,7 @@ def validate_capture(
         for one in entrants
         if one.name not in problems
     ]
-    rows.sort(key=lambda row: (row.in_sample, row.wasserstein_m))
+    rows = _in_order(rows)
     rounds = f"The figures are means over {len(floors)} rounds, with seed {seed}."
     return Validation(
         name=whole.name,
@@ -102,7 +105,7 @@ def validate_capture(
         rounds=len(floors),
         seed=seed,
         tolerance_m=tolerance_m,
-        headline=f"On held-out {hold_out} the closest model is {rows[0].model}: "
+        headline=f"On held-out {hold_out} the best model is {rows[0].model}: "
         f"{rows[0].wasserstein_m:.2f} m apart",
         summary=_summary(rows, tolerance_m, hold_out, capture),
         rows=rows,
@@ -176,6 +179,23 @@ def _ranked(entrant: _Entrant, floor_m: float, tolerance_m: float, *, slack_m: f
     )
 
 
+def _in_order(rows: list[Ranked]) -> list[Ranked]:
+    """The closest come first. Of those that chance alone could reorder, the most lifelike does."""
+    rows = sorted(rows, key=lambda row: (row.in_sample, row.wasserstein_m))
+    closest = rows[0]
+    # The upper bound is about two standard errors away, so this is about one.
+    reach_m = ((closest.high_m or closest.wasserstein_m) - closest.wasserstein_m) / 2
+    level = [
+        row
+        for row in rows
+        if not row.in_sample and row.wasserstein_m <= closest.wasserstein_m + reach_m
+    ]
+    best = min(level, key=lambda row: row.auc or 1, default=closest)
+    if (best.auc or 1) > (closest.auc or 1) - _CLEAR_AUC:
+        return rows
+    return [best, *(row for row in rows if row is not best)]
+
+
 def _summary(rows: list[Ranked], tolerance_m: float, hold_out: str, capture: Capture) -> str:
     best, limit = rows[0], f"the tolerance of {tolerance_m:g} m"
     standing = {
@@ -187,12 +207,20 @@ def _summary(rows: list[Ranked], tolerance_m: float, hold_out: str, capture: Cap
         f"{standing[best.agreement]} For scale, the real data that was fitted is "
         f"{best.floor_m:.2f} m from the real data that was held out."
     ]
-    classified = [row for row in rows if row.auc is not None and not row.in_sample]
-    if hardest := min(classified, key=lambda row: row.auc or 0, default=None):
-        clue = f"; what gives it away is the {hardest.given_away_by}" * bool(hardest.given_away_by)
+    closest = min(
+        (row for row in rows if not row.in_sample), key=lambda row: row.wasserstein_m, default=best
+    )
+    if closest is not best:
         lines.append(
-            f"The hardest to tell from the real sessions is {hardest.model}, at an AUC of "
-            f"{hardest.auc:.2f}{clue}."
+            f"The {closest.model} model is {best.wasserstein_m - closest.wasserstein_m:.2f} m "
+            f"closer, which chance explains, and is easier to tell from the radio (AUC "
+            f"{closest.auc or 1:.2f})."
+        )
+    if best.auc is not None:
+        clue = f" What gives it away most is a session's {best.given_away_by}."
+        lines.append(
+            f"A classifier tells {best.model} from the real sessions at an AUC of {best.auc:.2f}, "
+            f"where 0.5 is chance.{clue * bool(best.given_away_by)}"
         )
     several = any(len(capture.sessions[c].unique()) > 1 for c in ("position_m", "true_distance_m"))
     if hold_out == "sessions" and several and capture.over != "cable":

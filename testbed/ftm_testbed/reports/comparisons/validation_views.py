@@ -18,10 +18,7 @@ def validation(result: Validation) -> View:
     yield result.summary
     yield ranking_table(result).only("model", "from", "apart m", "bounds m", "AUC", "agreement")
     yield f"{result.name}, {source_label(result.source)}. {result.held_out}"
-    yield (
-        "Apart is the Wasserstein distance from the held-out errors. The AUC says how well a "
-        "classifier tells the sessions apart; 0.5 is chance."
-    )
+    yield ("Apart is the Wasserstein distance from the held-out errors.")
     yield from labelled("note", result.notes)
 
 

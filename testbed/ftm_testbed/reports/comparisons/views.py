@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from ftm_testbed.analysis.compare.sessions.anatomy import Anatomy
 
 LEVEL = "received power"
-#: These divide a sweep much as its levels do.
-_POWERS = {"attenuation_db", "target_dbm", "rssi_dbm"}
 _MOST_CLUES, _MOST_LEVELS = 5, 16
 
 
@@ -30,9 +28,7 @@ def comparison(result: Comparison) -> View:
     yield f"B: {result.b_name}, {source_label(result.b_source)}"
     yield result.design.description
     parts = dict(breakdowns(result))
-    if any(_POWERS & set(row.keys) for row in result.groups) or (
-        len(parts) > 1 and len(result.levels) < 2
-    ):
+    if result.groups:
         parts.pop(LEVEL, None)
     # The first table ends with the whole.
     whole = [result.overall]
@@ -121,7 +117,7 @@ def classifier_line(result: Comparison) -> str:
         return "There are too few sessions or places to train a classifier."
     what = f"runs of {found.joined} rows" if found.joined else "sessions"
     return (
-        f"On {found.sessions:,} held-out {what}, a classifier reaches an AUC of "
+        f"Cross-validated on {found.sessions:,} {what}, a classifier reaches an AUC of "
         f"{found.auc.value:.2f} ({found.auc.low:.2f} to {found.auc.high:.2f}); 0.5 is chance."
     )
 

@@ -94,7 +94,7 @@ class Pairing:
         stratum = reduce(crossed, codes, np.zeros(len(sessions), np.int64))
         return Layout(is_b=self.pool.is_b[sessions], stratum=stratum, units=[])
 
-    def sample(self, sessions: Integers, most: int) -> Integers:
+    def sample(self, sessions: Integers, most: int, strata: Layout | None = None) -> Integers:
         """Return about `most` sessions, or fewer if they are long, without breaking up pairs."""
         frames = self.pool.frames.rows[sessions].sum()
         share = max(
@@ -102,7 +102,7 @@ class Pairing:
         )
         if share >= 1:
             return sessions
-        layout, rng = self.strata(sessions), stream(0, "sample")
+        layout, rng = strata or self.strata(sessions), stream(0, "sample")
         sizes = np.bincount(layout.stratum)
         if share * np.median(sizes) < 2 * _STRETCHES and share * len(sizes) >= _FEW:
             return sessions[(rng.random(len(sizes)) < share)[layout.stratum]]

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats, Integers, Mask
@@ -63,18 +65,22 @@ class Frames:
     def session(self) -> Integers:
         return np.arange(len(self.rows)).repeat(self.rows)
 
+    @cached_property
+    def ends(self) -> Integers:
+        return self.rows.cumsum()
+
     def sums(self, values: Floats) -> Floats:
         """Add a value up over each session's frames."""
         totals, filled = np.zeros(len(self.rows)), self.rows > 0
         if filled.any():
-            totals[filled] = np.add.reduceat(values, (self.rows.cumsum() - self.rows)[filled])
+            totals[filled] = np.add.reduceat(values, (self.ends - self.rows)[filled])
         return totals
 
     def of(self, sessions: Integers) -> "Frames":
-        if np.array_equal(sessions, np.arange(len(self.rows))):
+        if len(sessions) == len(self.rows) and (np.diff(sessions) == 1).all():
             return self
         rows = self.rows[sessions]
-        moves = self.rows.cumsum()[sessions] - rows.cumsum()
+        moves = self.ends[sessions] - rows.cumsum()
         frames = np.arange(rows.sum()) + moves.repeat(rows)
         return Frames(values_m=self.values_m[frames], rssi_dbm=self.rssi_dbm[frames], rows=rows)
 
@@ -141,12 +147,16 @@ def renumbered(numbers: Integers) -> Integers:
 
 def crossed(numbers: Integers, others: Integers) -> Integers:
     """Number the distinct pairs."""
+    if not numbers.any():
+        return renumbered(others)
     return renumbered(numbers * (others.max(initial=0) + 1) + others)
 
 
 def ranks_in(group: Integers) -> Integers:
     """Count how many of its group come before each member."""
-    order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
+    sizes = np.bincount(group)
+    # Small integers sort several times as fast.
+    order = np.argsort(group.astype(np.min_scalar_type(len(sizes))), kind="stable")
     ranks = np.empty(len(group), np.int64)
     ranks[order] = np.arange(len(group)) - (sizes.cumsum() - sizes).repeat(sizes)
     return ranks
@@ -173,6 +183,10 @@ def _recorded(tables: list[pa.Table], column: str) -> bool:
     return all(table[column].null_count < len(table) for table in tables)
 
 
+def _varies(values: pa.ChunkedArray) -> bool:
+    return bool(values.null_count or not pc.all(pc.equal(values, values[0])).as_py())
+
+
 def _numbers(tables: list[pa.Table], column: str) -> Floats:
     return np.concatenate([floats(table, column) for table in tables])
 
@@ -196,11 +210,9 @@ def _factors(tables: list[pa.Table], is_b: Mask, clock: Floats, wired: bool) -> 
 
     def varying(names: dict[str, str], kind: Literal["setting", "file"]) -> Iterator[Factor]:
         for column, name in names.items():
-            if not _recorded(tables, column):
-                continue
-            codes = _codes(tables, column)
             # What is fixed on each side may be the very thing that is being compared.
-            if np.ptp(codes[is_b]) or np.ptp(codes[~is_b]):
+            if _recorded(tables, column) and any(_varies(table[column]) for table in tables):
+                codes = _codes(tables, column)
                 yield Factor(name=name, kind=kind, codes=codes, units=codes, unit=name)
 
     yield from varying(_SETTINGS | cable | dict.fromkeys(power, POWER), "setting")

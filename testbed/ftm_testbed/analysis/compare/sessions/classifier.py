@@ -1,6 +1,7 @@
 """Can a classifier tell which capture a session came from, if it has not seen that place?"""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.models.error_model import Estimate
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis.compare.design.pairing import Layout, Pairing, partnered
-from ftm_testbed.analysis.compare.design.pool import Frames, ranks_in
+from ftm_testbed.analysis.compare.design.pool import Frames, crossed, ranks_in
 from ftm_testbed.analysis.compare.differences import of_ranks, shares_below
 from ftm_testbed.analysis.compare.sessions.anatomy import Noise
 from ftm_testbed.analysis.compare.sessions.boosting import boost
@@ -104,10 +105,12 @@ def _runs(pairing: Pairing, sessions: Integers) -> tuple[Integers, Frames] | Non
     typical = [int(np.median(rows[side])) for side in (is_b, ~is_b)]
     if max(typical) >= SHORTEST:
         return None
-    link = group_numbers([is_b, *(f.codes[sessions] for f in pool.factors if not f.fleeting)])
+    link = reduce(crossed, (f.codes[sessions] for f in pool.factors if not f.fleeting), is_b * 1)
     length, rank = _RUN // max(typical), ranks_in(link)
     whole = rank < (np.bincount(link) // length * length)[link]
-    members = sessions[whole][np.argsort(link[whole], kind="stable")].reshape(-1, length)
+    sizes = np.bincount(link[whole], minlength=link.max() + 1)
+    members = np.empty((sizes.sum() // length, length), np.int64)
+    members.flat[((sizes.cumsum() - sizes)[link] + rank)[whole]] = sessions[whole]
     members = members[np.argsort(members[:, 0])]
     if min(np.bincount(pool.is_b[members[:, 0]], minlength=2)) < 2 * _FEWEST:
         return None
