@@ -4,6 +4,7 @@ import numpy as np
 
 from ftm_testbed.analysis.statistics.leakage import find_leaks
 from ftm_testbed.analysis.statistics.observations import Observations
+from ftm_testbed.capture.importers.doubts import import_doubts
 from ftm_testbed.capture.origins import digests, origins, shares_data
 from ftm_testbed.capture.reader import Capture
 
@@ -55,4 +56,5 @@ def notes_on(
         for capture, seen in zip(captures, both, strict=True)
         for leak in find_leaks(capture, seen)[0]
     )
-    return [*(note for note, applies in cases.items() if applies), *leaks]
+    doubts = (doubt for capture in captures for doubt in import_doubts(capture))
+    return [*dict.fromkeys(doubts), *(note for note, applies in cases.items() if applies), *leaks]

@@ -21,6 +21,7 @@ from ftm_testbed.analysis.validate.holding import checked_hold_out, folds_of, ju
 from ftm_testbed.analysis.validate.result import Origin, Ranked, Validation
 from ftm_testbed.analysis.validate.trials import Trial, mean_auc, mean_distance_m, trial
 from ftm_testbed.capture.columns import is_empty
+from ftm_testbed.capture.importers.doubts import import_doubts
 from ftm_testbed.capture.origins import check_one_path
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.steps import step
@@ -111,7 +112,7 @@ def validate_capture(
         rows=rows,
         floor_m=floor_m,
         floor_auc=mean_auc(floors),
-        notes=notes + _notes(capture, rows, folds.few_places),
+        notes=[*import_doubts(whole), *notes, *_notes(capture, rows, folds.few_places)],
         _quantiles_m=floors[0].quantiles_m[0],
     )
 
