@@ -18,6 +18,8 @@ SAME_CHANNEL_DB = 8.0
 _SPACING_M = 0.25
 # Each of these turns a room's seed into that of another, independent field.
 _FADES, _WIDTHS, _RUNS = 0x1F3A_5C7E_9B2D_4F61, 0x2B4D_6F81_A3C5_E709, 0x3C5E_7092_B4D6_F813
+# A run's bias is the same for all of its links, so its field is always read at this one.
+_ANY_LINK_M = (0.0, 0.0), (10.0, 20.0)
 # A place that was not measured fades by at most this many standard deviations.
 _DEEPEST_SCORE = 2.5
 
@@ -104,7 +106,7 @@ class Room:
         if links.run_ps is not None:
             return bias_ps + links.run_ps, met
         if structure.runs and structure.runs.std_ps:
-            run_scores = pair_scores((0.0, 0.0), (0.0, 0.0), 1.0, links.room ^ _RUNS)
+            run_scores = pair_scores(*_ANY_LINK_M, 1.0, links.room ^ _RUNS)
             return bias_ps + structure.runs.std_ps * run_scores, met
         return bias_ps, met
 

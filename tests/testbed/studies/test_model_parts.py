@@ -78,6 +78,11 @@ BIASES = {
         "structure.noise.std_ps": {"values": [1000]},
         "structure.noise.kinds": [{"name": "long", "error": normal(1), "weight": 1}],
     },
+    "crowding": {"structure.crowding": {"from_ps": [1], "to_ps": [METRE_PS]}},
+    "session scale": {
+        "structure.session": normal(4),
+        "structure.session_scale": {"values": [0.25]},
+    },
     "path loss": {
         "structure.mean_ps": {"rssi_dbm": [-150, -149], "values": [METRE_PS, 0]},
         "structure.path_loss": {"at_1_m_dbm": -160, "exponent": 0},
@@ -95,6 +100,7 @@ FACTORS = {
     "wider": (NOISY, {"structure.noise.wider": 0.4}, 1.24),
     "narrower": (NOISY, {"structure.noise.narrower": 3}, 0.75),
     "widest": (VARIED, {"structure.noise.widest_ps": METRE_PS}, 0.72),
+    "offsets by responder": (NOISY, {"structure.noise.factors": {"responder": {"ap": 2}}}, 2),
     "pivot": (NOISY | {"structure.noise.narrower": 0.4}, {"structure.noise.pivot": 3}, 1.3),
     "steps": (NOISY, {"step_ps": 3 * METRE_PS}, 1.32),
 }
@@ -109,6 +115,7 @@ TEXTURES = {
     ),
     "length in seconds": (ALIKE, {"structure.noise.correlation.length_s": 1e4}, "between", 0.75),
     "slips by session": (SLIPPING, {"structure.slips.varies": 5}, "between", 0.6),
+    "length by session": (ALIKE, {"structure.noise.correlation.length_varies": 5}, "between", 0.27),
     "share by session": (BRIEF, {"structure.noise.correlation.varies": 10}, "between", 0.37),
     "share by width": (BRIEF, {"structure.noise.correlation.with_width": 10}, "between", 0.7),
     "RSSI scatter": (NOISY, {"rssi_std_db": 3.0}, "rssi_db", 3),
@@ -146,7 +153,9 @@ OTHER_FIELDS = """
     format version name source description notes fitted_on levels.evidence structure.left_out
     structure.slips.size_ps structure.slips.rate structure.outliers.rate structure.outliers.sizes_ps
     structure.noise.kinds.name structure.noise.kinds.error structure.noise.kinds.weight
-    structure.noise.kinds.with_width structure.noise.kinds.slower structure.noise.typical_ps
+    structure.noise.kinds.with_width structure.noise.kinds.slower structure.noise.kinds.jumps
+    structure.noise.kinds.only_fast structure.slips.twice structure.path_loss.assumed
+    structure.crowding.from_ps structure.crowding.to_ps structure.noise.typical_ps
     structure.path_loss.at_1_m_dbm structure.path_loss.exponent structure.path_loss.scatter_db
     structure.path_loss.range_m structure.places.rssi_dbm structure.places.noise_factor
     structure.runs.offsets_ps structure.runs.gains_db structure.noise.follows_rssi.by_burst held_out
@@ -331,7 +340,10 @@ def test_a_bias_of_one_metre_arrives(run, path, part):
 @pytest.mark.parametrize("path", PATHS)
 def test_noise_grows_by_its_factor(run, path, part):
     base, change, factor = FACTORS[part]
-    ratio = run(path, base | change)[0]["error_m"] / run(path, base)[0]["error_m"]
+    found, notes = run(path, base | change)
+    if is_noted(part, path, notes):
+        return
+    ratio = found["error_m"] / run(path, base)[0]["error_m"]
     if factor == 2 or path not in ("localization", "parameters", "adaptive", "passive"):
         assert ratio == pytest.approx(factor, rel=0.15)
     else:  # These give medians and absolute means, which follow a change of shape less.

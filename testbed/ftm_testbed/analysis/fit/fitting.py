@@ -14,39 +14,13 @@ from ftm_testbed.analysis.fit.structure.parts import FEWEST_SESSIONS, Circumstan
 from ftm_testbed.analysis.statistics.burst_counts import burst_count_warnings
 from ftm_testbed.analysis.statistics.circumstances import run_names, sweeps_power
 from ftm_testbed.analysis.statistics.observations import Observations, budget_offset_db, group_means
-from ftm_testbed.analysis.statistics.usable import check_json_free, usable_sessions
+from ftm_testbed.analysis.statistics.usable import usable_sessions
 from ftm_testbed.capture.origins import check_one_path, digests
 from ftm_testbed.capture.reader import Capture
-from ftm_testbed.capture.selecting import Captures, listed, open_together
-from ftm_testbed.outputs import StrPath, write_text
 from ftm_testbed.phrases import count
 from ftm_testbed.steps import step
 
 KINDS = ("structured", "levels", "recorded")
-
-
-def fit(
-    capture: Captures,
-    out: StrPath | None = None,
-    *,
-    kind: str = "structured",
-    keep_leaky: bool = False,
-    force: bool = False,
-) -> ErrorModel:
-    """Fit an error model to a capture, or to several runs together. With `out`, also save it.
-
-    Every `kind` has the table of levels. "levels" draws independent frames from it, "structured"
-    from the parts that the data support, and "recorded" plays the sessions themselves. Points that
-    leakage affects are left out, unless `keep_leaky`.
-    """
-    check_kind(kind)
-    captures = listed(capture)
-    if out is not None:
-        check_json_free(Path(out), force, [*captures])
-    model = fit_model(open_together(captures), kind=kind, keep_leaky=keep_leaky)
-    if out is not None:
-        write_text(Path(out), model.model_dump_json(indent=None if model.recorded else 2) + "\n")
-    return model
 
 
 def check_kind(kind: str) -> None:

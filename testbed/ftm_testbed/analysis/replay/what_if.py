@@ -31,7 +31,7 @@ class WhatIf:
     def apply(self, capture: Capture) -> tuple[Capture, list[str]]:
         """Return the capture as it would have been laid out, and notes that say so."""
         notes = []
-        shift_db = np.full(capture.points.num_rows, self.rssi_shift_db)
+        shift_db = np.full(capture.points.num_rows, self.rssi_shift_db, float)
         if self.rssi_shift_db:
             notes.append(f"what if: the power is {self.rssi_shift_db:+g} dB from the recorded one")
         if self.frames_per_burst is not None:

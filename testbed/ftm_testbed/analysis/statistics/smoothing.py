@@ -119,9 +119,9 @@ class _Problem:
         self._design = design = _Design(np.array(columns), np.array(entries), width)
         # Where sessions weigh less, so does bending, or one width would not suit the whole curve.
         nearest = np.rint(place).astype(np.int64)
-        self._stiffness = (
-            sums(nearest, self._weights, self._size) / np.bincount(nearest, None, self._size)
-        )[:, None]
+        counts = np.bincount(nearest, None, self._size)
+        typical = sums(nearest, self._weights, self._size) / np.maximum(counts, 1)
+        self._stiffness = np.where(counts, typical, 1.0)[:, None]
         fold = folds_of(units, power_dbm)
         folds, weighted = int(fold.max()) + 1, design.entries * self._weights
         # The same rows, with columns of their own for each fold.

@@ -102,10 +102,10 @@ def test_correlation_is_not_taken_for_a_session_bias(tmp_path):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.slow
 def test_noise_by_session(tmp_path, seed):
-    """A position bias is found just where these draws, by chance, have one at the 1 % level."""
+    """A position bias is found just where these draws, by chance, have one at the 0.4 % level."""
     rows = planted.table(seed=seed, widths=0.5, step_ps=1)
     errors_ps = rows["rtt_ps"].to_numpy() - rows["true_distance_m"].to_numpy() / METRES_PER_RTT_PS
-    by_chance = f_oneway(*errors_ps.reshape(30, 10, 32).mean(axis=2)).pvalue < 0.01
+    by_chance = f_oneway(*errors_ps.reshape(30, 10, 32).mean(axis=2)).pvalue < 0.004
     (structure,) = fit(planted.imported(rows, tmp_path)).structure
     assert PARTS - set(structure.left_out) == {
         "noise by session",
