@@ -19,9 +19,9 @@ OUTDOORS, CIRCLE = "ESP32-S3, outdoors", "ESP32-S3, circle"
 FIRST = (OUTDOORS, "ESP32-S2", "phone, office")
 
 
-def recordings(field_data, folder):
+def recordings(field_data):
     """Those with sessions of several rows."""
-    found = splits.recordings(field_data, folder)
+    found = splits.recordings(field_data)
     poco = field_data / "tables" / "android-poco.csv"
     return {name: found[name] for name in (*FIRST, CIRCLE)} | {
         "phone, eight distances": ftm_testbed.import_files(poco, rows_per_session=20)
@@ -90,7 +90,7 @@ def plain_noise(folder):
 
 def measure(folder):
     if field_data := os.environ.get("FTM_FIELD_DATA"):
-        captures = recordings(Path(field_data), folder)
+        captures = recordings(Path(field_data))
         yield from other_sessions(captures)
         yield from other_runs(captures[OUTDOORS], captures[CIRCLE])
     else:

@@ -162,8 +162,11 @@ def _notes(capture: Capture, seen: Observations) -> list[str]:
         "The true distance is unknown, so errors are measured from the mean at the strongest "
         "level of each file and responder. That only holds if nothing moved. To fit true errors, "
         "import the files again with their true distance.": (not seen.has_truth),
-        "Rows are means of frames. The levels describe the mean of "
-        f"{seen.fewest_averaged or 'an unknown number'}; other lengths of burst are scaled as if "
-        "frames were independent.": bool((seen.averaged != 1).any()),
+        f"Each row is a mean of frames. The model describes the mean of {seen.fewest_averaged}, "
+        "and scales other lengths of burst as if frames were independent.": (
+            seen.fewest_averaged and (seen.averaged != 1).any()
+        ),
+        "The capture does not say how many frames each row is the mean of, so the model describes "
+        "the rows as they are, whatever the length of a burst.": seen.fewest_averaged is None,
     }
     return [note for note, applies in cases.items() if applies]

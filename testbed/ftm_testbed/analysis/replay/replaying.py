@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -46,6 +47,7 @@ _KEPT_OF_SESSION = [
 ]
 _Noting = Callable[[Sampler, Links], Iterable[str]]
 _STRONG_DBM = 0.0
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 _LONGEST_STAMPED_PS = 10**9
 _AS_RECORDED = dict.fromkeys((LOST_FRAMES, RSSI_SCATTER), "a replay keeps the recorded frames")
 
@@ -122,7 +124,13 @@ def _fitted(capture: Capture, recorded: bool) -> ErrorModel:
 
 def _notes(seen: Observations, model: ErrorModel) -> list[str]:
     no_rssi = np.isnan(seen.power_dbm[seen.session]).any()
+    widths = {level.bandwidth_mhz for level in model.levels if level.error}
+    least = min(width or 0 for width in widths)
     cases = {
+        f"sessions of unknown bandwidth are simulated at the model's narrowest, {least} MHz": None
+        not in widths
+        and len(widths) > 1
+        and np.isnan(seen.bandwidth_mhz).any(),
         "the true distance is unknown, so the replay is centred on the recorded mean, which takes "
         "the place of the model's mean, offsets and multipath": not seen.has_truth,
         "sessions with no RSSI are simulated at the model's strongest level": no_rssi
@@ -202,7 +210,9 @@ def _simulate(
 
 
 def _sessions_like(seen: Observations, rng: np.random.Generator) -> Integers:
-    """A session that failed may succeed this time. It takes its frames from one of like power."""
+    """A session that failed may succeed this time. It takes its frames from one of like power,
+    or if its power is unknown, from one at its own place.
+    """
     like, empty = np.arange(len(seen.failed)), seen.frames_per_session == 0
     donors = like[~empty][np.argsort(seen.power_dbm[~empty])]
     powers_dbm, wanted_dbm = np.nan_to_num(seen.power_dbm[donors]), seen.power_dbm[empty]
@@ -212,6 +222,10 @@ def _sessions_like(seen: Observations, rng: np.random.Generator) -> Integers:
     reach_db = np.where(np.isnan(wanted_dbm), np.inf, 0.5)
     low, high = (np.searchsorted(powers_dbm, nearest_dbm + side * reach_db) for side in (-1, 1))
     like[empty] = donors[rng.integers(low, np.maximum(high, low + 1)).clip(0, len(donors) - 1)]
+    donors, unheard = donors[np.argsort(seen.place[donors])], empty & np.isnan(seen.power_dbm)
+    low, high = (np.searchsorted(seen.place[donors], seen.place[unheard], side) for side in _SIDES)
+    drawn = rng.integers(low, np.maximum(high, low + 1)).clip(0, len(donors) - 1)
+    like[unheard] = np.where(high > low, donors[drawn], like[unheard])
     return like
 
 

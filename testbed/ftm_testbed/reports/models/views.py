@@ -59,14 +59,15 @@ def findings(fitted: ErrorModel) -> list[str]:
         (one for one in fitted.levels if one.error), key=lambda one: -(one.rssi_dbm or 0)
     )
     widths = list(dict.fromkeys(one.bandwidth_mhz for one in levels))
-    said = []
+    said = [
+        "The true distance is unknown, so the errors below are measured from each file's mean at "
+        "its strongest power. They lack the radio's offset, and are wrong if anything moved."
+    ] * (fitted.reference != "truth")
     for width in widths:
         own = [one for one in levels if one.bandwidth_mhz == width]
         first, last = map(_error_words, (own[0], own[-1]))
         start = f"At {width} MHz a" if width and len(widths) > 1 else "A"
         said.append(f"{start} range errs by {first}{f', and by {last}' * (len(own) > 1)}.")
-    if fitted.reference != "truth":
-        said.append("The true distance was unknown, so the radio's own offset is not in that.")
     if fitted.multipath:
         spread = metres(fitted.multipath.error.moments_ps()[1])
         said.append(f"Over the air each place adds a bias, which scatters by {spread}.")

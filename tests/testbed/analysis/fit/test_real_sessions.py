@@ -55,11 +55,8 @@ def test_another_run_is_predicted_better_than_by_the_published_model(field_data,
 
 @pytest.mark.parametrize("name", ["s2", "office"])
 @pytest.mark.slow
-def test_a_classifier_hardly_tells_the_replay(field_data, tmp_path, name):
-    if name == "s2":
-        real = halves.s2_log(field_data, None)
-    else:
-        real = ftm_testbed.import_files(splits.room(field_data, name, tmp_path))
+def test_a_classifier_hardly_tells_the_replay(field_data, name):
+    real = halves.s2_log(field_data, None) if name == "s2" else splits.room(field_data, name)
     training, held = halves.alternate(real)
     model = fit_model(training, quick=True)
     assert model.structure[0].slips is None

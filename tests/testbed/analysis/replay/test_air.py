@@ -133,3 +133,18 @@ def test_a_capture_for_each_distance_is_one_run(run, model):
     (structure,) = fit_model(open_together(parts), quick=True).structure
     assert structure.path_loss == model.structure[0].path_loss
     assert structure.runs is None
+
+
+def test_a_failed_session_is_tried_again_at_the_power_of_its_own_place(run, model, tmp_path):
+    rows = planted.table(**SITE)
+    failed = rows["session"].to_numpy() % 2 == 1
+    for at in (1, 5):
+        name = rows.column_names[at]
+        rows = rows.set_column(at, name, pa.array(rows[name].to_numpy(), mask=failed))
+    again = replay(planted.imported(rows, tmp_path), model=model)
+    real, drawn = ([one.rssi_dbm.mean for one in info(done).places] for done in (run, again))
+    assert drawn == pytest.approx(real, abs=2)
+
+
+def test_an_unknown_bandwidth_is_noted(run):
+    assert "at the model's narrowest, 20 MHz" in notes(replay(run, model="intel-8260"))
