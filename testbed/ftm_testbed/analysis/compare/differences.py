@@ -41,7 +41,7 @@ def of_failures(failed: Mask, layout: Layout) -> dict[str, float]:
     scales = Scales(layout, np.ones(len(failed)), in_time=False)
     if scales.too_few():
         return {}
-    return {"failure rate": float(scales.contrast(failed[:, None] * 1.0).p_values(1e-6)[0])}
+    return {"failure rate": float(scales.contrast(failed[:, None].astype(float)).p_values(1e-6)[0])}
 
 
 def shares_below(values: Floats) -> Floats:

@@ -31,7 +31,10 @@ def row_of(
     """
     pool, strata = pairing.pool, pairing.strata(sessions)
     frames, failed = pool.frames.of(sessions), pool.failed[sessions]
-    split, weights = len(sessions) - int(strata.is_b.sum()), strata.weights(frames.rows * 1.0)
+    split, weights = (
+        len(sessions) - int(strata.is_b.sum()),
+        strata.weights(frames.rows.astype(float)),
+    )
     middle, weights = frames.rows[:split].sum(), weights.repeat(frames.rows)
     units = _units(pairing, sessions)
     tallies, sides = [], []
@@ -56,7 +59,7 @@ def row_of(
         pairing.layout(tested),
         frames if tested is sessions else pool.frames.of(tested),
     )
-    scales = Scales(layout, frames.rows * 1.0)
+    scales = Scales(layout, frames.rows.astype(float))
     lacks, of_failures = scales.too_few(), differences.of_failures(pool.failed[tested], layout)
     row = Row(label=label, a=a, b=b, p_values=of_failures, _lacks=lacks)
     if a._cells is None or b._cells is None:

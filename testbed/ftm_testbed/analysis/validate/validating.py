@@ -136,7 +136,7 @@ def _entrants(capture: Capture, models: list[RadioLike]) -> list[_Entrant]:
             name=name,
             origin="published" if is_published else "given",
             make=partial(_as_it_is, model),
-            in_sample=was_fitted_to(model.fitted_on and model.fitted_on.model_dump(), capture),
+            in_sample=was_fitted_to(model.model_dump(include={"fitted_on"})["fitted_on"], capture),
         )
     return list(found.values())
 

@@ -303,7 +303,7 @@ def _quantiles_m(cells: Cells) -> list[float]:
 def _qq(comparison: Comparison) -> Any:
     """One panel has all frames, and another a line for each level."""
     across, up = f"A, {comparison.a_source} (m)", f"B, {comparison.b_source} (m)"
-    charts = []
+    charts: list[Any] = []
     for title, rows in (("overall", [comparison.overall]), ("by level", comparison.levels)):
         records = [
             {

@@ -36,7 +36,11 @@ def validation_figures(result: Validation) -> list[Figure]:
             _distributions(result),
         ),
     ]
-    return [Figure(*words, styled(chart)) for *words, chart in charts if chart is not None]  # type: ignore[call-arg]
+    return [
+        Figure(name, title, caption, styled(chart))
+        for name, title, caption, chart in charts
+        if chart is not None
+    ]
 
 
 def _distances(result: Validation) -> Any:
@@ -63,7 +67,7 @@ def _aucs(result: Validation) -> Any:
     ]
     if not records:
         return None
-    scale = alt.Scale(domain=[min(0.4, *(one["auc"] for one in records)), 1], nice=True)  # type: ignore[type-var]
+    scale = alt.Scale(domain=[min([0.4, *filter(None, aucs.values())]), 1], nice=True)
     bars = with_tips(chart_of(records)).mark_bar(color=COLOURS[0], size=12)
     return bars.encode(
         x=alt.X("auc:Q", title="AUC", scale=scale),

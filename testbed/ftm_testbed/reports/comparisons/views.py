@@ -75,10 +75,10 @@ def rows_table(key: str, rows: list[Row], quantity: str) -> TextTable:
             "std m": pair("std_m", ".2f"),
             "5 % m": pair("q05_m", "z.2f"),
             "95 % m": pair("q95_m", "z.2f"),
-            "apart m": number(apart and apart.value, ".2f"),
+            "apart m": number(apart.value if apart else None, ".2f"),
             "bounds m": f"{apart.low:.2f} to {apart.high:.2f}" if apart else "-",
-            "floor m": number(floor and floor.wasserstein_m, ".2f"),
-            "KS": number(row.distances and row.distances.ks, ".2f"),
+            "floor m": number(floor.wasserstein_m if floor else None, ".2f"),
+            "KS": number(row.distances.ks if row.distances else None, ".2f"),
             "finding": finding(row),
         }
 

@@ -46,7 +46,8 @@ class Scatter:
         each = [(side**2).sum(axis=0) for side in (self.a, self.b)]
         parts = zip(each, self.squares, self.counts, strict=True)
         pooled = sum(one / squares * count for one, squares, count in parts) / sum(self.counts)
-        return own + np.maximum(pooled * sum(self.squares) - each[0] - each[1], 0)
+        borrowed: Floats = np.maximum(pooled * sum(self.squares) - each[0] - each[1], 0)
+        return own + borrowed
 
     def of_a_twice(self) -> Floats:
         """Return the rows as they would be if B were another recording like A."""
@@ -159,13 +160,13 @@ class Scales:
     def contrast(self, sums: Floats) -> Contrast:
         """`sums` has a row for each session, and a column for each thing that is weighed."""
         sums = sums[self._used]
-        parts = self._by_cell @ sums
+        parts: Floats = np.asarray(self._by_cell @ sums)
         sides = np.array([parts[::2].sum(axis=0), parts[1::2].sum(axis=0)])
         # Below the means of the cells come those of the whole of A and the whole of B.
         means, scatters = np.vstack([parts / self._shares[:, None], sides]), list[Scatter]()
         for one in self._gatherings:
             if min(one.blank.counts) >= FEWEST_UNITS or not scatters:
-                rows = one.adder @ (sums - self._sizes[:, None] * means[one.centre])
+                rows = np.asarray(one.adder @ (sums - self._sizes[:, None] * means[one.centre]))
                 scatters.append(replace(one.blank, a=rows[::2], b=rows[1::2]))
         values = sides[1] - sides[0]
         uneven = (parts[1::2] - parts[::2] - self._shares[::2, None] * values) * self._dealt[

@@ -108,7 +108,8 @@ class Pairing:
             return sessions[(rng.random(len(sizes)) < share)[layout.stratum]]
         # A side with few sessions keeps them all.
         shares = np.maximum(share, _FEW / np.bincount(layout.is_b).clip(1))
-        return sessions[rng.random(len(sessions)) < shares[layout.is_b * 1]]
+        chosen: Mask = rng.random(len(sessions)) < shares[layout.is_b * 1]
+        return sessions[chosen]
 
     def layout(self, sessions: Integers) -> Layout:
         shared = {one.name for one in self.shared}
@@ -154,7 +155,7 @@ def pair(pool: Pool) -> Pairing:
 def partnered(stratum: Integers, is_b: Mask) -> Mask:
     """Mark the sessions whose stratum both sides have."""
     sizes = np.bincount(2 * stratum + is_b, minlength=2 * int(stratum.max(initial=0)) + 2)
-    found: Mask = sizes.reshape(-1, 2).all(axis=1)[stratum]
+    found: Mask = (np.minimum(sizes[::2], sizes[1::2]) > 0)[stratum]
     return found
 
 

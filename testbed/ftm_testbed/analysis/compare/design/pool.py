@@ -14,7 +14,7 @@ from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_testbed.analysis.statistics.observations import Observations
 from ftm_testbed.capture import columns
 from ftm_testbed.capture.columns import floats, group_numbers
-from ftm_testbed.capture.keys import as_position
+from ftm_testbed.capture.labels import as_position
 from ftm_testbed.capture.reader import Capture, has_purpose
 
 POWER = "power setting"

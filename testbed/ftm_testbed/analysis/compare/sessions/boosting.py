@@ -37,7 +37,7 @@ def boost(
                 for one in (pull, firmness)
             ]
             above = [one[..., -1:] - one for one in below]
-            worth = sum(total**2 / (mass + _PRIOR) for total, mass in (below, above))
+            worth = below[0] ** 2 / (below[1] + _PRIOR) + above[0] ** 2 / (above[1] + _PRIOR)
             gain = (worth - worth[..., -1:]).transpose(1, 0, 2).reshape(nodes, -1)
             choice, cut = np.divmod(gain.argmax(axis=1), _BINS)
             gains += np.bincount(offered[choice], gain.max(axis=1), len(gains))

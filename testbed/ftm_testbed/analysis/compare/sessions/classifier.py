@@ -74,7 +74,7 @@ def classify(pairing: Pairing) -> Classifier | None:
     weights = layout.weights(np.ones(len(firsts)))
     held = _folds(layout, rng)
     training = np.array([_balanced(weights * ~fold, is_b) for fold in held])
-    odds, gains = boost(table[:, usable], is_b * 1.0, training, rng)
+    odds, gains = boost(table[:, usable], is_b.astype(float), training, rng)
     shares, right = np.zeros((2, len(firsts)))
     for fold, own in zip(held, odds.round(9), strict=True):
         shares[fold] += shares_below(own[fold])

@@ -51,7 +51,7 @@ def traits_of(noise: Noise, power_dbm: Floats) -> Floats:
 
     def quantile(rising: Floats, share: float) -> Floats:
         at = firsts + share * (rows - 1)
-        return np.interp(at, np.arange(len(rising)), rising)
+        return np.asarray(np.interp(at, np.arange(len(rising)), rising))
 
     rising, moves = ordered(z), ordered(np.abs(np.diff(z, prepend=0)) * (place > 0))
     q10, q25, q50, q75, q90 = (quantile(rising, share) for share in (0.1, 0.25, 0.5, 0.75, 0.9))
