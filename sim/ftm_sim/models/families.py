@@ -59,7 +59,7 @@ def _normal_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
 
 def _normal_draw(z: Floats, parameters: Parameters) -> Floats:
     loc, scale = parameters
-    return loc + scale * z
+    return np.asarray(loc + scale * z)
 
 
 def _johnson_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
@@ -69,7 +69,7 @@ def _johnson_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
 
 def _johnson_draw(z: Floats, parameters: Parameters) -> Floats:
     gamma, delta, xi, lambda_ = parameters
-    return xi + lambda_ * np.sinh((z - gamma) / delta)
+    return np.asarray(xi + lambda_ * np.sinh((z - gamma) / delta))
 
 
 def _exponnorm_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
@@ -91,7 +91,7 @@ def _exponnorm_draw(z: Floats, parameters: Parameters) -> Floats:
 def _mixture_mass(x: Floats, parameters: Parameters, side: _Side) -> Floats:
     weight = parameters[0]
     first, second = _normal_mass(x, parameters[1:3], side), _normal_mass(x, parameters[3:], side)
-    return weight * first + (1 - weight) * second
+    return np.asarray(weight * first + (1 - weight) * second)
 
 
 def _mixture_draw(z: Floats, parameters: Parameters) -> Floats:

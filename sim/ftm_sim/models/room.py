@@ -139,7 +139,7 @@ class Room:
 
     def _drawn_dbm(self, links: Links, path_loss: PathLoss) -> Floats:
         scores = self._scores(links, _FADES).clip(-_DEEPEST_SCORE, _DEEPEST_SCORE)
-        return path_loss.at(links.distances_m()) + path_loss.scatter_db * scores
+        return np.asarray(path_loss.at(links.distances_m()) + path_loss.scatter_db * scores)
 
     def knows_any(self, links: Links) -> bool:
         """Whether any of the links is at a measured place."""

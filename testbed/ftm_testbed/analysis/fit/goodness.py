@@ -62,7 +62,7 @@ def _flipped(cells: Cells, influence: Floats, rng: np.random.Generator) -> Float
             rng.choice([-1.0, 1.0], (_ROUNDS, counts.shape[0])) @ (counts @ influence)
         )
     # So many signs add up to a normal distribution, which is quicker to draw.
-    variances, directions = np.linalg.eigh(influence.T @ (counts.T @ counts @ influence))
+    variances, directions = np.linalg.eigh(influence.T @ np.asarray(counts.T @ counts @ influence))
     roots = (directions * np.sqrt(variances.clip(0)))[:, variances > 1e-4 * variances.max()]
     return np.asarray(rng.standard_normal((_ROUNDS, roots.shape[1])) @ roots.T)
 

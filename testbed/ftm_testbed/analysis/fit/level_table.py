@@ -7,6 +7,7 @@ from ftm_sim.models.error_model import Level
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis.fit.level_fit import Effort as Effort
 from ftm_testbed.analysis.fit.level_fit import Unfittable, count_evidence, fit_level
+from ftm_testbed.analysis.statistics.circumstances import out_of_reach
 from ftm_testbed.analysis.statistics.levels import band_numbers, choose_bands
 from ftm_testbed.analysis.statistics.observations import Observations, Sample
 from ftm_testbed.steps import counted
@@ -38,7 +39,7 @@ def fit_levels(seen: Observations, groups: Groups, effort: Effort) -> tuple[list
     # In a log, a failed session has no RSSI. Such failures are shared evenly among the levels.
     placed = np.zeros(len(seen.failed), bool)
     placed[np.concatenate([chosen for _, chosen in groups])] = True
-    unplaced = int((seen.failed & ~placed & np.isnan(seen.power_dbm)).sum())
+    unplaced = int((seen.failed & ~placed & np.isnan(seen.power_dbm) & ~out_of_reach(seen)).sum())
     survival, sessions = placed.sum() / (placed.sum() + unplaced), _Sessions(seen)
     levels, problems = [], []
     for index, (bandwidth_mhz, chosen) in enumerate(counted("fitting the levels", groups)):

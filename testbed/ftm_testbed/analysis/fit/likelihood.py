@@ -149,7 +149,7 @@ def fit_family(family: Family, cells: Cells, design_effect: float = 1.0) -> Fitt
         return search.parameters(frame, list(free.T[..., None] if free.ndim > 1 else free))
 
     def costs(free: Floats) -> Floats:
-        return -cell_log_probabilities(family, cells, parameters_at(free)) @ shares
+        return np.asarray(-cell_log_probabilities(family, cells, parameters_at(free)) @ shares)
 
     low, high = np.array(search.bounds(frame)).T
     starts = np.clip(search.starts(quantiles), low, high)

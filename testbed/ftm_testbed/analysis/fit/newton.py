@@ -31,7 +31,7 @@ def _nudges(size: int) -> Floats:
     """The point itself, a step either way along each axis, and one either way along each pair."""
     axes, (first, second) = np.eye(size), _pairs(size)
     pairs = axes[first] + axes[second]
-    return np.vstack([np.zeros(size), axes, -axes, pairs, -pairs]) * _NUDGE
+    return np.asarray(np.vstack([np.zeros(size), axes, -axes, pairs, -pairs]) * _NUDGE)
 
 
 def derivatives(costs: Costs, at: Floats) -> tuple[Floats, Floats, Floats]:

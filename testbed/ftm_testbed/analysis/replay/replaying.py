@@ -23,6 +23,7 @@ from ftm_testbed.analysis.fit.fitting import fit_model
 from ftm_testbed.analysis.fit.loading import RadioLike, load_model
 from ftm_testbed.analysis.replay.air import gain_notes, heard_in, meaning_of_shift, run_offsets_ps
 from ftm_testbed.analysis.replay.what_if import WhatIf
+from ftm_testbed.analysis.statistics.circumstances import out_of_reach
 from ftm_testbed.analysis.statistics.observations import Observations, group_means, observe
 from ftm_testbed.capture.columns import floats, with_columns
 from ftm_testbed.capture.labels import label_columns
@@ -193,6 +194,7 @@ def _simulate(
         notes += noting(
             sampler, replace(links, power_dbm=np.where(counts > 0, known_dbm, np.nan)[own])
         )
+    kept &= ~out_of_reach(seen)[session]
     failed = np.bincount(session, kept, len(like)) == 0
     session, source, rtt_ps, variance = session[kept], source[kept], rtt_ps[kept], variance[kept]
     sessions = capture.sessions.select([*_KEPT_OF_SESSION, *label_columns(capture.sessions)])

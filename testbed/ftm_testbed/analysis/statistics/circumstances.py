@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ftm_sim.arrays import Floats, Integers
+from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_testbed.analysis.statistics.observations import Observations
 from ftm_testbed.capture.columns import group_numbers
 from ftm_testbed.capture.reader import Capture
@@ -25,6 +25,15 @@ def sweeps_power(capture: Capture) -> bool:
     names = ("capture", "true_distance_m", "position_m", "initiator", "responder")
     link = group_numbers(capture.sessions[name] for name in names)
     return bool(group_numbers([link, power_settings(capture)]).max() > link.max())
+
+
+def out_of_reach(seen: Observations) -> Mask:
+    """Mark the sessions, of unknown power, with a named responder that never answered."""
+    silent: Mask = (seen.frames_per_session == 0) & np.isnan(seen.power_dbm)
+    if not silent.any():
+        return silent
+    names = np.array([one.responder or "" for one in seen.set_ups])[seen.set_up]
+    return np.asarray(silent & (names != "") & ~np.isin(names, names[~silent]))
 
 
 def distances_m(seen: Observations) -> Floats:

@@ -148,3 +148,16 @@ def test_a_failed_session_is_tried_again_at_the_power_of_its_own_place(run, mode
 
 def test_an_unknown_bandwidth_is_noted(run):
     assert "at the model's narrowest, 20 MHz" in notes(replay(run, model="intel-8260"))
+
+
+def test_a_responder_that_never_answered_stays_silent_and_costs_the_others_nothing(tmp_path):
+    rows = planted.table(places=1, sessions=40, frames=16, responders_ps=(0, 0))
+    silent = rows["responder"].to_numpy() == 1
+    for at in (1, 5):
+        name = rows.column_names[at]
+        rows = rows.set_column(at, name, pa.array(rows[name].to_numpy(), mask=silent))
+    real = planted.imported(rows, tmp_path)
+    model = fit_model(real, quick=True)
+    assert {level.failure_rate for level in model.levels} == {0}
+    again = replay(real, model=model, rssi_shift_db=30)
+    assert again.frames["session"].unique() == real.frames["session"].unique()

@@ -31,10 +31,9 @@ class Layout:
             self,
             session=np.tile(self.session, times) + numbers,
             gap_s=None if self.gap_s is None else np.tile(self.gap_s, times),
-            **{
-                name: np.tile(getattr(self, name), times)
-                for name in ("power_dbm", "log_width", "rssi_dbm")
-            },
+            power_dbm=np.tile(self.power_dbm, times),
+            log_width=np.tile(self.log_width, times),
+            rssi_dbm=np.tile(self.rssi_dbm, times),
         )
 
     @cached_property

@@ -22,7 +22,9 @@ def fit_slips(
     counts, rows = slip_counts(errors_ps, session, slip), np.bincount(session)
     marked = counts > 0
     rate = float(np.clip(marked.mean(), 1e-4, 0.5))
-    squares = ((sums(session, marked * 1.0) - rate * rows) ** 2 / (rate * (1 - rate) * rows)).sum()
+    squares = (
+        (sums(session, marked.astype(float)) - rate * rows) ** 2 / (rate * (1 - rate) * rows)
+    ).sum()
     varies = 0.0
     if len(rows) > 1 and chdtrc(len(rows) - 1, squares) < _CHANCE:
         excess = (squares / (len(rows) - 1) - 1) / max(rows.mean() - 1, 1)
