@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ftm_testbed.analysis.fit.loading import load_model
     from ftm_testbed.analysis.replay.replaying import replay
     from ftm_testbed.analysis.summary.overview import info
-    from ftm_testbed.analysis.validate.fitting import fit
+    from ftm_testbed.analysis.validate.judged_fit import fit
     from ftm_testbed.campaign.preview import dry_run
     from ftm_testbed.campaign.runner import run
     from ftm_testbed.campaign.starters import init
@@ -53,7 +53,7 @@ _HOMES = {
     "dry_run": "ftm_testbed.campaign.preview",
     "export": "ftm_testbed.capture.export",
     "export_levels": "ftm_testbed.analysis.fit.level_export",
-    "fit": "ftm_testbed.analysis.validate.fitting",
+    "fit": "ftm_testbed.analysis.validate.judged_fit",
     "import_files": "ftm_testbed.capture.importers.importing",
     "info": "ftm_testbed.analysis.summary.overview",
     "init": "ftm_testbed.campaign.starters",

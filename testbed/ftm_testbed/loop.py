@@ -9,8 +9,8 @@ from ftm_sim.models.error_model import ErrorModel
 from ftm_testbed.analysis.compare.result import Comparison
 from ftm_testbed.analysis.fit.fitting import fit_model
 from ftm_testbed.analysis.replay.replaying import replay
-from ftm_testbed.analysis.validate.fitting import fit
 from ftm_testbed.analysis.validate.holding import folds_of
+from ftm_testbed.analysis.validate.judged_fit import fit
 from ftm_testbed.campaign.runner import run
 from ftm_testbed.campaign.starters import DEFAULT, EXAMPLES
 from ftm_testbed.campaign.sweep import Progress

@@ -100,7 +100,7 @@ def is_outcome(capture: Capture, key: Key) -> bool:
     if len(distinct) <= _MOST_SETTINGS:
         return is_constant(values)
     numeric = all(as_number(text) is not None for text in distinct[:100].to_pylist())
-    return numeric and 2 * np.count_nonzero(np.diff(group_numbers([values]))) > len(values)
+    return numeric and 2 * int(np.count_nonzero(np.diff(group_numbers([values])))) > len(values)
 
 
 def default_keys(capture: Capture, varying: dict[str, int]) -> list[str]:

@@ -38,7 +38,7 @@ def check_rig(task: Task, operator: Operator) -> Fields:
         "text": f"Source: {source_label(found.source)}.",
     }
     table = TextTable(headers, rows, left=tuple(headers), kept=tuple(headers))
-    view = [table, *labelled("warning", found.warnings)]
+    view: list[str | TextTable] = [table, *labelled("warning", found.warnings)]
     return result_of(found, view, conclusion=conclusion)
 
 
