@@ -37,7 +37,7 @@ def absolute_quantiles_m(errors_m: Floats, shares: Sequence[float]) -> list[floa
 def averaging_curve(values_m: Floats, series: Integers) -> list[Averaged]:
     """Average 1, 2, 4... consecutive values of a series. `series` rises, as sessions do.
 
-    Every point rests on the same values as the last, so that the points compare.
+    Every point rests on the same series as the last, so that the points compare.
     """
     known = np.isfinite(values_m)
     values_m, series = values_m[known], series[known]
@@ -50,6 +50,8 @@ def averaging_curve(values_m: Floats, series: Integers) -> list[Averaged]:
     if len(sizes) < 2:
         return []
     place = np.arange(len(series)) - (np.cumsum(lengths) - lengths)[series]
+    long = (lengths >= sizes[-1])[series]
+    whole = np.append(0, values_m[long].cumsum()), lengths[lengths >= sizes[-1]]
     kept = place < (lengths // sizes[-1] * sizes[-1])[series]
     values_m, series = values_m[kept], series[kept]
     curve = []
@@ -63,8 +65,21 @@ def averaging_curve(values_m: Floats, series: Integers) -> list[Averaged]:
             Averaged(
                 frames=size,
                 means=len(means_m),
-                rms_m=float(np.sqrt(np.mean(means_m**2))),
+                rms_m=_rms_of_means_m(*whole, size),
                 scatter_m=(squares / freedom) ** 0.5 if freedom else None,
             )
         )
     return curve
+
+
+def _rms_of_means_m(running_m: Floats, lengths: Integers, size: int) -> float:
+    """Every value counts once, because the start of a session can be unlike its end.
+
+    The values that are left over at the end of a series get the mean of its last `size`.
+    """
+    ends, counts = lengths.cumsum(), -(-lengths // size)
+    number = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+    starts = (ends - lengths).repeat(counts) + number * size
+    stops = np.minimum(starts + size, ends.repeat(counts))
+    means_m = (running_m[stops] - running_m[stops - size]) / size
+    return float(np.sqrt(np.average(means_m**2, weights=stops - starts)))

@@ -138,6 +138,13 @@ def test_averaging_removes_noise_and_leaves_bias():
     assert curve[2].scatter_m == pytest.approx(1, rel=0.05)
 
 
+def test_averaging_counts_the_ends_of_sessions_too():
+    errors_m = np.tile([3.0] * 8 + [1.0] * 7, 5)
+    curve = averaging_curve(errors_m, np.arange(5).repeat(15))
+    assert curve[0].rms_m == pytest.approx(np.sqrt(np.mean(errors_m**2)))
+    assert curve[-1].rms_m == pytest.approx(((8 * 3**2 + 7 * 1.25**2) / 15) ** 0.5)
+
+
 def test_info_on_a_log_needs_no_heavy_library(tmp_path):
     (tmp_path / "a.log").write_text(logs.recording(2))
     code = "import atexit, sys; "
