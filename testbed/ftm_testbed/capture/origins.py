@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
@@ -25,12 +26,18 @@ if TYPE_CHECKING:
 
 _LEAST_MEASURED_FIRST: tuple[Source, ...] = ("simulated", "emulated", "imported", "hardware")
 _DIGITS = 16
+_ENDING = re.compile(r"(?<=.)\.[A-Za-z]\w*(?= \+ | where |$)")
 
 
 def weakest_source(sources: Iterable[str]) -> Source:
     """What holds anything that was not measured must not pass for a measurement."""
     held = set(sources)
     return next(source for source in _LEAST_MEASURED_FIRST if source in held)
+
+
+def short_name(capture: Capture) -> str:
+    """Name what is learnt from a capture: as its campaign, or as its files without endings."""
+    return capture.provenance.get("name") or _ENDING.sub("", capture.name)
 
 
 def origins(capture: Capture) -> Sequence[Mapping[str, Any]]:

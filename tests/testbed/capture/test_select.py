@@ -12,7 +12,7 @@ from ftm_testbed import InputError, open_capture, run
 from ftm_testbed.analysis.statistics.observations import observe
 from ftm_testbed.capture.keys import find_key
 from ftm_testbed.capture.making import saved
-from ftm_testbed.capture.origins import check_one_path, digests, shares_data
+from ftm_testbed.capture.origins import check_one_path, digests, shares_data, short_name
 from ftm_testbed.capture.selecting import open_together, select
 from ftm_testbed.capture.tidy import frame_table
 from ftm_testbed.cli import app
@@ -261,3 +261,8 @@ def test_a_selection_keeps_its_record_and_cannot_be_resumed(tmp_path, monkeypatc
         run("campaign.toml", "part.ftm", resume=True)
     with pytest.raises(InputError, match="also an input"):
         select("capture.ftm", "capture.ftm", force=True)
+
+
+def test_a_short_name_drops_the_ending_of_each_file_and_nothing_else():
+    both = select([made(2, name="lab.ftm"), other()], where="session<2.5")
+    assert short_name(both) == "lab + other where session<2.5"

@@ -1,7 +1,6 @@
 """Fit an error model to a capture."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ftm_testbed.analysis.statistics.burst_counts import burst_count_warnings
 from ftm_testbed.analysis.statistics.circumstances import run_names, sweeps_power
 from ftm_testbed.analysis.statistics.observations import Observations, budget_offset_db, group_means
 from ftm_testbed.analysis.statistics.usable import usable_sessions
-from ftm_testbed.capture.origins import check_one_path, digests
+from ftm_testbed.capture.origins import check_one_path, digests, short_name
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.phrases import count
 from ftm_testbed.steps import step
@@ -66,7 +65,7 @@ def fit_model(
         notes.append(f"Left out {count(left_out, 'frame')} with no RSSI or no true distance.")
     return ErrorModel(
         version=2,
-        name=capture.provenance.get("name") or Path(capture.name).stem,
+        name=short_name(capture),
         source=capture.source,
         over=capture.over,
         reference="truth" if has_truth else "strongest_level",
