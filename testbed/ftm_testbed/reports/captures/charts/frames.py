@@ -203,7 +203,7 @@ def averaging_figure(sides: Sides, what: str, origin: str) -> Figure | None:
         f"{'Error' if what == 'error' else 'Scatter'} against {unit} averaged",
         f"The {title} of means of consecutive {unit}. The dashed line is what independent, "
         f"unbiased {unit} would give. The scatter is that of the means within a {series}. Every "
-        f"point rests on the {unit} that the last point can use.",
+        f"point rests on the {series}s that are long enough for the last one.",
         signed(chart.properties(**CHART_SIZE | {"height": 220}), origin),
         table,
     )
