@@ -37,6 +37,12 @@ def notes_on(
     a, b = (float(np.median(seen.averaged)) if seen.averaged.size else np.nan for seen in both)
     placed = [np.isfinite(seen.power_dbm[seen.session]) for seen in both]
     no_truth = sum(int((np.isnan(s.true_rtt_ps) & (s.frames_per_session > 0)).sum()) for s in both)
+    rows_a, rows_b = (
+        float(np.median(rows))
+        if (rows := s.frames_per_session[s.frames_per_session > 0]).size
+        else np.nan
+        for s in both
+    )
     same = captures[0].provenance["id"] == captures[1].provenance["id"]
     cases = {
         **{f"{capture.name} is incomplete.": not capture.complete for capture in captures},
@@ -47,6 +53,8 @@ def notes_on(
         "These are the same capture.": same and captures[0].sessions.equals(captures[1].sessions),
         f"A's rows are means of {a:g} frames and B's of {b:g}, so expect their spreads to "
         "differ.": abs(a - b) > 0.2 * min(a, b),
+        f"A typical session's number of rows is {rows_a:g} in A and {rows_b:g} in B. That alone "
+        "can tell their sessions apart.": abs(rows_a - rows_b) >= min(rows_a, rows_b),
         "Some sessions have no RSSI. They count overall, but in no level.": any(
             known.any() and not known.all() for known in placed
         ),

@@ -83,8 +83,9 @@ def _headline(found: Comparison) -> str:
     if (apart := found.overall.apart_m) is None:
         return "Undecided: there is too little to judge"
     tolerance = f"the tolerance of {found.tolerance_m:g} m"
+    failures = ", but the failure rates differ" * ("failure rate" in found.overall.differences)
     return {
-        "within": f"Within {tolerance}: {apart.value:.2f} m apart",
+        "within": f"Within {tolerance}: {apart.value:.2f} m apart{failures}",
         "beyond": f"Beyond {tolerance}: {apart.value:.2f} m apart",
         "undecided": f"Undecided at {tolerance}: {apart.value:.2f} m apart",
     }[found.agreement]
@@ -117,10 +118,18 @@ def _size(found: Comparison) -> str:
     if any(unpaired := found.design.unpaired_sessions):
         share = sum(unpaired) / (row.a.sessions + row.b.sessions)
         words += [f"This leaves out the {share:.0%} of sessions with no partner."] * (share >= 0.05)
-    beyond = [one for one in found.groups or found.levels if one.agreement == "beyond"]
-    if beyond and found.agreement != "beyond":
+    if (beyond := _parts_beyond(found)) and found.agreement != "beyond":
         words.append(f"Taken apart, they are beyond the tolerance at {_named(beyond)}.")
     return " ".join(words)
+
+
+def _parts_beyond(found: Comparison) -> list[Row]:
+    return [one for one in found.groups or found.levels if one.agreement == "beyond"]
+
+
+def _differs_by_place(found: Comparison) -> bool:
+    """Whether places lie apart that are each only one piece of evidence, and so get no test."""
+    return any(row._lacks in ("place", "region") for row in _parts_beyond(found))
 
 
 def _reads(shift_m: float) -> str:
@@ -143,6 +152,12 @@ def _differences(found: Comparison, noticed_m: float | None) -> str:
         return ""
     if found.verdict == "indistinguishable" and found.agreement == "beyond":
         return "No single test, of bias, spread, shape or sessions, is sure of what differs."
+    if found.verdict == "indistinguishable" and _differs_by_place(found):
+        return (
+            "So B does not repeat A place by place. Only with all places taken together does no "
+            "difference stand out, because the bias of each place then counts as chance. An "
+            f"overall shift of less than {noticed_m:.2f} m could have gone unnoticed."
+        )
     if found.verdict == "indistinguishable":
         return (
             "The captures cannot be told apart: no difference in bias, spread, shape, sessions or "
@@ -220,7 +235,7 @@ def _advice(found: Comparison) -> str:
         if apart.value > found.tolerance_m:
             return f"{more} to decide; they are more likely beyond the tolerance than within it."
         least_m = np.ceil(apart.high * 100) / 100
-        return f"{more} to decide. As it is, they are within a --tolerance {least_m:g}."
+        return f"{more} to decide. As it is, they would agree with --tolerance {least_m:g}."
     if found.verdict != "different" and found.agreement == "within":
         return ""
     if not simulated:
@@ -233,7 +248,9 @@ def _advice(found: Comparison) -> str:
 
 def _scarce(found: Comparison) -> str:
     design = found.design
-    return "session" if "place" in design.paired_by else design.unit.replace("region", "place")
+    if "place" in design.paired_by and not _differs_by_place(found):
+        return "session"
+    return design.unit.replace("region", "place")
 
 
 def _family(found: Comparison) -> Family:

@@ -9,8 +9,7 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.settings import nearest
 from ftm_sim.arrays import Integers, Mask
 from ftm_sim.randomness import stream
-from ftm_testbed.analysis.compare.design.pairing import FEWEST_PLACES
-from ftm_testbed.analysis.compare.design.pool import pool_of, ranks_in
+from ftm_testbed.analysis.compare.design.pool import FEWEST_PLACES, pool_of, ranks_in
 from ftm_testbed.analysis.compare.verdict import plural
 from ftm_testbed.analysis.statistics.leakage import find_leaks
 from ftm_testbed.analysis.statistics.observations import observe

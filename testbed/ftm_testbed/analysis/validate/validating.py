@@ -63,6 +63,8 @@ def validate_capture(
     entrants = _entrants(whole, models)
     capture, sampled = judged_part(whole, _MOST_FRAMES, seed)
     if (sessions := len(capture.frames["session"].unique())) < _FEWEST_SESSIONS:
+        if not sessions:
+            raise InputError(f"{whole.name} holds no frames to validate; `testbed info` says why")
         raise InputError(
             f"{whole.name} is too small to hold anything out: that needs {_FEWEST_SESSIONS} "
             f"sessions with frames, and it has {sessions}. Record more, or if its sessions are "

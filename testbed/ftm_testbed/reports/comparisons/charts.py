@@ -11,7 +11,7 @@ from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_testbed.analysis.compare.result import Comparison, Row, Side
 from ftm_testbed.analysis.statistics.cells import Cells, binned
 from ftm_testbed.phrases import number
-from ftm_testbed.reports.comparisons.views import LEVEL, breakdowns
+from ftm_testbed.reports.comparisons.views import LEVEL, breakdowns, rms_name
 from ftm_testbed.reports.marks import (
     Figure,
     Records,
@@ -256,7 +256,7 @@ def _within_sessions(comparison: Comparison) -> Any:
             alt.X("x:Q", title="lag (frames)", axis=alt.Axis(tickMinStep=1)),
             alt.Y("y:Q", title="autocorrelation"),
         ),
-        (means, frames, alt.Y("rms_m:Q", title=f"RMS {comparison.quantity} (m)")),
+        (means, frames, alt.Y("rms_m:Q", title=f"{rms_name(comparison)} (m)")),
         (means, frames, alt.Y("scatter_m:Q", title="scatter within the session (m)")),
     ]
     charts = []

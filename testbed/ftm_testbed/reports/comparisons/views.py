@@ -22,6 +22,11 @@ def banner(result: Comparison) -> View:
     yield result.summary
 
 
+def rms_name(result: Comparison) -> str:
+    """Without a true distance, the RMS is taken about the capture's mean range."""
+    return "RMS error" if result.quantity == "error" else "std of range"
+
+
 def comparison(result: Comparison) -> View:
     yield from banner(result)
     yield f"\nA: {result.a_name}, {source_label(result.a_source)}"
@@ -102,7 +107,7 @@ def sessions_table(result: Comparison, *, every_length: bool = True) -> TextTabl
                 for lag in lags
             },
             **{
-                f"RMS {result.quantity}, mean of {one.frames} (m)": f"{one.rms_m:.2f}"
+                f"{rms_name(result)}, mean of {one.frames} (m)": f"{one.rms_m:.2f}"
                 for one in lengths
             },
         }

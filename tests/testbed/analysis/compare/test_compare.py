@@ -41,6 +41,7 @@ def test_it_names_what_differs(other, difference, words):
 def test_failure_rates_can_differ():
     comparison = compare(at_one_level(normal(1), failed=1), at_one_level(normal(2), failed=30))
     assert comparison.overall.differences == ["failure rate"]
+    assert comparison.headline.endswith("but the failure rates differ")
 
 
 def test_differences_that_cancel_overall_are_found_by_level():

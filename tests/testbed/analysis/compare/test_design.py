@@ -95,6 +95,35 @@ def test_files_are_places_where_distances_do_not_tell():
         assert compare(a, splits.shifted(b, 0.5)).verdict == "different"
 
 
+def test_spots_round_a_circle_are_not_one_place_of_a_sweep():
+    rng = rng_of()
+    sweep = at_places(np.arange(12), multipath(rng, 12))
+    circle = {
+        "label": np.array([f"{n}.log" for n in range(12)]).repeat(4),
+        "bias_m": multipath(rng, 12).repeat(4),
+        "true_distance_m": np.full(48, 5.0),
+    }
+    found = compare(capture_of(sweep, rng), capture_of(circle, rng))
+    assert (found.design.units, found.design.unpaired_sessions) == ((12, 12), (0, 0))
+    assert found.overall.apart_m.value == pytest.approx(found.overall.distances.wasserstein_m)
+
+
+def test_places_that_differ_and_cancel_are_not_called_alike():
+    biases_m = np.tile([0.0, 3.0], 4)
+    a, b = (capture_of(at_places(np.arange(8), one), rng_of()) for one in (biases_m, 3 - biases_m))
+    summary = compare(a, b).summary
+    assert "B does not repeat A place by place" in summary
+    assert "cannot be told apart" not in summary
+    assert "Record more places" in summary
+
+
+def test_sessions_of_another_length_are_noted():
+    places = designs.same_places(rng_of())[0]
+    short, long, other = (capture_of(places | {"frames": n}, rng_of(n)) for n in (1, 16, 15))
+    assert "rows is 1 in A and 16 in B" in " ".join(compare(short, long).notes)
+    assert not compare(other, long).notes
+
+
 def test_other_responders_have_offsets_of_their_own():
     rng, responder = rng_of(), np.arange(8).repeat(30)
     columns = {"responder": responder.astype(str), "bias_m": rng.normal(0, 2, 8)[responder]}

@@ -14,6 +14,7 @@ import numpy as np
 from ftm_sim.arrays import Floats, Integers, Mask
 from ftm_sim.randomness import stream
 from ftm_testbed.analysis.compare.design.pool import (
+    FEWEST_PLACES,
     Factor,
     Pool,
     crossed,
@@ -22,8 +23,6 @@ from ftm_testbed.analysis.compare.design.pool import (
     stretches,
 )
 
-#: Fewer places than this show too little of how places vary, and are treated as settings.
-FEWEST_PLACES = 5
 # The share of one side's sessions that must find a partner. A walk crosses its own path by chance.
 _LEAST_PAIRED, _LEAST_PAIRED_ON_A_WALK = 1 / 3, 0.9
 _STRETCHES = 10

@@ -31,6 +31,8 @@ _SETTINGS = {
     "burst_period_ms": "burst period",
     "burst_duration_us": "burst duration",
 }
+#: Fewer places than this show too little of how places vary, and are treated as settings.
+FEWEST_PLACES = 5
 # More places than this lie close together, and neighbours share some of their multipath.
 _MOST_PLACES = 32
 _HALVINGS = 4
@@ -228,6 +230,8 @@ def _place(tables: list[pa.Table], is_b: Mask, clock: Floats) -> Factor | None:
     codes = crossed(spot, distance)
     if not codes.any():
         return None
+    if not spot.any() and _files_are_places(tables):
+        codes = crossed(codes, _codes(tables, "label"))
     units = spot if spot.any() else codes
     found = Factor(name="place", kind="place", codes=codes, units=units, unit="place")
     if units.max() < _MOST_PLACES:
@@ -239,6 +243,15 @@ def _place(tables: list[pa.Table], is_b: Mask, clock: Floats) -> Factor | None:
     if found.fleeting:
         return replace(found, units=stretches(none, is_b, clock, _STRETCHES), unit="stretch")
     return found
+
+
+def _files_are_places(tables: list[pa.Table]) -> bool:
+    """Whether one side has many files at one distance, and the other has several distances.
+
+    Those files are spots of their own, and not the one place where the other had that distance.
+    """
+    fixed = [table for table in tables if not _varies(table["true_distance_m"])]
+    return len(fixed) == 1 and len(fixed[0]["label"].unique()) >= FEWEST_PLACES
 
 
 def _positions(tables: list[pa.Table]) -> tuple[Integers, Floats]:
