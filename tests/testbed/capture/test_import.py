@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from ftm_testbed import InputError, import_files, info
-from ftm_testbed.capture.importers.truth import true_distance_m
+from ftm_testbed.capture.importers.truth import named_distance
 from support import logs
 
 
@@ -20,10 +20,12 @@ from support import logs
         ("bw40m-20MHz-7m.log", 7),
         ("2025-06-30_12 meters.csv", 12),
         ("10ft.csv", 3.048),
+        ("1,500m.log", 1.5),
+        ("30.48cm.log", 0.3048),
     ],
 )
 def test_distance_from_a_name(name, metres):
-    assert true_distance_m("from-name", Path("9m", name)) == metres
+    assert named_distance(Path("9m", name)) == (metres, "file", "")
 
 
 @pytest.mark.parametrize(
@@ -39,15 +41,13 @@ def test_distance_from_a_name(name, metres):
         "a-2-5m.log",
         "lab.20250630120000.150cm.log",
         "lab.3.150cm.log",
-        "run2.5m.log",
-        "1,500m.log",
-        "hall_20M.log",
+        "run2.50cm.log",
         "20MHz.log",
     ],
 )
 def test_an_unclear_name_is_not_guessed(name):
     with pytest.raises(InputError, match="give --distance"):
-        true_distance_m("from-name", Path(name))
+        named_distance(Path(name))
 
 
 @pytest.mark.parametrize("distance", ["-1", "nan", "3,5", "far"])

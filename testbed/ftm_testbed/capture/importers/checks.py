@@ -26,7 +26,7 @@ _APART_M = 3.0
 _SCAN_X_DEFAULT_M = 0.5
 _SESSIONS_TRIED = 20_000
 _STRETCHES = 6
-_GIVE_TRUTH = "--distance METRES, or --distances FILE with a table of files and their distances"
+GIVE_TRUTH = "--distance METRES, or --distances FILE with a table of files and their distances"
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def without_false_truth(recording: Recording) -> Recording:
     rest = (
         "; fill it in there"
         if (known != default).any()
-        else f". Give the true distance with {_GIVE_TRUTH}"
+        else f". Give the true distance with {GIVE_TRUTH}"
     )
     recording.doubts.append(f"{column} {why}, so that is not taken for the true distance{rest}")
     place = recording.sessions.column_names.index("true_distance_m")
@@ -197,7 +197,7 @@ def _too_exact(seen: Seen) -> Iterator[str]:
     mend = (
         f"If it is the device's own estimate, give {_rename(seen, ('true_distance',), 'label')}, "
         "and "
-        f"the true distance with {_GIVE_TRUTH}"
+        f"the true distance with {GIVE_TRUTH}"
     )
     if exact and jitters and seen.recording.advise:
         raise InputError(

@@ -21,19 +21,22 @@ _FARTHEST_M = 10_000
 
 
 def distance_in(name: str) -> tuple[float | None, str]:
-    """Return the distance in metres, or None and the reason why there is none."""
+    """Return the metres and any other way to read the name, or None and why there are none."""
     matches = [one for one in _IN_NAME.finditer(name) if not _BANDWIDTH.search(name[: one.start()])]
-    bandwidths = [one[0] for one in matches if one[0] in _BANDWIDTHS]
-    matches = [one for one in matches if one[0] not in _BANDWIDTHS]
+    matches = [one for one in matches if one[0] not in _BANDWIDTHS] or matches
     if not matches:
-        unclear = bandwidths and f"no clear distance ({bandwidths[0]} may be a bandwidth)"
-        return None, unclear or "no distance"
+        return None, "no distance"
     found = {_metres(one) for one in matches}
     if len(found) > 1:
         return None, f"more than one distance ({matches[0][0]} and {matches[-1][0]})"
     metres = found.pop()
     if metres > _FARTHEST_M or any(_is_unclear(name[: one.start()], one) for one in matches):
         return None, f"no clear distance ({matches[0][0]} may be read in more than one way)"
+    match = matches[0]
+    if match[0] in _BANDWIDTHS:
+        return metres, f"{match[0]} is a bandwidth"
+    if match["part"] and _MAYBE_COUNTED.search(name[: match.start()]):
+        return metres, f"it means number {match['whole']} at {match['part']} {match['unit']}"
     return metres, ""
 
 
@@ -48,7 +51,7 @@ def _is_unclear(before: str, match: re.Match[str]) -> bool:
         return True
     if not match["part"]:
         return False
-    # Nobody measures to a hundredth of a centimetre: "2.250cm" is run 2 at 250 cm, or 2,250 cm.
-    fine = match["unit"].lower() in ("cm", "mm") and len(match["part"]) > 1
-    grouped = match["mark"] == "," and len(match["part"]) == 3
-    return fine or grouped or len(match["whole"]) > 3 or bool(_MAYBE_COUNTED.search(before))
+    # "2.250cm" is run 2 at 250 cm, or 2,250 cm, but nobody's radios stand 2.25 cm apart.
+    is_fine = match["unit"].lower() in ("cm", "mm") and len(match["part"]) > 1
+    is_counted = len(match["part"]) > 2 or _metres(match) < 0.1 or _MAYBE_COUNTED.search(before)
+    return bool(is_fine and is_counted) or len(match["whole"]) > 3

@@ -20,7 +20,7 @@ from ftm_testbed.capture.importers.columns.names import (
 )
 from ftm_testbed.capture.importers.columns.options import TableOptions
 from ftm_testbed.capture.importers.reading import read_files
-from ftm_testbed.capture.importers.sheet import Guide, Role, Sheet
+from ftm_testbed.capture.importers.sheet import Guide, NoMeasurements, Role, Sheet
 
 _FILE = ("file", "filename", "files", "path", "filepath", "log", "name", "sheet", "run")
 _NAME = ("name", "id", "label", "node", "device")
@@ -74,6 +74,13 @@ def read_anchors(file: Any, options: TableOptions, encoding: str | None) -> Look
     anchors = _read(file, meaning, options, encoding, f"--anchors should have {shape}", False)
     if not {"x_m", "y_m"} <= set(anchors.numbers):
         raise InputError(f"{anchors.name}: --anchors should have {shape}")
+    scaled = [one for one in anchors.names if (found := meaning(one)) and found.step != 1]
+    if borrowed := [repr(one) for one in scaled if "*" not in one]:
+        note = (
+            f"the step that --columns gives holds for its {' and '.join(borrowed)} too; if the "
+            "responders' positions are in metres, name them x_m and y_m in this file"
+        )
+        return replace(anchors, notes=[*anchors.notes, note])
     return anchors
 
 
@@ -107,7 +114,11 @@ def _read(
         known = squashed(name) in (*_FILE, *_NAME) or meaning_of(name)
         return "measure" if meaning(name) else "word" if known else None
 
-    found = next(iter(read_files([file], Guide(role_of=role_of, named=True, encoding=encoding))))
+    try:
+        guide = Guide(role_of=role_of, named=True, encoding=encoding)
+        found = next(iter(read_files([file], guide)))
+    except NoMeasurements as error:
+        raise InputError(f"{error.name} has no such table: {should}") from None
     if len(found.sheets) != 1:
         raise InputError(f"{found.name}: {should}, in one table")
     sheet = found.sheets[0]
@@ -170,11 +181,15 @@ def anchor_rows(anchors: Lookup, responders: Sequence[str]) -> tuple[list[int | 
         [one and identity(one) for one in anchors.words[name]] for name in named or anchors.words
     ]
     best = max(keys, key=lambda column: len(set(wanted) & set(column)))
-    if set(wanted) & set(best):
+    # One table may count from 0 and the other from 1.
+    counts = [[str(row + start) for row in range(len(best))] for start in (0, 1)]
+    count = next((one for one in counts if set(one) == set(wanted)), None)
+    is_shifted = count and set(best) != set(count) and best in counts
+    if set(wanted) & set(best) and not is_shifted:
         rows = anchors.index([key if key in set(wanted) else None for key in best])
         return [rows.get(one) for one in wanted], False
-    if set(wanted) == {str(row + 1) for row in range(len(anchors.lines))}:
-        return [int(one) - 1 for one in wanted], True
+    if count:
+        return [count.index(one) for one in wanted], True
     return [None] * len(wanted), False
 
 

@@ -22,7 +22,7 @@ class NoMeasurements(InputError):
 
     def __init__(self, name: str, problem: str, advice: str = "") -> None:
         super().__init__(f"{name} {problem}{advice}")
-        self.problem = problem
+        self.name, self.problem = name, problem
 
 
 @dataclass(frozen=True, kw_only=True)

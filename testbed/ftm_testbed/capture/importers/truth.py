@@ -11,7 +11,7 @@ import pyarrow as pa
 from ftm_drivers.errors import InputError
 from ftm_sim.arrays import Floats
 from ftm_testbed.capture.columns import floats
-from ftm_testbed.capture.importers.checks import without_false_truth
+from ftm_testbed.capture.importers.checks import GIVE_TRUTH, without_false_truth
 from ftm_testbed.capture.importers.columns.names import identity
 from ftm_testbed.capture.importers.file_names import distance_in
 from ftm_testbed.capture.importers.lookups import Distances, Lookup, anchor_rows
@@ -49,22 +49,23 @@ def checked_distance(distance: float | str | None) -> float | str | None:
     return metres
 
 
-def true_distance_m(
-    distance: float | str | None, path: PurePath, title: str | None = None
-) -> float | None:
-    """A worksheet's or a run's own name goes before that of its file."""
-    if distance != FROM_NAME:
-        return None if distance is None else float(distance)
-    metres, holds = distance_in(title or "")
-    if holds == "no distance":
-        metres, holds = distance_in(path.name)
+def named_distance(path: PurePath, title: str | None = None) -> tuple[float, str, str]:
+    """Return the metres, whose name gives them, and any other way to read that name.
+
+    A worksheet's or a run's own name goes before that of its file, and that before its folder's.
+    """
+    names = {"sheet or run": title or "", "file": path.name, "folder": path.parent.name}
+    found = ((whose, *distance_in(name)) for whose, name in names.items())
+    whose, metres, holds = next(
+        (one for one in found if one[2] != "no distance"), ("file", None, "no distance")
+    )
     if metres is None:
         raise InputError(
-            f"{path}{f' ({title})' if title else ''}: its name holds {holds}; name it with one, "
-            "such as lab-07m, 0.5m or 364cm, or give --distance METRES, or list the files and "
-            "their distances in a table for --distances FILE"
+            f"{path}{f' ({title})' if title else ''}: the name of the {whose} holds {holds}; name "
+            "it with one, such as lab-07m, 0.5m or 364cm, or give --distance METRES, or list the "
+            "files and their distances in a table for --distances FILE"
         )
-    return metres
+    return metres, whose, holds
 
 
 def with_truth(recording: Recording, file: str, truths: Truths) -> Recording:
@@ -85,10 +86,22 @@ def with_truth(recording: Recording, file: str, truths: Truths) -> Recording:
             f"{truths.distances.table.name} does not list {name!r}; add a row for it, or give "
             "--distance METRES for the files that it does not list"
         )
-    elif (given := true_distance_m(truths.distance, PurePath(file), recording.title)) is not None:
-        origin = "each file's name" if truths.distance == FROM_NAME else f"given as {given:g} m"
+    elif truths.distance is not None:
+        given, origin = _as_given(recording, file, truths.distance)
         return _given(recording, np.full(len(recording.sessions), given), "--distance", origin)
     return _from_positions(without_false_truth(recording), truths)
+
+
+def _as_given(recording: Recording, file: str, distance: float | str) -> tuple[float, str]:
+    if distance != FROM_NAME:
+        return float(distance), f"given as {float(distance):g} m"
+    metres, whose, otherwise = named_distance(PurePath(file), recording.title)
+    if otherwise:
+        recording.doubts.append(
+            f"the name was read as a true distance of {metres:g} m; if {otherwise}, give "
+            f"{GIVE_TRUTH}"
+        )
+    return metres, f"the name of each {whose}" if whose != "file" else "each file's name"
 
 
 def _with(recording: Recording, name: str, values: Any) -> Recording:
@@ -185,6 +198,11 @@ def _has_positions(recording: Recording) -> bool:
 
 def _from_positions(recording: Recording, truths: Truths) -> Recording:
     if not {"position_m", "responder_position_m"} <= set(recording.sessions.column_names):
+        if truths.anchors and not recording.is_unplaced and np.isnan(_own_truth(recording)).all():
+            recording.notes.append(
+                "--anchors gives no true distance without the initiator's position; give that in "
+                "columns x_m and y_m, or for each file in a table for --distances FILE"
+            )
         return recording
     own = _own_truth(recording)
     here, there = (

@@ -1,8 +1,12 @@
 """Choose the column that is read for each quantity, or ask."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
+from textwrap import shorten
 
+from ftm_testbed.capture.importers.columns import numbers
 from ftm_testbed.capture.importers.columns.names import (
     RANGES,
     TIMESTAMPS,
@@ -15,8 +19,9 @@ from ftm_testbed.capture.importers.columns.table import Column, Table
 def chosen(table: Table) -> Table:
     """Leave one column for each quantity, or one for each responder. The rest become labels."""
     rivals: dict[tuple[str, str | None], list[Column]] = defaultdict(list)
+    has_range = any(not one.is_empty for one in table.holding("distance_m"))
     for column in table.columns:
-        if column.meaning:
+        if column.meaning and not (has_range and _is_no_ftm(column)):
             rivals[column.meaning.quantity, column.key].append(column)
     best = [_best(table, columns) for columns in rivals.values()]
     read = {id(one): one for one in _one_measure(table, best)}
@@ -47,7 +52,11 @@ def _standing(column: Column) -> tuple[bool, bool, int]:
 def _best(table: Table, columns: list[Column]) -> Column:
     first, *others = sorted(columns, key=_standing)
     matters = first.quantity in (*RANGES, "true_distance_m") or first.ours
-    if not others or not matters or _standing(first) != _standing(others[0]) or first.is_empty:
+    is_tied = bool(others) and _standing(first) == _standing(others[0])
+    # A "distance" that hardly changes, beside an estimate that does, may be the tape's.
+    if others and first.quantity == "distance_m" and not first.ours:
+        is_tied |= _changes(first) < 0.1 < 0.3 < _changes(others[0])
+    if not matters or not is_tied or first.is_empty:
         # Of two times, take one whose unit is known.
         timed = [one for one in columns if one.meaning and one.meaning.unit and not one.is_empty]
         return timed[0] if first.quantity == "time_s" and timed and not first.ours else first
@@ -55,6 +64,21 @@ def _best(table: Table, columns: list[Column]) -> Column:
     if outranked:
         return first
     raise _which_of(table, first, others[0])
+
+
+def _changes(column: Column) -> float:
+    """Return the share of the first rows that differ from the row before."""
+    cells = column.cells[:1000].drop_null().to_pylist()
+    return sum(a != b for a, b in pairwise(cells)) / max(len(cells) - 1, 1)
+
+
+def _is_no_ftm(column: Column) -> bool:
+    """Whether an "RTT" is a flag for a capable AP, or the milliseconds that a request took."""
+    if column.quantity != "rtt_ps" or column.ours or not column.meaning:
+        return False
+    cells = numbers.as_text(column.cells[:1000].drop_null())
+    pattern = {None: "(?i)^(0|1|true|false)$", "ms": "^[1-9]"}.get(column.meaning.unit)
+    return bool(pattern and 2 * numbers.says(cells, pattern).sum() > len(cells))
 
 
 def _which_of(table: Table, first: Column, second: Column) -> Exception:
@@ -87,12 +111,13 @@ def _one_measure(table: Table, best: list[Column]) -> list[Column]:
     if quantity == "distance_m" and stamped:
         quantity, stamped = (quantity, False) if given else (None, True)
     if quantity is None and not stamped:
-        names = ", ".join(repr(one.name) for one in table.columns if one.name)[:300]
+        names = shorten(", ".join(repr(one.name) for one in table.columns if one.name), 300)
+        one_way = "; rtt_ns*2 reads a one-way time" * bool(re.search("(?i)tof|flight", names))
         raise table.question(
             f"none of its columns ({names}) is known as an RTT or a range. Say which is with "
             f"{table.advice({'THEIRS': 'NAME'})}, where THEIRS is that column's name and NAME is "
-            f"{choices('rtt_ps')}. If each responder has a column, put a star for the part of "
-            "their names that differs, as in AP*=distance_mm"
+            f"{choices('rtt_ps')}{one_way}. If each responder has a column, put a star for the "
+            "part of their names that differs, as in AP*=distance_mm"
         )
     measures = [one for one in ranges if one.quantity == quantity]
     shared, own = ([one for one in measures if bool(one.key) is keyed] for keyed in (False, True))

@@ -52,7 +52,8 @@ QUANTITIES: dict[str, tuple[Mapping[str, float], str]] = {
         "distanceestimated distancia distanz entfernung measured | rawdistance rawdist rawrange "
         "distanceraw "
         "distraw rangeraw | meandistance avgdistance averagedistance distancemean distanceavg "
-        "rangingresult rangingresults | raw",
+        "rangingresult rangingresults distances ranges | raw ftm est estimate estimated "
+        "measurement",
     ),
     **{f"t{n}_ps": (_PICOSECONDS, "") for n in range(1, 5)},
     "rssi_dbm": (
@@ -66,7 +67,8 @@ QUANTITIES: dict[str, tuple[Mapping[str, float], str]] = {
         "groundtruth groundtruthdistance groundtruthrange gt gtdistance truth referencedistance "
         "| actualdist gtdist gtrange distancetrue disttrue rangetrue distancereal distreal "
         "distanceactual distancegt distgt refdistance refdist knowndistance nominaldistance "
-        "tapedistance laserdistance distanciareal true actual real",
+        "tapedistance laserdistance distanciareal true actual real expected reference "
+        "expecteddistance",
     ),
     **_coordinates("", "true real gt pos position initiator sta groundtruth ref coord"),
     **_coordinates("responder_", "ap anchor"),
@@ -121,6 +123,8 @@ MAC = r"(?:[0-9A-Fa-f]{2}[:-]){5}[0-9A-Fa-f]{2}"
 _WORD = re.compile(rf"{MAC}|\d+(?:\.\d+)?|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W\d_]+")
 _FACTOR = re.compile(r"(.*\S)\s*\*\s*(\d*\.?\d+)")
 _LONGEST_NAME = 100
+_VAGUE = {"raw", "measured", "measurement", "ftm", "est", "estimate", "estimated"}
+_VAGUE |= {"true", "actual", "real", "expected", "reference"}
 
 
 def squashed(name: str) -> str:
@@ -185,7 +189,7 @@ def meaning_of(name: str) -> Meaning | None:
         if found := bare.in_unit("" if plural else unit):
             return found
         # "Raw" or "Real" could be anything, and is known only by the unit beside it.
-        if word[:cut] in ("raw", "measured", "true", "actual", "real"):
+        if word[:cut] in _VAGUE:
             return None
         # A wrong code page makes any letter of the µ in µs.
         if not unit or plural or (len(unit) < 4 and not name.isascii()):

@@ -13,7 +13,10 @@ from ftm_sim.arrays import Floats, Integers, Mask
 Decimal = Literal["point", "comma"]
 
 #: What loggers write, in a cell, of a request that failed.
-FAILURE = r"fail|time[d_ ]*out|error|^err\b|no[ _-]?(resp|answer|reply|signal|data)|lost|abort"
+FAILURE = (
+    r"fail|time[d_ ]*out|error|^err\b|^n(ot )?ok$|lost|abort"
+    r"|no[ _-]?(resp|answer|reply|signal|data)"
+)
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _GAP = (
     r"(?i)^(|[-\x{2013}\x{2014}]+|[?*]|[-+]?nan|[-+]?inf(inity)?|[#<]?(n/?a|null)>?|none|nil|invalid|missing"

@@ -38,9 +38,12 @@ def is_key(text: str) -> bool:
 def keyed(name: str, any_key: bool = False) -> tuple[str, str, Meaning] | None:
     """Part "AP1 RTT(mm)" into whose column it is, the rest of the name, and what that means."""
     found = ((key, rest, meaning_of(rest)) for key, rest in cuts(name) if any_key or is_key(key))
-    # "Distance 1 m" is the first distance in metres, rather than the distance at 1 m.
+    # "Distance 1 m" is the first distance in metres, and "Distance 1m" the distance at 1 m.
     known = [(key, rest, meaning) for key, rest, meaning in found if meaning]
-    return min(known, key=lambda one: (one[2].unit is None, -len(one[0])), default=None)
+    at = re.findall(r"(?<=[ _@-])\d+(?:\.\d+)?m(?![a-z])", name)
+    return min(
+        known, key=lambda one: (one[0] not in at, one[2].unit is None, -len(one[0])), default=None
+    )
 
 
 @dataclass(frozen=True)
@@ -104,8 +107,11 @@ def _starred(pattern: str, name: str) -> str | None:
     fits = lowered.startswith(before) and lowered.endswith(after)
     if not fits or len(lowered) != len(name) or len(name) <= len(before) + len(after):
         return None
+    if is_key(name):
+        return name
     start, end = len(before.rstrip(" _").rstrip(ascii_lowercase)), len(name) - len(after)
     whole, matched = name[start:end], name[len(before) : end]
+    whole = re.split(r"(?<=\d)[ (\[]", whole)[0] if not after else whole
     return whole if is_key(whole) else matched.strip(" _")
 
 
@@ -121,7 +127,7 @@ def parse_columns(spec: ColumnSpec | None) -> Naming:
     if isinstance(spec, Mapping):
         naming = Naming(pairs=tuple((str(theirs), ours) for theirs, ours in spec.items()))
     else:
-        items = [item.strip() for item in (spec.split(",") if isinstance(spec, str) else spec)]
+        items = [item.strip() for item in (_items(spec) if isinstance(spec, str) else spec)]
         parted = (item.rpartition("=") for item in items)
         pairs = tuple((theirs.strip(), ours.strip()) for theirs, is_pair, ours in parted if is_pair)
         if not items or 0 < len(pairs) < len(items):
@@ -140,6 +146,19 @@ def parse_columns(spec: ColumnSpec | None) -> Naming:
     if naming.names and not set(MEASURES) & {quantity for _, quantity in held}:
         raise InputError("--columns: name a measurement too, such as rtt_ps, distance_m or t1_ps")
     return naming
+
+
+def _items(spec: str) -> list[str]:
+    """Part at the commas, but not at one within their name, as in "Distance, m=distance_m"."""
+    items: list[str] = []
+    for part in spec.split(","):
+        meaning = items and meaning_of(items[-1])
+        is_whole = not items or "=" in items[-1] or items[-1] == SKIP
+        if "=" not in spec or is_whole or (meaning and meaning.unit is not None):
+            items.append(part)
+        else:
+            items[-1] += f",{part}"
+    return items
 
 
 def _checked(ours: str) -> tuple[str | None, str] | None:

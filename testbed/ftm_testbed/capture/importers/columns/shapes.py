@@ -31,7 +31,9 @@ def runs_of(table: Table) -> list[Table]:
         return [table.having(columns)]
     of_run: dict[str | None, list[Column]] = defaultdict(list)
     for column in columns:
-        of_run[column.key].append(replace(column, key=None))
+        # Advice about one run's column must name those of all runs.
+        name = column.name if column.ours else column.family
+        of_run[column.key].append(replace(column, name=name, key=None))
     shared = of_run[None]
     runs = []
     for key in keys:
@@ -115,9 +117,8 @@ def _told_apart(columns: Sequence[Column]) -> list[Column]:
 
 
 def _key_in(name: str) -> str:
-    return max(
-        (key for key, _ in cuts(name) if is_key(key) and key[-1].isdigit()), key=len, default=name
-    )
+    keys = (key for key, _ in cuts(name) if is_key(key) and re.search(r"\d(c?m)?$", key))
+    return name if is_key(name) else max(keys, key=len, default=name)
 
 
 def _keys_in(names: Sequence[str], columns: Sequence[Column]) -> list[str]:

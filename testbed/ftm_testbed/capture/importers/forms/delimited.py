@@ -12,7 +12,7 @@ from ftm_testbed.capture.importers.rows.cells import DELIMITERS, SPACES, with_ce
 from ftm_testbed.capture.importers.rows.collecting import read_tables
 from ftm_testbed.capture.importers.rows.layouts import Layout
 from ftm_testbed.capture.importers.rows.lines import Lines
-from ftm_testbed.capture.importers.rows.prefixes import STAMP, doubtful_prefixes
+from ftm_testbed.capture.importers.rows.prefixes import STAMP, Change, doubtful_prefixes
 from ftm_testbed.capture.importers.sheet import Guide, Sheet
 
 _LINES_SEARCHED = 10_000
@@ -77,7 +77,7 @@ def _read(lines: Lines, guide: Guide, delimiters: Sequence[str], find: _Finder) 
 
 def _readings(
     head: Lines, delimiters: Sequence[str], find: _Finder
-) -> Iterator[tuple[Layout, tuple[str, str] | None, int]]:
+) -> Iterator[tuple[Layout, Change | None, int]]:
     """Yield the layout with and without each doubtful prefix, and its rank among equally good."""
     if plain := find(head, delimiters):
         yield plain, None, 0

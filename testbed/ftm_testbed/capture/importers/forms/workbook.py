@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -23,6 +24,7 @@ from ftm_testbed.capture.importers.sheet import Contents, Guide, NoMeasurements,
 
 _MIB = 2**20
 _MOST_SHEETS = 1000
+_RESULTS = re.compile(r"(?i)result\w*|analys\w*|evaluation|comparison|errors?|plots?|charts?")
 
 
 def read_workbook(source: Source, guide: Guide) -> Contents:
@@ -41,6 +43,10 @@ def read_workbook(source: Source, guide: Guide) -> Contents:
                 unknown += sheets
                 left_out[title] = "it has no table with an RTT or a range"
     strays = {title: why for title in read if (why := why_stray_title(title))}
+    rows = {title: sum(len(one.lines) for one in own) for title, own in read.items()}
+    for title in filter(_RESULTS.fullmatch, read):
+        if rows[title] <= len(read) < max(rows.values()) / 2:
+            strays[title] = "by its name and size it is a summary"
     left_out |= strays if len(strays) < len(read) else {}
     sheets = [sheet for title, own in read.items() if title not in left_out for sheet in own]
     if not (sheets or unknown):

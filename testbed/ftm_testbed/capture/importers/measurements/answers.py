@@ -1,7 +1,8 @@
 """Tell the requests that were answered from those that failed, and from rows that are neither."""
 
+import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,24 +12,21 @@ import pyarrow.compute as pc
 from ftm_drivers.session import OK
 from ftm_drivers.timing import METRES_PER_RTT_PS, rtt_from_timestamps
 from ftm_sim.arrays import Floats, Mask
+from ftm_testbed.capture.columns import group_numbers
 from ftm_testbed.capture.importers.columns.names import RANGES, TIMESTAMPS, squashed
 from ftm_testbed.capture.importers.columns.numbers import FAILURE, as_mask, says
 from ftm_testbed.capture.importers.columns.table import Table
 from ftm_testbed.capture.importers.measurements.fields import Requests
+from ftm_testbed.capture.importers.measurements.marks import Ranges, doubted_marks, marked_rows
 from ftm_testbed.capture.labels import LABEL
 from ftm_testbed.phrases import count
 
-#: The ends of the integer types, which no measurement reads.
-_LIMITS = [
-    sign * (2.0**bits - less) for bits in (31, 32, 63, 64) for less in (0, 1) for sign in (1, -1)
-]
-#: What loggers write for "none", but a radio might also read.
-_USUAL = [0, -1, -200, 32767, -32768, 65535, 1e5, 1e6]
-_USUAL += [sign * (10**digits - 1) for digits in range(3, 10) for sign in (1, -1)]
 _USUAL_RSSI = [-100, -110, -120]
-_SUCCESS = rf"(?i)^(0|0\.0|{OK}|esp_ok|true|valid|((ftm_)?status_)?succe(ss|ssful|eded))$"
+_SUCCESS = rf"(?i)^(0|0\.0|{OK}|esp_ok|true|valid|good|((ftm_)?status_)?succe(ss|ssful|eded))$"
 _FALSE = rf"(?i)^(0|0\.0|false|no?|invalid)$|{FAILURE}"
 _KINDS = ("type", "kind", "event", "mode", "record", "recordtype", "result", "state", "source")
+#: The names of columns that are true, or hold a code, in the rows that failed.
+_FLAGS = r"(is|has)?(fail(ed|ure)?|timed?out|err(or)?(code|no)?)"
 _NO_REQUEST = r"(?i)rss|scan|beacon|sensor|imu|acc|gyr|gps|ble"
 _PLAIN_EXCHANGE_PS = 10**9
 
@@ -55,9 +53,10 @@ def answers_to(table: Table, requests: Requests) -> Answers:
     device_ps, (rtt_ps, stamped) = requests.scaled(quantity), _from_timestamps(requests)
     written = requests.values.get(quantity, device_ps)
     faint = silent | np.isin(rssi_dbm, _USUAL_RSSI)
-    marks = _marks(written, device_ps * METRES_PER_RTT_PS, faint, table.options.missing)
+    marked = marked_rows(_ranges(requests, written, device_ps, faint), table.options.missing)
     # A device prints a negative RTT as 0, and its timestamps then give the value.
-    marked = np.isin(written, marks) & ~(stamped & (written == 0))
+    marked &= ~(stamped & (written == 0))
+    marks = np.unique(written[marked]).tolist()
     device_ps[marked] = np.nan
     rtt_ps = np.where(np.isnan(rtt_ps), device_ps, rtt_ps)
     has_rtt = np.isfinite(rtt_ps) | stamped
@@ -76,7 +75,7 @@ def answers_to(table: Table, requests: Requests) -> Answers:
         counted |= rows
     _note_guesses(table, name, marks, marked & ~refused & ~no_request & ~has_rtt)
     _doubt_silence(table, requests, silent & ~counted)
-    _doubt_marks(table, name, written[~counted & ~stamped])
+    table.doubts.extend(doubted_marks(name, written[~counted & ~stamped]))
     kept = ~no_request
     return Answers(
         requests=requests.only(kept),
@@ -108,34 +107,15 @@ def _signal(table: Table, requests: Requests) -> tuple[Floats, Mask]:
     return np.where(unknown, np.nan, rssi_dbm), silent
 
 
-def _marks(values: Floats, metres: Floats, silent: Mask, given: Collection[float]) -> list[float]:
-    """Return the values that stand for no answer. One that a radio might read needs evidence."""
-    suspects = np.isin(values, [*given, *_LIMITS, *_USUAL])
-    present = np.unique(values[suspects]).tolist()
-    marks = {mark for mark in present if mark in given or mark in _LIMITS}
-    rest = np.isfinite(metres) & ~suspects & ~silent
-    for mark in set(present) - marks:
-        rows = values == mark
-        if silent[rows].mean() > 0.5 or _stands_apart(metres[rows], metres[rest], mark):
-            marks.add(mark)
-    # Any value will do as a mark, if it comes whenever nothing was heard and never otherwise.
-    unheard = values[silent & np.isfinite(values) & ~suspects]
-    if len(unheard) > 1 and not np.ptp(unheard) and rest.any() and unheard[0] not in values[rest]:
-        marks.add(float(unheard[0]))
-    return sorted(marks)
-
-
-def _stands_apart(same: Floats, rest: Floats, mark: float) -> bool:
-    metres = same[0]
-    if not rest.size:
-        return bool(mark < 0 or (len(same) > 1 and (mark == 0 or metres > 60)))
-    lowest, low, high, highest = np.quantile(rest, [0, 0.25, 0.75, 1])
-    far = max(3 * (high - low), abs(low + high) / 20)
-    if mark in (0, -1):
-        # A radio that reads 0 also reads a little more than that.
-        return bool(lowest >= max(min(far, 1), 0.0015) or highest < -max(far, 1) + metres)
-    beyond = max(lowest - metres, metres - highest)
-    return bool(beyond > far or (len(same) > 2 and beyond > max(high - low, 1)))
+def _ranges(requests: Requests, written: Floats, device_ps: Floats, unheard: Mask) -> Ranges:
+    averaged, responder = requests.scaled("averaged"), requests.values.get("responder")
+    return Ranges(
+        written=written,
+        metres=device_ps * METRES_PER_RTT_PS,
+        unheard=unheard | ((averaged < 1) & (averaged >= 1).any()),
+        true_m=requests.scaled("true_distance_m"),
+        responder=np.zeros(len(written), int) if responder is None else group_numbers([responder]),
+    )
 
 
 def _note_guesses(table: Table, name: str, marks: list[float], rows: Mask) -> None:
@@ -155,27 +135,6 @@ def _doubt_silence(table: Table, requests: Requests, rows: Mask) -> None:
             f"RSSI, because an RSSI of {value:.12g} says that nothing was heard; if such a row is "
             f"no measurement, give --missing {value:.12g}"
         )
-
-
-def _doubt_marks(table: Table, name: str, values: Floats) -> None:
-    """Warn of a value at either end that comes far more often than its neighbours."""
-    values = values[np.isfinite(values)]
-    if len(values) < 6:
-        return
-    for sign in (1, -1):
-        end = (sign * values).max()
-        others = sign * values[sign * values < end]
-        if len(others) < 4 or (times := len(values) - len(others)) < 2:
-            continue
-        is_usual = sign * end in _USUAL and (sign == -1 or times > 4)
-        apart = end - others.max() > 2 * np.ptp(others) > 0 and float(f"{end:.2g}") == end
-        crowded = times > 3 * (others == others.max()).sum() or end == 0
-        if (crowded and is_usual) or (apart and times <= len(others) / 2):
-            value = f"{sign * end + 0:.12g}"
-            table.doubts.append(
-                f"{name} is exactly {value} in {count(times, 'cell')}, which were kept as ranges; "
-                f"if {value} stands for no answer, give --missing {value}"
-            )
 
 
 def _from_timestamps(requests: Requests) -> tuple[Floats, Mask]:
@@ -235,6 +194,7 @@ def _reports(
         )
     for name, words in _kinds(requests).items():
         said.append((name, "reports a failure", words, says(words, f"(?i){FAILURE}")))
+    said += _flags(requests, has_rtt)
     reports, details = {}, None
     for name, how, words, rows in said:
         if rows.any():
@@ -245,6 +205,19 @@ def _reports(
     if "averaged" in values and (values["averaged"] >= 1).any() >= has_rtt.any():
         reports[f"{_name(table, 'averaged')} is 0"] = values["averaged"] < 1
     return reports, details
+
+
+def _flags(requests: Requests, has_rtt: Mask) -> Iterator[tuple[str, str, pa.ChunkedArray, Mask]]:
+    """A column called "error" may also hold range errors, but then not beside one range only."""
+    written = next((requests.values[one] for one in RANGES if one in requests.values), None)
+    for column, words in requests.labels.items():
+        name = column.removeprefix(LABEL)
+        if written is not None and re.fullmatch(_FLAGS, squashed(name)):
+            rows = says(words, r"(?i)^(true|yes|-?[1-9]\d*)$")
+            is_flag = not says(words.filter(rows), r"\d").any()
+            is_code = len(np.unique(written[rows])) == 1 and not (written[rows] > 0).any()
+            if (has_rtt & ~rows).any() and (is_flag or (is_code and rows.sum() > 1)):
+                yield name, "reports a failure", words, rows
 
 
 def _failed(table: Table, status: pa.ChunkedArray, has_rtt: Mask) -> Mask:

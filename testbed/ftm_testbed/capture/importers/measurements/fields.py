@@ -133,6 +133,11 @@ def _as_numbers(
         if not possible.any():
             return replace(column.as_label(), basis=f"its values cannot be {quantity}"), nothing
         cells = pa.chunked_array([np.where(possible, values / column.meaning.factor, np.nan)])
+    if quantity in RANGES and (words := _words_for_no_answer(table, column, bad)).any():
+        example = column.cells[int(words.argmax())].as_py()
+        cells_read = count(int(words.sum()), "cell")
+        table.notes.append(f"{column.name}: {example!r:.40} read as no answer, in {cells_read}")
+        bad &= ~words
     if (first := bad & ~lost).any():
         example = column.cells[int(first.argmax())].as_py()
         cause = f"{column.name} is not a number, as in {example!r:.40}"
@@ -145,6 +150,18 @@ def _as_numbers(
             )
         cells = stamps if isinstance(stamps, pa.ChunkedArray) else pa.chunked_array([stamps])
     return replace(column, cells=cells), bad
+
+
+def _words_for_no_answer(table: Table, column: Column, bad: Mask) -> Mask:
+    """Mark a word that keeps standing for the range, in any language, in rows that have numbers."""
+    if bad.all() or not bad.any():
+        return np.zeros_like(bad)
+    words = np.zeros_like(bad)
+    for other in table.columns:
+        words[bad] |= numbers.says(other.cells.filter(bad).cast(pa.string()), r"^-?\d")
+    words &= numbers.says(column.cells, r"^\D+$")
+    kinds = group_numbers([column.cells])
+    return np.asarray(words & (np.bincount(kinds, words)[kinds] > 1))
 
 
 def requests_of(table: Table, garbled: dict[str | None, Mask]) -> Requests:

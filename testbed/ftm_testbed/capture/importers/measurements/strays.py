@@ -41,7 +41,7 @@ def without_named_summaries(table: Table) -> Table:
         if before and (place == 0 or column.quantity in ("session", "scan")):
             rows |= _words_below_numbers(column.cells)
         if rows.any():
-            found |= rows
+            found |= rows | (column.quantity in RANGES and _headed_by(rows, table))
             example = example or column.cells[int(rows.argmax())].as_py()
     table.skipped.add(f"they are summaries, such as {example!r:.40}", table.lines[found])
     return table.only(~found)
@@ -58,6 +58,12 @@ def _summary_words(table: Table, column: Column, before_the_range: bool) -> Mask
     if column.meaning or (before_the_range and (not among_words or rows[rows.argmax() :].all())):
         return rows
     return rows & _has_holes(table)  # A remark may also stand beside a measurement.
+
+
+def _headed_by(words: Mask, table: Table) -> Mask:
+    """Mark each lone value that stands below its word, such as "Average"."""
+    is_last = np.append(words[1:] | (np.diff(table.lines) > 1), True)
+    return np.asarray(np.append(False, words[:-1] & (np.diff(table.lines) == 1)) & is_last)
 
 
 def _words_below_numbers(cells: pa.ChunkedArray) -> Mask:

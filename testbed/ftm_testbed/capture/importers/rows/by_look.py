@@ -8,6 +8,7 @@ from ftm_testbed.capture.importers.rows.by_header import names_in
 from ftm_testbed.capture.importers.rows.cells import MOST_COLUMNS, SPACES, is_number, split, trimmed
 from ftm_testbed.capture.importers.rows.layouts import ROWS_TRIED, Layout
 from ftm_testbed.capture.importers.rows.lines import Lines
+from ftm_testbed.capture.importers.rows.prefixes import MAC
 from ftm_testbed.capture.importers.sheet import Guide, Role
 
 _NO_NAME = re.compile(r"[:!]|^(?:nan|n/?a|null|none|invalid|fail.*|timeout)$", re.IGNORECASE)
@@ -90,5 +91,6 @@ def _headless(
 
 
 def _are_names(cells: Sequence[str], probes: Sequence[int]) -> bool:
-    worded = all(re.search(r"[^\W\d]{2}|^[^\W\d]", cells[at]) for at in probes)
+    cells = [re.sub(MAC, "AP", cell) for cell in cells]
+    worded = all(re.search(r"[^\W\d]{2}|^[^\W\d]|\d ?m$", cells[at]) for at in probes)
     return worded and not any(_NO_NAME.search(cell) or is_number(cell) for cell in cells)

@@ -9,7 +9,7 @@ from itertools import pairwise
 from ftm_drivers.errors import InputError
 from ftm_testbed.capture.importers.rows.cells import SPACES, is_number, trimmed
 from ftm_testbed.capture.importers.rows.lines import Lines
-from ftm_testbed.capture.importers.rows.prefixes import STAMP
+from ftm_testbed.capture.importers.rows.prefixes import MAC, STAMP
 from ftm_testbed.capture.importers.sheet import Role
 from ftm_testbed.phrases import count
 
@@ -18,6 +18,8 @@ ROWS_TRIED = 200
 _COUNTS_UP = re.compile(
     r"\W*(n|no|nr|i|t|ts|id|idx|index|)\W*|.*(time|date|milli|num|count|seq|sample|scan|row).*"
 )
+#: Names whose values can be told by their look.
+_LANDMARKS = {"(?i)rss": r"-[2-9]\d(\.\d+)?", "(?i)mac|bssid": MAC}
 _WHOLE_UNIT = re.compile(r"(?i)(mm|cm|ps|ns|nsec|psec)\W*$")
 
 
@@ -63,11 +65,16 @@ def aligned(layout: Layout, lines: Lines) -> tuple[Layout, list[str]]:
     if not layout.header_width or len(names) <= cells <= layout.header_width:
         return layout, []
     said = f"its header has {count(len(names), 'name')} and its rows have {count(cells, 'field')}"
-    if cells < len(names):
-        missing = ", ".join(filter(None, names[cells:]))
-        return layout, [f"{said}, so the last columns are taken to be missing: {missing:.200}"]
     where = f"{lines.name}:{layout.header_line}: {said}"
     by_place = "name each field in order, as in --columns -,session,rtt_ps, where - skips one"
+    if cells < len(names):
+        if moved := _moved_name(layout, len(names) - cells):
+            raise InputError(
+                f"{where}, and what looks like {moved!r} stands under another name. Correct the "
+                f"header, or {by_place}"
+            )
+        missing = ", ".join(filter(None, names[cells:]))
+        return layout, [f"{said}, so the last columns are taken to be missing: {missing:.200}"]
     first_row = next(lines.filled(layout.start))[1]
     if cells == len(names) + 1:
         first = [row[0] for row in layout.rows]
@@ -94,6 +101,22 @@ def aligned(layout: Layout, lines: Lines) -> tuple[Layout, list[str]]:
             f"with semicolons between the fields. If not, {by_place}"
         )
     return layout, [f"{said}, so the last fields of each row are taken to have no name"]
+
+
+def _moved_name(layout: Layout, lacking: int) -> str | None:
+    """Return a name whose kind of value stands up to `lacking` fields before its place."""
+
+    def holds(at: int, value: str) -> bool:
+        cells = [row[at] for row in layout.rows if 0 <= at < len(row)]
+        return 2 * sum(bool(re.fullmatch(value, cell)) for cell in cells) > len(layout.rows)
+
+    for at, name in enumerate((layout.names or ())[:100]):
+        for word, value in _LANDMARKS.items():
+            before = (holds(at - n, value) for n in range(1, min(lacking, 10) + 1))
+            is_first = not any(re.search(word, one) for one in (layout.names or ())[:at])
+            if re.search(word, name) and is_first and not holds(at, value) and any(before):
+                return name
+    return None
 
 
 def _shifted(layout: Layout) -> Layout:

@@ -63,10 +63,10 @@ class Lines:
     def at(self, places: Integers) -> list[str]:
         return [line.rstrip("\n") for line in self.array.take(places).to_pylist()]
 
-    def replaced(self, pattern: str, by: str = "") -> Self:
+    def replaced(self, pattern: str, by: str = "", times: int = 1) -> Self:
         if not matching(self.array, pattern).any():
             return self
-        changed = pc.replace_substring_regex(self.array, pattern, by, max_replacements=1)
+        changed = pc.replace_substring_regex(self.array, pattern, by, max_replacements=times)
         return replace(self, array=changed)
 
     def starting(self, characters: str) -> Mask:

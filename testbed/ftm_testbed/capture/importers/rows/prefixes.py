@@ -12,8 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ftm_sim.arrays import Floats, Integers
+from ftm_testbed.capture.importers.rows.cells import MOST_COLUMNS
 from ftm_testbed.capture.importers.rows.lines import Lines, matching
 
+#: The arguments of `Lines.replaced`.
+Change = tuple[str, str] | tuple[str, str, int]
 _DATE = r"(?:\d{1,4}[-/.]\d\d?(?:[-/.]\d{1,4})?[ T_]|(?:[A-Z][a-z]{2} ){1,2} ?\d\d? )"
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[.:]\d{1,9})?"
 _ZONE = r"(?: ?[AP]M|Z| ?[-+]\d\d:\d\d| ?\+\d{4}| UTC)"
@@ -68,15 +71,18 @@ def without_times(lines: Lines) -> Lines:
     return lines.replaced(_BARE)
 
 
-def doubtful_prefixes(head: Sequence[str]) -> dict[str, tuple[str, str]]:
+def doubtful_prefixes(head: Sequence[str]) -> dict[str, Change]:
     """Return the replacements that may or may not uncover a table, by their kind."""
-    found = {}
+    found: dict[str, Change] = {}
     if stamped := [line for line in head if re.match(rf"{STAMP}(?::| -| \|)?[ \t]", line)]:
         if not any(re.match(rf"{STAMP} *[,;]", line) for line in stamped):
             found["time"] = _BARE, ""
         found["date and time"] = r"^(\d[\d/.-]{5,9}) (\d\d?:)", r"\1T\2"
     if 2 * sum(bool(re.match(_WRAPPED, line)) for line in head) > len(head):
         found["wrapping"] = _WRAPPED, r"\1\2"
+    # A phone that is set to German writes "5,25, -50", with a space after each true delimiter.
+    if 2 * sum(bool(re.search(r"\d,\d+, |, -?\d+,\d", line)) for line in head) > len(head):
+        found["decimal commas"] = ", ", ";", MOST_COLUMNS
     # Any other prefix is learnt: it is the commonest start of a line, whatever its digits. One
     # that names a responder or a failure is part of the data.
     tags = (match[0] for line in head if (match := _TAG.match(line)))

@@ -20,6 +20,7 @@ class Judge:
         self._layout, rows = layout, layout.rows
         shared = range(min(layout.width, len(layout.roles)))
         self._numeric = [at for at in shared if all(is_number(row[at]) for row in rows[:50])]
+        self._negative = [at for at in self._numeric if all(row[at][0] == "-" for row in rows[:50])]
         # Where each line begins with its type, as in RTT,5.2 and ACC,0.1,0.2, only one type counts.
         tags = {row[0] for row in rows}
         self._tag = min(tags) if len(tags) == 1 and min(tags).isalpha() else ""
@@ -44,7 +45,13 @@ class Judge:
             return "other"
         if width > named:
             is_remark = not re.search(r"\d", "".join(cells[named:]))
-            return "row" if is_remark else "rare"
+            # In "7,Lab, 2,5.1", a comma within a text has moved the fields after it.
+            # Where two lines ran together, another number stands in the RSSI's place.
+            has_moved = bool(re.search(r"[^\W\d], ", line) and re.search(r",\S", line))
+            has_moved |= any(re.match("[1-9]", cells[at]) for at in self._negative)
+            return "row" if is_remark else "other" if has_moved else "rare"
+        if self._ends_with_a_responder(trimmed(cells)):
+            return "row"
         # Some tools drop a row's last, empty cells. A row that was cut looks the same, so it is
         # taken only if all that is read lies before the cut, or if it has no measurement to spoil.
         said = [cells[at] for at in layout.probes if at < width - 2]
@@ -52,6 +59,15 @@ class Judge:
         if width > layout.width or has_failed or not any(layout.roles[width - 1 :]):
             return "row"
         return "rare" if 1 < width <= layout.probes[0] else "other"
+
+    def _ends_with_a_responder(self, cells: Sequence[str]) -> bool:
+        """Whether a row with a group of cells for each responder lacks only whole groups."""
+        roles, (first, second, *_) = self._layout.roles, [*self._layout.probes, 0]
+        size, last = second - first, len(cells) - 1
+        if size < 2 or last < first or (len(roles) - len(cells)) % size:
+            return False
+        shortest = min((len(row[last]) for row in self._layout.rows if last < len(row)), default=0)
+        return "word" in roles[-size:] and len(cells[last]) >= shortest
 
     def _is_prose(self, line: str, cells: Sequence[str]) -> bool:
         """Tell prose that happens to have as many cells as a row from a row such as "AP1,NaN"."""
