@@ -37,12 +37,8 @@ def notes_on(
     a, b = (float(np.median(seen.averaged)) if seen.averaged.size else np.nan for seen in both)
     placed = [np.isfinite(seen.power_dbm[seen.session]) for seen in both]
     no_truth = sum(int((np.isnan(s.true_rtt_ps) & (s.frames_per_session > 0)).sum()) for s in both)
-    rows_a, rows_b = (
-        float(np.median(rows))
-        if (rows := s.frames_per_session[s.frames_per_session > 0]).size
-        else np.nan
-        for s in both
-    )
+    lengths = (seen.frames_per_session[seen.frames_per_session > 0] for seen in both)
+    rows_a, rows_b = (float(np.median(rows)) if rows.size else np.nan for rows in lengths)
     same = captures[0].provenance["id"] == captures[1].provenance["id"]
     cases = {
         **{f"{capture.name} is incomplete.": not capture.complete for capture in captures},

@@ -241,9 +241,10 @@ def _advice(found: Comparison) -> str:
     if not simulated:
         beyond = found.agreement == "beyond"
         return "Check that the radios, their calibration and the set-up were the same." * beyond
-    if found.agreement == "beyond":
-        return f"{_ADVICE['level']}; {_REFIT}."
-    return f"{_ADVICE[_family(found)]}; {_REFIT}."
+    family = "level" if found.agreement == "beyond" else _family(found)
+    if found.in_sample and family in ("level", "power"):
+        return f"The model was fitted to this capture already, so try another kind; {_REFIT}."
+    return f"{_ADVICE[family]}; {_REFIT}."
 
 
 def _scarce(found: Comparison) -> str:

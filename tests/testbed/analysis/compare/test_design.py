@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from ftm_testbed import InputError, compare
+from ftm_testbed import InputError, compare, fit, replay
 from ftm_testbed.analysis.compare.comparing import compare_overall
 from ftm_testbed.capture.statuses import only_sessions
 from support import designs, splits
@@ -115,6 +115,13 @@ def test_places_that_differ_and_cancel_are_not_called_alike():
     assert "B does not repeat A place by place" in summary
     assert "cannot be told apart" not in summary
     assert "Record more places" in summary
+
+
+def test_a_model_of_this_very_capture_is_not_sent_back_to_be_fitted():
+    real = pair(designs.same_places, 0)[0]
+    again = replay(real, model=fit(real, kind="levels"))
+    summary = compare(real, splits.shifted(again, 3)).summary
+    assert "fitted to this capture already, so try another kind" in summary
 
 
 def test_sessions_of_another_length_are_noted():
