@@ -30,7 +30,9 @@ def correction(learnt: Correction) -> View:
         f"The correction takes a session's mean absolute error from {checked.before_m:.2f} m to "
         f"{checked.after_m:.2f} m in this survey."
     )
-    if checked.other_run_measured:
+    if checked.other_run_m is None:
+        yield "It states no error for another run; learn it again to have one."
+    elif checked.other_run_measured:
         yield f"On another run, expect {checked.other_run_m:.2f} m; whole runs were held out."
     else:
         yield (

@@ -32,6 +32,8 @@ _DISPLAYS = {
     "ErrorModel": "models.display:MODEL",
     "Comparison": "comparisons.display:COMPARISON",
     "Validation": "comparisons.display:VALIDATION",
+    "Correction": "correction_display:CORRECTION",
+    "Corrected": "correction_display:CORRECTED",
     "Study": "studies.display:STUDY",
 }
 _MOST_ROWS = 20

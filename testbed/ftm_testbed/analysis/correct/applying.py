@@ -12,7 +12,8 @@ from ftm_drivers.errors import InputError
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
 from ftm_sim.json_files import read_versioned
-from ftm_testbed.analysis.correct.correction import Correction
+from ftm_sim.showing import Shown
+from ftm_testbed.analysis.correct.correction import Correction, Validation
 from ftm_testbed.analysis.correct.gain import USUAL_GAIN_DB
 from ftm_testbed.analysis.correct.lesson import mean_error_m
 from ftm_testbed.analysis.correct.likeness import differences, is_calibrated
@@ -26,13 +27,16 @@ from ftm_testbed.capture.opening import CaptureLike, open_for_analysis
 from ftm_testbed.capture.origins import digests, shares_data
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.outputs import StrPath, check_free
+from ftm_testbed.phrases import count
 
 _NOTED_GAIN_DB = 1.5
+# An error that exceeds twice the stated one by this much is more than a few sessions' bad luck.
+_LEEWAY_M = 0.1
 _MEASUREMENTS = ("hardware", "imported")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Corrected:
+class Corrected(Shown):
     """The errors are mean absolute ones: here, if there is truth, and as they were held out.
 
     `expected_m` holds within the correction's own survey, and `other_run_m` on any other run.
@@ -48,6 +52,9 @@ class Corrected:
     other_run_m: float | None = None
     same_run: bool = False
     warnings: list[str] = field(default_factory=list)
+
+    def _headline(self) -> str:
+        return f"{self.capture}: {count(len(self.rows), 'session')}"
 
 
 def apply_correction(
@@ -102,8 +109,8 @@ def apply_correction(
     ]
     if np.abs(gain_db).max() > 2 * USUAL_GAIN_DB:
         warnings.append("RSSI differs more than it does between runs; check the set-up.")
-    if before_m is not None and after_m is not None and after_m > before_m:
-        warnings.append("It made these distances worse; learn a correction from a run like this.")
+    if before_m is not None and after_m is not None:
+        warnings += _shortfall(correction.validation, before_m, after_m)
     return Corrected(
         capture=capture.name,
         source=capture.source,
@@ -136,6 +143,14 @@ def _other_origin(correction: Correction, capture: Capture) -> Iterator[str]:
             "It was learnt from calibrated ranges, and this capture has no calibration. The "
             "radios' zero offset is still in the corrected distances."
         )
+
+
+def _shortfall(stated: Validation, before_m: float, after_m: float) -> Iterator[str]:
+    advice = "learn a correction from a run like this."
+    if after_m > before_m:
+        yield f"It made these distances worse; {advice}"
+    elif after_m > 2 * (stated.other_run_m or stated.after_m) + _LEEWAY_M:
+        yield f"It left more than twice the error that it states; {advice}"
 
 
 def _remarks(correction: Correction, same_run: bool, gain_db: Floats) -> Iterator[str]:

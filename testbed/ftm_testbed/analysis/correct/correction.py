@@ -9,6 +9,7 @@ from ftm_drivers.settings import Settings
 from ftm_drivers.timing import METRES_PER_RTT_PS
 from ftm_sim.arrays import Floats
 from ftm_sim.models.error_model import Curve, Over, PathLoss, Picoseconds, Source
+from ftm_sim.showing import Shown
 from ftm_testbed.analysis.correct.gain import measured_gain_db
 from ftm_testbed.analysis.correct.session_statistics import Statistic
 from ftm_testbed.analysis.statistics.predictors import Predictors
@@ -79,7 +80,7 @@ class Validation(Settings):
     other_run_measured: bool = False
 
 
-class Correction(Rule):
+class Correction(Shown, Rule):
     format: Literal["ftm-testbed-correction"] = "ftm-testbed-correction"
     #: Version 2 added `slips`, `path_loss`, `survey` and the error on another run.
     version: Literal[1, 2] = 1
@@ -90,3 +91,6 @@ class Correction(Rule):
     validation: Validation
     digests: list[str] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
+
+    def _headline(self) -> str:
+        return f"{self.name!r}: each session's {self.statistic}, from {self.source} data"

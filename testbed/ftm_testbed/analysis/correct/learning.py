@@ -16,10 +16,11 @@ from ftm_testbed.analysis.statistics.observations import Observations
 from ftm_testbed.analysis.statistics.predictors import predictors
 from ftm_testbed.analysis.statistics.slips import find_slip, without_slips
 from ftm_testbed.analysis.statistics.usable import check_json_free, usable_sessions
-from ftm_testbed.capture.origins import check_one_path, digests
+from ftm_testbed.capture.origins import check_one_path, digests, short_name
 from ftm_testbed.capture.reader import Capture
 from ftm_testbed.capture.selecting import Captures, listed, open_together
 from ftm_testbed.outputs import StrPath, write_text
+from ftm_testbed.phrases import count
 
 _MOST_SESSIONS = 20_000
 
@@ -46,7 +47,7 @@ def learn_correction(
     correction = Correction(
         **dict(rule),
         version=2,
-        name=merged.provenance.get("name") or Path(merged.name).stem,
+        name=short_name(merged),
         source=merged.source,
         slips=KnownSlip(**asdict(slip)) if slip else None,
         survey=survey_of(merged, seen, lesson.by),
@@ -68,7 +69,7 @@ def _with_truth(capture: Capture) -> tuple[Observations, list[str]]:
     seen = seen.only(seen.measured())
     if (sessions := len(seen.failed)) < held_out.FEWEST_SESSIONS:
         raise InputError(
-            f"{capture.name} has {sessions} sessions with frames and a true distance; "
+            f"{capture.name} has {count(sessions, 'session')} with frames and a true distance; "
             f"record {held_out.FEWEST_SESSIONS} or more"
         )
     return seen.only(np.random.default_rng(0).permutation(sessions) < _MOST_SESSIONS), notes

@@ -184,3 +184,20 @@ def test_the_commands_state_the_error_that_applies(tmp_path, monkeypatch):
         "correction apply c.json c.ftm"
     )
     assert "learnt from this data" in said("correction apply c.json a.ftm")
+
+
+def test_an_error_far_above_the_stated_one_is_warned_of(learnt):
+    result = apply_correction(learnt, run(1, offset_m=8))
+    assert 6 < result.after_m < result.before_m
+    assert any("twice the error that it states" in warning for warning in result.warnings)
+
+
+def test_a_correction_and_its_result_show_themselves(learnt):
+    result = apply_correction(learnt, run(1))
+    assert repr(result) == "<Corrected run-1: 24 sessions>"
+    assert repr(learnt).startswith("<Correction 'run-0'")
+    assert f"{result.after_m:.2f} m corrected" in result._repr_html_()
+    assert result.table().to_pylist() == result.rows
+    assert learnt.statistic in learnt.table()["statistic"].to_pylist()
+    unstated = learnt.validation.model_copy(update={"other_run_m": None})
+    assert "states no error" in learnt.model_copy(update={"validation": unstated})._repr_html_()
