@@ -228,13 +228,18 @@ def smooth(
     return problem.solve(width_db, kept)
 
 
-def smooth_scale(power_dbm: Floats, residuals: Floats, units: Integers) -> Smooth:
+def smooth_scale(
+    power_dbm: Floats,
+    residuals: Floats,
+    units: Integers,
+    groups: Mapping[str, Integers] | None = None,
+) -> Smooth:
     """Fit the logarithm of the residuals' size, by square roots, which outliers hardly move."""
     roots = np.sqrt(np.abs(residuals) + 1e-3)
     log_size = np.full(len(roots), 2 * np.log(roots.mean()))
     for _ in range(3):
         working = log_size + 2 * (roots / np.exp(log_size / 2) - 1)
-        found = smooth(power_dbm, working, np.ones(len(roots)), units)
+        found = smooth(power_dbm, working, np.ones(len(roots)), units, groups)
         log_size = found.fitted
     return found
 

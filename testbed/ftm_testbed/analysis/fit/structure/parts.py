@@ -117,8 +117,11 @@ def fit_structure(seen: Observations, bandwidth_mhz: int | None, of: Circumstanc
         left_out |= found.left_out | {part: BY_CHANCE for part in absent if absent[part]}
         log_widths[:, long] = found.of_places, found.of_devices
     else:
+        if by.groups:
+            within = smooth_scale(by.power_dbm, own_ps, by.units, by.groups)
+            log_widths[1] = within.fitted - within.at(np.nan_to_num(by.power_dbm))
         scores = (own_ps / np.exp(within.fitted))[seen.session] * _widening(seen)
-        noise = _noise_of_single_rows(seen, scores, within)
+        noise = _noise_of_single_rows(seen, scores, within, by)
         cause = "sessions have one row, so all their scatter counts as noise"
         left_out |= dict.fromkeys(_WITHIN_SESSIONS, cause)
     places = []
@@ -281,10 +284,13 @@ def _within_sessions(seen: Observations, units: Integers, of: Circumstances) -> 
     return fit_noise(within_ps, layout, predictors(seen), units, place if in_a_room else None)
 
 
-def _noise_of_single_rows(seen: Observations, scores: Floats, scale: Smooth) -> Noise:
+def _noise_of_single_rows(
+    seen: Observations, scores: Floats, scale: Smooth, by: Predictors
+) -> Noise:
     power_dbm = seen.power_dbm[seen.session]
     shapes, width = fit_shapes(scores, seen.session, power_dbm, None, centred=False)
-    return Noise(std_ps=scale.curve(np.exp(scale.values) * width), shapes=shapes)
+    factors = by.named({kind: np.exp(one) for kind, one in scale.offsets.items()}, digits=3)
+    return Noise(std_ps=scale.curve(np.exp(scale.values) * width), shapes=shapes, factors=factors)
 
 
 def _left_out(
