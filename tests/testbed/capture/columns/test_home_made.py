@@ -150,3 +150,16 @@ def test_lines_that_ran_together_are_no_rows_even_if_there_are_several(tmp_path)
 def test_a_star_at_the_end_of_a_pair_stands_for_the_responders_number(tmp_path):
     text = table("AP1 (m),AP2 (m)", zip(RANGES, RANGES, strict=True))
     assert of(read(tmp_path, text, columns="AP*=distance_m"), "responder")[:2] == ["AP1", "AP2"]
+
+
+def test_a_lone_timestamp_is_kept_as_the_frames_time(tmp_path):
+    capture = read(tmp_path, table("t1_ps,t2,rtt_ps", [(10**9, 21, 33456), (2 * 10**9, 22, 35012)]))
+    assert capture.frames["t1_ps"].to_pylist() == [10**9, 2 * 10**9]
+    assert of(capture, "label.t2") == ["21", "22"]
+
+
+def test_a_table_of_which_no_row_is_left_is_refused(tmp_path):
+    garbled = '1,41nge": {"0": 5.25, "1": 7.250,-50'
+    text = f"session,rtt_ps,rssi,bandwidth,truth\n{garbled}\n1,-1563,-51\n2,43750,-52\n"
+    with pytest.raises(InputError, match="has no row that can be read"):
+        read(tmp_path, text)

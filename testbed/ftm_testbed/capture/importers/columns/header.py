@@ -129,7 +129,9 @@ def _one_measure(table: Table, best: list[Column]) -> list[Column]:
         )
     measures = shared or own
     keys = {None, *(one.key for one in measures)}
-    left_out = (*RANGES, *(() if stamped else TIMESTAMPS))
+    # Fewer than four timestamps give no RTT, but they still say when each frame was sent.
+    is_outranked = not stamped and {one.quantity for one in best} >= set(TIMESTAMPS)
+    left_out = (*RANGES, *TIMESTAMPS * is_outranked)
     rest = [one for one in best if one.quantity not in left_out and one.key in keys]
     # What each responder has for itself goes before what they share.
     keyed = {one.quantity for one in rest if one.key} | ({"responder"} if own else set())

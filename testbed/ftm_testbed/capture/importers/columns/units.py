@@ -30,7 +30,7 @@ def with_units(table: Table) -> Table:
     for find in (_in_cells, _of_timestamps, _of_esp_idf, _of_places, _of_range, _of_spread):
         table = table.having(find(table))
     stamps = table.holding(*TIMESTAMPS)
-    stamped = bool(stamps) and all(map(_has_unit, stamps))
+    stamped = {one.quantity for one in stamps} == set(TIMESTAMPS) and all(map(_has_unit, stamps))
     needed = [] if stamped else table.holding(*RANGES) or table.holding(*TIMESTAMPS)
     needed += [] if table.options.has_distance else table.holding("true_distance_m")
     unclear = [one for one in needed if not _has_unit(one)]
@@ -39,7 +39,8 @@ def with_units(table: Table) -> Table:
     columns = []
     for column in table.columns:
         is_open = column.meaning and not _has_unit(column) and column.quantity != "time_s"
-        lost = column.quantity in TIMESTAMPS and not stamped
+        is_in_ps = column.meaning and column.meaning.unit == "ps"
+        lost = column.quantity in TIMESTAMPS and not (stamped or is_in_ps)
         # Coordinates in an unknown unit still tell one place from another.
         stays = not (is_open or lost) or column.quantity in POSITION
         columns.append(column if stays else column.as_label())

@@ -94,7 +94,8 @@ def _interruptions(ranges: Ranges, kept: Mask) -> Iterator[float]:
         far = max(1 if is_code[at] else _FAR_M, 3 * noise)
         leaps, stretches = _leaps(metres, ~own), own & np.diff(own, prepend=False)
         hits = (stretches & (leaps > far) & ~(np.abs(true_m - mark_m) < far)).sum()
-        near_misses = is_usual & (leaps > np.maximum(far / 2, np.abs(metres - mark_m)))
+        off_m = np.abs(metres - mark_m)  # Codes such as -2 and -3 mm are no near misses.
+        near_misses = (is_usual | (off_m > 0.1)) & (leaps > np.maximum(far / 2, off_m))
         # A radio that reads nothing negative gives 0 for each of its low outliers.
         odds = 3 if mark_m == 0 == distinct[0] else 1
         if hits > max(odds * max(2, 3 * near_misses.sum()), stretches.sum() / 4):

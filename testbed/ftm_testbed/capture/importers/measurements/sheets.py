@@ -23,6 +23,7 @@ from ftm_testbed.capture.importers.measurements.answers import Answers, answers_
 from ftm_testbed.capture.importers.measurements.sessions import Columns, sessions_of, with_failures
 from ftm_testbed.capture.importers.recording import ColumnReading, Reading, Recording
 from ftm_testbed.capture.importers.sheet import FTM_NS3, Failure, Sheet
+from ftm_testbed.capture.importers.skipped import Skipped
 from ftm_testbed.capture.labels import LABEL
 
 #: The only values that make a column named so one of ours. Anything else makes it a label.
@@ -31,6 +32,7 @@ _VOCABULARY = {"source": "hardware|imported|emulated|simulated", "over": "cable|
 
 def read_sheet(sheet: Sheet, where: str, format: str, options: TableOptions) -> list[Recording]:
     """Return a recording for each run that the sheet holds."""
+    _check_rows(where, sheet.skipped, len(sheet.lines))
     table = table_of(sheet, where, format, options)
     if exports.is_export(sheet.names or ()) and not options.naming.names + options.naming.pairs:
         return [_of_export(table)]
@@ -53,7 +55,7 @@ def _numbered(run: Recording) -> Recording:
 
 def _of_export(table: Table) -> Recording:
     sessions, frames, rows = exports.read_export(table)
-    _check_rows(table, len(sessions))
+    _check_rows(table.where, table.skipped, len(sessions))
     labels = [name.removeprefix(LABEL) for name in sessions.column_names if name.startswith(LABEL)]
     reading = Reading(
         columns=tuple(ColumnReading(name, "label") for name in labels),
@@ -73,16 +75,14 @@ def _of_export(table: Table) -> Recording:
     )
 
 
-def _check_rows(table: Table, rows: int) -> None:
+def _check_rows(where: str, skipped: Skipped, rows: int) -> None:
     if not rows:
-        why = table.skipped.notes()
-        raise InputError(
-            "\n".join([f"{table.where} has no row that can be read{':' * bool(why)}", *why])
-        )
+        why = skipped.notes()
+        raise InputError("\n".join([f"{where} has no row that can be read{':' * bool(why)}", *why]))
 
 
 def _of_run(table: Table, failures: Sequence[Failure]) -> Recording:
-    _check_rows(table, len(table.lines))
+    _check_rows(table.where, table.skipped, len(table.lines))
     offered = table.having(_unless_foreign(one) for one in table.columns)
     table = units.with_units(header.chosen(offered))
     presumed = [one for one in table.columns if one.basis == units.PRESUMED]
@@ -96,7 +96,7 @@ def _of_run(table: Table, failures: Sequence[Failure]) -> Recording:
         requests.values["rtt_ps"][requests.values["rssi_dbm"] == 0] = np.nan
     requests.labels.update(fields.membership(requests))
     found = answers_to(table, requests)
-    _check_rows(table, len(found.requests))
+    _check_rows(table.where, table.skipped, len(found.requests))
     sessions, frames, how = sessions_of(table, found)
     sessions, frames = with_failures(sessions, frames, failures)
     table.notes.extend(_hints(offered, table, found))
