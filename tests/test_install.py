@@ -3,6 +3,7 @@
 `make test-install` runs these, and `make test-lowest` those with the oldest dependencies allowed.
 """
 
+import json
 import re
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import openpyxl
 import pytest
 from packaging.requirements import Requirement
 
@@ -86,6 +88,11 @@ def test_the_commands_that_the_demo_leaves_out_run(installed, tmp_path):
         "export air.ftm --out air.pcap",
         "import air.pcap --out packets.ftm",
         "import air.csv --out table.ftm",
+        "import air.parquet --dry-run",
+        "select air.ftm --where session<20 --out part.ftm",
+        "report air.ftm part.ftm --out air.html",
+        "report esp32 --out model.html",
+        "validate air.ftm --report validation.html",
         "correction learn air.ftm",
         "study scenario.toml --out scenario.pcap",
         "study ranging --figures figures",
@@ -93,6 +100,22 @@ def test_the_commands_that_the_demo_leaves_out_run(installed, tmp_path):
     ):
         call(installed / "testbed", *line.split(), cwd=tmp_path)
     assert len(list(tmp_path.glob("figures/*.pdf"))) > 0
+
+
+def test_a_workbook_and_a_legacy_code_page_are_read(installed, tmp_path):
+    rows = [["true_distance_m", "distance_m", "responder"]]
+    rows += [[None if n else 4, 4.5 + n % 3 / 10, f"Точка доступа {n % 2}"] for n in range(6)]
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.active.merge_cells("A2:A7")
+    book.save(tmp_path / "book.xlsx")
+    text = "".join(f"{row[0] or 4},{row[1]},{row[2]}\n" for row in rows)
+    (tmp_path / "old.csv").write_bytes(text.encode("cp1251"))
+    for name in ("book.xlsx", "old.csv"):
+        found = json.loads(call(installed / "testbed", "info", name, "--json", cwd=tmp_path))
+        assert found["error_m"]["mean"] == pytest.approx(0.6, abs=1e-3)
+        assert [group["responder"] for group in found["groups"]] == [rows[1][2], rows[2][2]]
 
 
 def test_the_page_is_served_and_its_jobs_run(installed, tmp_path, monkeypatch):
