@@ -68,21 +68,21 @@ def errors_and_spread_m(capture):
     return errors_m, np.median([one.std(ddof=1) for one in sessions])
 
 
-def scores(real, model, seed, folder):
+def scores(real, model, seed):
     """Return a replay's Wasserstein distance from the real errors, and its spread over theirs."""
-    again = ftm_testbed.replay(real, folder / "again.ftm", model=model, seed=seed, force=True)
+    again = ftm_testbed.replay(real, model=model, seed=seed)
     (real_m, spread_m), (made_m, made_spread_m) = map(errors_and_spread_m, (real, again))
     return wasserstein_distance(real_m, made_m), made_spread_m / spread_m
 
 
-def over_seeds(capture, split, folder, make=ftm_testbed.fit):
-    """For each of 20 seeds: the replay's distance, that between the halves, and the spread."""
+def over_seeds(capture, split, make=ftm_testbed.fit, seeds=20):
+    """For each seed: the replay's distance, that between the halves, and the spread."""
     rows = []
-    for seed in range(20):
+    for seed in range(seeds):
         if seed == 0 or " to " not in split:
             training, held = halves(capture, split, seed)
             model = make(training)
             apart_m = wasserstein_distance(*(errors_and_spread_m(x)[0] for x in (training, held)))
-        distance_m, spread = scores(held, model, seed, folder)
+        distance_m, spread = scores(held, model, seed)
         rows.append((distance_m, apart_m, spread))
     return np.array(rows)

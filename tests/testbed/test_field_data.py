@@ -168,26 +168,28 @@ def test_the_outdoor_files(outdoor):
     assert (found.error_m.mean, found.error_m.std) == pytest.approx((2.389, 3.770), abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("split", ["even to odd", "odd to even"])
-def test_half_of_the_outdoor_sessions_predict_the_rest(outdoor, tmp_path, split):
-    distance_m, _, spread = halves.over_seeds(outdoor, split, tmp_path).mean(axis=0)
+def test_half_of_the_outdoor_sessions_predict_the_rest(outdoor, split):
+    # One replay's distance scatters by 0.1 m, so the mean needs many seeds to be held to 0.4 m.
+    distance_m, _, spread = halves.over_seeds(outdoor, split, seeds=100).mean(axis=0)
     assert distance_m <= 0.40
     assert 0.75 <= spread <= 1.25
 
 
 def test_half_of_the_s2_log_predicts_the_rest(field_data, tmp_path):
     real = halves.s2_log(field_data, tmp_path / "s2.ftm")
-    distance_m, _, spread = halves.over_seeds(real, "even to odd", tmp_path).mean(axis=0)
+    distance_m, _, spread = halves.over_seeds(real, "even to odd").mean(axis=0)
     assert distance_m <= 2 * ftm_testbed.compare(real, real).overall.noise_floor.wasserstein_m
     assert 0.75 <= spread <= 1.25
 
 
 @pytest.mark.slow
-def test_a_model_beats_the_published_one_at_positions_that_it_has_not_seen(outdoor, tmp_path):
+def test_a_model_beats_the_published_one_at_positions_that_it_has_not_seen(outdoor):
     some = outdoor.sessions["point"].to_numpy() % 2 == 0
     model, others = ftm_testbed.fit(halves.only(outdoor, some)), halves.only(outdoor, ~some)
     ours, published = (
-        np.mean([halves.scores(others, one, seed, tmp_path)[0] for seed in range(40)])
+        np.mean([halves.scores(others, one, seed)[0] for seed in range(40)])
         for one in (model, "esp32")
     )
     assert ours < published / 2

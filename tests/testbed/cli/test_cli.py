@@ -86,7 +86,7 @@ def test_the_demo_replaces_only_its_own_output(cli, tmp_path):
     ("line", "status", "words"),
     [
         ("info absent.ftm", 2, "absent.ftm: no such file"),
-        ("info .", 2, "is a folder"),
+        ("info .", 2, "holds no file that can be imported"),
         ("run campaign.toml", 2, "give --out"),
         ("run campaign.toml --out a --resume --force", 2, "choose one"),
         ("run campaign.toml --out rig.toml --resume", 2, "not a capture"),

@@ -170,3 +170,10 @@ def test_the_doubts_reach_those_who_never_import(tmp_path):
     assert any("throughout" in warning for warning in info(path).warnings)
     [note] = [note for note in fit(path).notes if note.startswith("Doubted")]
     assert note.endswith("the ranges go from about 2.2 to 15.3 m.")
+
+
+@pytest.mark.parametrize("digits", [2, 6])
+def test_an_rtt_that_was_rounded_coarsely_gives_way_to_the_range(tmp_path, digits):
+    rows = ((f"{one / 149.896229:.{digits}f}", f"{one + (digits > 2):.2f}") for one in RANGES)
+    found = read(tmp_path, table("rtt_us,distance_m", rows))
+    assert ranges_m(found) == pytest.approx(RANGES, abs=1e-3)

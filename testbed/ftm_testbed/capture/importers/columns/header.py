@@ -15,6 +15,8 @@ from ftm_testbed.capture.importers.columns.names import (
 from ftm_testbed.capture.importers.columns.options import AS_LABEL
 from ftm_testbed.capture.importers.columns.table import Column, Table
 
+_NO_FTM = {None: "(?i)^(0|1|true|false)$", "ms": "^[1-9]", "us": r"^-?\d+([.,]\d{0,2})?$"}
+
 
 def chosen(table: Table) -> Table:
     """Leave one column for each quantity, or one for each responder. The rest become labels."""
@@ -73,11 +75,13 @@ def _changes(column: Column) -> float:
 
 
 def _is_no_ftm(column: Column) -> bool:
-    """Whether an "RTT" is a flag for a capable AP, or the milliseconds that a request took."""
+    """Whether an "RTT" is a flag for a capable AP, the milliseconds that a request took, or
+    microseconds that were rounded to 1.5 m or more.
+    """
     if column.quantity != "rtt_ps" or column.ours or not column.meaning:
         return False
     cells = numbers.as_text(column.cells[:1000].drop_null())
-    pattern = {None: "(?i)^(0|1|true|false)$", "ms": "^[1-9]"}.get(column.meaning.unit)
+    pattern = _NO_FTM.get(column.meaning.unit)
     return bool(pattern and 2 * numbers.says(cells, pattern).sum() > len(cells))
 
 
