@@ -1,4 +1,5 @@
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -23,7 +24,8 @@ def test_broadcast_from_the_command_line():
         for row in json.loads(done.stdout)["rows"]
     ]
     assert rows == [("unicast", 60, 60), ("broadcast", 12, 36)]
-    assert "pairs_missing" in command("study", "broadcast", "--nodes", 20, "--loss", 0.2).stdout
+    lossy = command("study", "broadcast", "--nodes", 20, "--loss", 0.2).stdout
+    assert re.search(r"broadcast +\d+ +\d+ +\d+-\d+ \d+-\d+", lossy)  # The missing pairs.
 
 
 @pytest.mark.parametrize(

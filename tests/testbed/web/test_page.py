@@ -72,6 +72,7 @@ def test_a_rig_is_checked_calibrated_and_mirrored(visit, tmp_path):
         press(page, "Check the rig")
         expect(page.locator(".verdict strong")).to_have_text("The rig is fit to use")
         follow(page, "Calibrate")
+        expect(page.get_by_label("Calibration to write")).to_be_visible()
         page.get_by_label("Channel").fill("1, 6")
         press(page, "Calibrate")
         expect(page.locator(".verdict")).to_contain_text('calibration = "calibration.json"')

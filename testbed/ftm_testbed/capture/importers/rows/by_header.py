@@ -103,6 +103,10 @@ def under_header(
     if not (readings := as_header(line, guide, delimiters, earlier)):
         return None
     below = list(islice(_below(lines, number, line, guide, delimiters), ROWS_TRIED))
+    # Where tabs part the rows as they do the header, a space in a row is within a cell.
+    tabbed = sum(text.count("\t") == line.count("\t") > 0 for _, text in below)
+    if 2 * tabbed > len(below) and any(own == "\t" for own, _ in readings):
+        delimiters = ["\t"]
     layouts = []
     for delimiter in delimiters:
         rows = [split(text, delimiter) for _, text in below]
