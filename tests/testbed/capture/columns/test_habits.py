@@ -146,7 +146,8 @@ def is_read_back(folder, seed):
 
 
 @pytest.mark.parametrize(
-    "seeds", [[*range(150), 951], pytest.param(range(150, 3000), marks=pytest.mark.slow)]
+    "seeds",
+    [[*range(150), 951, 1840, 2656], pytest.param(range(150, 3000), marks=pytest.mark.slow)],
 )
 def test_any_mix_of_habits_gives_the_same_frames_or_a_refusal(tmp_path, seeds):
     assert np.mean([is_read_back(tmp_path, seed) for seed in seeds]) > 0.9

@@ -77,10 +77,15 @@ def as_header(
             has_unit = len(names) == len(earlier or ()) and any(map(_WITH_UNIT.fullmatch, names))
             is_familiar = 2 * known >= filled > 1 and any(roles) and delimiter != SPACES
             is_header = earlier is not None and (has_unit or is_familiar)
-            is_header &= not any(map(is_number, names))
+            is_header &= not any(map(is_number, names)) and not _has_gaps(names, earlier or ())
         if is_header:
             found.append((delimiter, names))
     return found
+
+
+def _has_gaps(cells: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether cells are empty under some names, as those of a request with no answer are."""
+    return len(cells) == len(names) and any(n and not c for c, n in zip(cells, names, strict=True))
 
 
 def _is_key(names: Sequence[str], at: int) -> bool:
