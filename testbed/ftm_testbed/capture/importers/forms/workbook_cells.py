@@ -50,7 +50,7 @@ def main() -> None:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     data = io.BytesIO(sys.stdin.buffer.read())
-    with suppress(ImportError):
+    if sys.platform != "win32":
         import resource
 
         kinds = (resource.RLIMIT_DATA, resource.RLIMIT_CPU, resource.RLIMIT_CORE)
